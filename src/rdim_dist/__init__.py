@@ -1,0 +1,1 @@
+"""Parallel black-box optimization of expensive objectives, on Ray."""

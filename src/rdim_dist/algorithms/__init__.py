@@ -1,0 +1,1 @@
+"""Search algorithms, behind the ask/tell contract of `contract.py`."""

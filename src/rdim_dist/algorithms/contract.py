@@ -1,0 +1,102 @@
+"""The ask/tell contract between an algorithm and whatever drives it.
+
+An algorithm searches the box [-1, 1]^D and knows nothing of Ray, files, clocks or user units. It is
+a pure function of its seed and of the calls made to it: a run resumes by making those calls again.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from rdim_dist.algorithms.ranking import Scores
+from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.space import Box
+
+GENERATIONS_WITHOUT_BUDGET = 250
+
+
+class Options(BaseModel):
+    """An algorithm's own keys under `algorithm:`, beside `name` and `swarm_size`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Told(NamedTuple):
+    """The outcomes of n proposals."""
+
+    ids: IntArray
+    """Proposals are numbered from 0, in the order in which `ask` returned them."""
+    points: FloatArray
+    """What was evaluated. The algorithm adopts it, as it may not be what was proposed: an initial
+    point, the stand-in for a repeated or forbidden point, or one stored by another release."""
+    values: FloatArray
+    """To minimize; NaN where the evaluation failed."""
+    constraints: FloatArray
+    """n × m, each ≤ 0 when met, NaN where unknown. m starts at 0 and never shrinks."""
+    scores: Scores
+    """To compare through `ranking`."""
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+class Algorithm(ABC, Generic[OptionsT]):
+    options_type: ClassVar[type[Options]] = Options
+    has_async_form: ClassVar[bool] = False
+    smallest_swarm: ClassVar[int] = 1
+
+    def __init__(
+        self, box: Box, swarm_size: int, options: OptionsT, budget: int | None, seed: int
+    ) -> None:
+        self.box = box
+        self.swarm_size = swarm_size
+        self.options = options
+        self.budget = budget
+        """None when another rule ends the run. It changes between calls when a run is extended."""
+        self.rng = np.random.default_rng(seed)
+        self.asked = 0
+        self.told = 0
+
+    @classmethod
+    @abstractmethod
+    def default_swarm_size(cls, dim: int, workers: int) -> int:
+        """The swarm size when the user gives none."""
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, from 0 to 1."""
+        horizon = self.budget or GENERATIONS_WITHOUT_BUDGET * self.swarm_size
+        return min(1.0, self.told / horizon)
+
+    def ask(self, limit: int | None = None) -> FloatArray:
+        """New points, one a row, finite and inside the box. The caller may keep and change them.
+
+        Without `limit`, nothing is pending, and the answer is a whole batch of at least one point,
+        which is told in one call and in order. The caller cuts it where the budget ends.
+
+        With `limit` (only where `has_async_form`), the answer is at most that many points, and none
+        only while some are pending. They are told in any order and grouping. One run may use both
+        forms in turn.
+        """
+        points = self._propose(limit)
+        self.asked += len(points)
+        return points
+
+    def tell(self, told: Told) -> None:
+        """Take the outcomes of earlier proposals, each exactly once."""
+        self.told += len(told.ids)
+        self._learn(told)
+
+    def sub_swarms(self) -> int:
+        """How many groups search apart from each other now, for the report."""
+        return 1
+
+    @abstractmethod
+    def _propose(self, limit: int | None) -> FloatArray:
+        """See `ask`. The first point returned gets the id `self.asked`."""
+
+    @abstractmethod
+    def _learn(self, told: Told) -> None:
+        """See `tell`. The arrays belong to the caller: copy what is kept, and change none."""

@@ -1,0 +1,1 @@
+"""What is optimized: Python functions, external programs and built-in problems."""

@@ -1,0 +1,64 @@
+"""What the engine needs of an objective, wherever it came from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.space import Space
+
+FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
+
+
+class Attempt(NamedTuple):
+    """Which call this is."""
+
+    id: int
+    number: int
+    """1 for the first try at this point."""
+    seed: int
+    """Fixed by the run's seed and `id`, so the same on any worker and on a retry."""
+
+
+class EvaluationFailed(Exception):
+    """Raised by an objective that knows its own failure better than a traceback would tell it."""
+
+    def __init__(self, status: FailedStatus, cause: str, detail: str = "") -> None:
+        super().__init__(status, cause, detail)
+        self.status: FailedStatus = status
+        self.cause = cause
+        """One line, alike for failures of one kind."""
+        self.detail = detail
+        """Such as the tail of stderr."""
+
+
+Function = Callable[[Any, Attempt], object]
+"""Takes `Space.argument(row)`, or n rows at once if vectorized. Returns what the user's code did."""
+
+
+class Objective(ABC):
+    """A picklable recipe for the function: made by the driver, loaded once by each worker."""
+
+    folder: Path | None = None
+    """The user's code and data files. It is sent to nodes that lack it, and is the current folder
+    and first on `sys.path` while the function is loaded and called."""
+    space: Space | None = None
+    """Set by a built-in problem, which brings its own."""
+    optimum: float | None = None
+    """The best possible value, where it is known."""
+    vectorized: bool = False
+    enforces_timeout: bool = False
+    """Whether the function keeps to `evaluation.timeout` by itself."""
+
+    @abstractmethod
+    def load(self) -> Function:
+        """Raises `InputError`, naming the cause, where the function cannot be had."""
+
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each piece of user code or data, by name, to warn of changes on resume."""
+        return {}
+
+    def summarize(self, best: FloatArray, output: Path | None) -> dict[str, float]:
+        """Further figures for the best row, such as the test loss; may save files in `output`."""
+        return {}
