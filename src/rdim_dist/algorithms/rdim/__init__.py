@@ -1,0 +1,1 @@
+"""RDIM-PSO, step by step."""

@@ -1,0 +1,69 @@
+"""RDIM-PSO: Li, Fan and Xu (2020), doi:10.2991/ijcis.d.200127.001, Algorithm 2."""
+
+import numpy as np
+from pydantic import Field
+
+from rdim_dist.algorithms.contract import Options
+from rdim_dist.algorithms.rdim.inverse_model import equilibrium_particles
+from rdim_dist.algorithms.rdim.sub_swarms import PartitionedSwarm
+from rdim_dist.algorithms.swarm import WIDTH, Moves, clip
+from rdim_dist.arrays import FloatArray, IntArray
+
+SPEED_LIMIT = 0.2 * WIDTH
+TERM_WEIGHT = 0.5
+"""f₁ and f₂ of Eq. 15."""
+
+
+class RdimOptions(Options):
+    acceleration: float = Field(2.0, gt=0, le=100)
+    """Multiplies the three pulls of Eq. 15. 2 is the value of Eq. 2; 1 is Eq. 15 as printed."""
+
+
+class RdimPso(PartitionedSwarm[RdimOptions]):
+    options_type = RdimOptions
+    has_async_form = True
+    smallest_swarm = 2
+    initial_speed = SPEED_LIMIT
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self.replacements: dict[int, FloatArray] = {}
+        """Equilibrium particles, each waiting for the next move of the member it replaces."""
+
+    def _move(self, ready: IntArray) -> Moves:
+        positions = self.positions.take(ready, axis=0)
+        velocities = self._velocities(ready, positions)
+        points = positions + velocities  # Eq. 3
+        self._replace_some(ready, points)
+
+        outside = np.abs(points) > 1.0
+        if outside.any():
+            # Half-way to the wall, as clipping would freeze a small swarm on it.
+            points[outside] = (positions[outside] + np.sign(points[outside])) / 2
+            velocities[outside] = 0.0
+        self.velocities[ready] = velocities
+        return ready, points
+
+    def _velocities(self, ready: IntArray, positions: FloatArray) -> FloatArray:
+        """Eq. 15."""
+        r1, r2, r3 = self.rng.random((3, *positions.shape))
+        velocities = r1 * (self.pbest.take(ready, axis=0) - positions)
+        velocities += r2 * (self.gbest - positions)
+        velocities += r3 * (self._nbest(ready) - positions)
+        velocities *= self.options.acceleration * TERM_WEIGHT
+        velocities += self.inertia * self.velocities.take(ready, axis=0)
+        return clip(velocities, SPEED_LIMIT)
+
+    def _replace_some(self, ready: IntArray, points: FloatArray) -> None:
+        """Lines 17-20 of Algorithm 2: once in N generations, of which `ready` is a share."""
+        if self.rng.random() * self.swarm_size**2 < len(ready):
+            assert self.partition is not None
+            distances, front, _ = self.partition
+            samples = equilibrium_particles(
+                self.positions[front], self.scores[front], distances[front], self.rng
+            )
+            chosen = self.rng.choice(self.swarm_size, len(samples), replace=False)
+            self.replacements.update(zip(chosen.tolist(), samples, strict=True))
+        if self.replacements:
+            for row, member in enumerate(ready.tolist()):
+                points[row] = self.replacements.pop(member, points[row])

@@ -1,0 +1,63 @@
+"""Reference particles and the sub-swarms around their directions (Eq. 6-11)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.algorithms.ranking import WORST, Scores, better, order
+from rdim_dist.algorithms.swarm import centre
+from rdim_dist.arrays import FloatArray, IntArray
+
+
+class Partition(NamedTuple):
+    distances: FloatArray
+    """Of each particle from the mean position."""
+    references: IntArray
+    """The K particles of the first front, from the fittest to the most remote."""
+    groups: IntArray
+    """For each particle, which of the K directions it joins."""
+
+
+def partition(positions: FloatArray, scores: Scores) -> Partition:
+    # Eq. 6 divides every distance by the same number, which costs O(N²D) and changes no order.
+    distances = _lengths(positions - centre(positions))
+    references = first_front(scores, distances)
+    return Partition(distances, references, nearest_direction(positions, references))
+
+
+def first_front(scores: Scores, distances: FloatArray) -> IntArray:
+    """The particles that no other dominates in fitness (Eq. 8) and diversity (Eq. 9).
+
+    With two objectives this is one sort and a running maximum. A failed particle is no reference,
+    however remote, unless all have failed.
+    """
+    diversity = np.where(better(scores, WORST), distances, -1.0)
+    remote_first = (-diversity).argsort(kind="stable")
+    ranked = remote_first[order(scores[remote_first])]
+    diversity, scores = diversity[ranked], scores[ranked]
+    record = np.maximum.accumulate(diversity)
+    record_holder = record.searchsorted(record)
+    front: IntArray = ranked[(diversity == record) & ~better(scores[record_holder], scores)]
+    return front
+
+
+def nearest_direction(positions: FloatArray, references: IntArray) -> IntArray:
+    """Eq. 10-11: the direction with the largest cosine, whatever the particle's own length."""
+    directions = positions.take(references, axis=0)
+    # A reference at the very centre has no direction, and gets the cosine 0 with everyone.
+    lengths = np.maximum(_lengths(directions), 1e-150)
+    groups: IntArray = (positions.dot(directions.T) / lengths).argmax(axis=1)
+    return groups
+
+
+def leaders(groups: IntArray, pbest_scores: Scores) -> IntArray:
+    """For each particle, the one in its sub-swarm with the best personal best."""
+    ranked = order(pbest_scores)
+    best_rank = np.full(len(groups), len(groups))
+    np.minimum.at(best_rank, groups[ranked], np.arange(len(groups)))
+    return ranked[best_rank[groups]]
+
+
+def _lengths(vectors: FloatArray) -> FloatArray:
+    lengths: FloatArray = np.sqrt(np.vecdot(vectors, vectors))
+    return lengths

@@ -1,0 +1,25 @@
+"""A particle swarm that is split along reference directions before every move."""
+
+import numpy as np
+
+from rdim_dist.algorithms.contract import OptionsT
+from rdim_dist.algorithms.rdim.partition import Partition, leaders, partition
+from rdim_dist.algorithms.swarm import ParticleSwarm
+from rdim_dist.arrays import FloatArray, IntArray
+
+
+class PartitionedSwarm(ParticleSwarm[OptionsT]):
+    paper_size = 40
+    partition: Partition | None = None
+    """As of the latest move."""
+
+    def sub_swarms(self) -> int:
+        if self.partition is None:
+            return 1
+        return int(np.count_nonzero(np.bincount(self.partition.groups)))
+
+    def _nbest(self, members: IntArray) -> FloatArray:
+        """Split the swarm anew, and give the best personal best in each member's sub-swarm."""
+        self.partition = partition(self.positions, self.scores)
+        leader = leaders(self.partition.groups, self.pbest_scores)
+        return self.pbest.take(leader[members], axis=0)

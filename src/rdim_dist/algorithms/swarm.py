@@ -1,0 +1,154 @@
+"""What the population algorithms share: who proposed which point, and what each member recalls."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from rdim_dist.algorithms.contract import Algorithm, OptionsT, Told
+from rdim_dist.algorithms.ranking import WORST, Scores, best_index, better
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.space import Box
+
+WIDTH = 2.0
+"""Of the box, along every coordinate."""
+
+Moves = tuple[IntArray, FloatArray]
+"""Members, and the point that each wants evaluated."""
+
+
+def clip(array: FloatArray, limit: float = 1.0) -> FloatArray:
+    """Hold `array` within ±limit, in place. `np.clip` takes twice as long on a small swarm."""
+    np.minimum(array, limit, out=array)
+    return np.maximum(array, -limit, out=array)
+
+
+def centre(positions: FloatArray) -> FloatArray:
+    """The mean position, without the fixed cost of `np.mean`."""
+    total: FloatArray = np.add.reduce(positions)
+    return total / len(positions)
+
+
+class Swarm(Algorithm[OptionsT]):
+    """Members that start uniformly in the box, each with at most one point pending.
+
+    `positions` and `scores` always describe evaluated points: a move counts once it is told.
+    """
+
+    paper_size: ClassVar[int]
+    initial_speed: ClassVar[float] = 0.0
+
+    def __init__(
+        self, box: Box, swarm_size: int, options: OptionsT, budget: int | None, seed: int
+    ) -> None:
+        super().__init__(box, swarm_size, options, budget, seed)
+        shape = (swarm_size, box.dim)
+        self.everyone = np.arange(swarm_size)
+        self.positions = self.rng.uniform(-1.0, 1.0, shape)
+        self.velocities = self.rng.uniform(-self.initial_speed, self.initial_speed, shape)
+        self.scores: Scores = np.full(swarm_size, WORST)
+        self._pending: dict[int, int] = {}
+        """The member behind each id that is not yet told."""
+        self._last_id = np.arange(swarm_size) - swarm_size
+        """Of each member's latest proposal; negative before its first."""
+        self._scattered: set[int] = set()
+        """Pending ids that are uniform draws, not moves."""
+        self._any_valid = False
+        self._prepare()
+
+    @classmethod
+    def default_swarm_size(cls, dim: int, workers: int) -> int:
+        return cls.paper_size
+
+    def _propose(self, limit: int | None) -> FloatArray:
+        ready = self.everyone if limit is None else self._longest_idle(limit)
+        if not len(ready):
+            return np.empty((0, self.box.dim))
+        if self._any_valid and self.asked >= self.swarm_size:
+            members, points = self._move(ready)
+        else:
+            members, points = self._scatter(ready)
+            self._scattered.update(range(self.asked, self.asked + len(members)))
+        self._pending.update(enumerate(members.tolist(), self.asked))
+        self._last_id[members] = np.arange(self.asked, self.asked + len(members))
+        return points
+
+    def _longest_idle(self, limit: int) -> IntArray:
+        idle = np.ones(self.swarm_size, dtype=np.bool_)
+        idle[list(self._pending.values())] = False
+        queue = self._last_id.argsort()
+        return queue[idle[queue]][:limit]
+
+    def _scatter(self, ready: IntArray) -> Moves:
+        """Starting positions; drawn anew while all have failed, as nothing yet shows a way."""
+        unstarted = ready[self._last_id[ready] < 0]
+        if len(unstarted):
+            return unstarted, self.positions[unstarted]
+        return ready, self.rng.uniform(-1.0, 1.0, (len(ready), self.box.dim))
+
+    def _learn(self, told: Told) -> None:
+        ids = told.ids.tolist()
+        members = np.array([self._pending.pop(number) for number in ids], dtype=np.int64)
+        self._any_valid = self._any_valid or bool(better(told.scores, WORST).any())
+        if not self._scattered:
+            self._accept(members, told.points, told.scores)
+            return
+        placed = np.array([number in self._scattered for number in ids], dtype=np.bool_)
+        self._scattered.difference_update(ids)
+        self._place(members[placed], told.points[placed], told.scores[placed])
+        if not placed.all():
+            self._accept(members[~placed], told.points[~placed], told.scores[~placed])
+
+    def _prepare(self) -> None:
+        """Set up any further state."""
+
+    def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
+        """Take the outcomes of starting positions."""
+        self.positions[members] = points
+        self.scores[members] = scores
+
+    def _accept(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
+        """Take the outcomes of moves. Unless overridden, every move stands."""
+        self._place(members, points, scores)
+
+    @abstractmethod
+    def _move(self, ready: IntArray) -> Moves:
+        """Move at least one of `ready`, which is everyone unless the async form is in use."""
+
+
+class GreedySwarm(Swarm[OptionsT]):
+    """A move stands only if it is strictly better."""
+
+    def _accept(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
+        gained = better(scores, self.scores[members])
+        self._place(members[gained], points[gained], scores[gained])
+
+
+class ParticleSwarm(Swarm[OptionsT]):
+    """Every move stands, and each particle recalls its best point."""
+
+    def _prepare(self) -> None:
+        self.pbest = self.positions.copy()
+        self.pbest_scores = self.scores.copy()
+
+    @property
+    def gbest(self) -> FloatArray:
+        best: FloatArray = self.pbest[best_index(self.pbest_scores)]
+        return best
+
+    @property
+    def inertia(self) -> float:
+        """Eq. 5, counted in evaluations."""
+        return 0.9 - 0.5 * self.progress
+
+    def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
+        super()._place(members, points, scores)
+        gained = self._replaces(scores, self.pbest_scores[members]).nonzero()[0]
+        if len(gained):
+            gainers = members[gained]
+            self.pbest[gainers] = points.take(gained, axis=0)
+            self.pbest_scores[gainers] = scores[gained]
+
+    def _replaces(self, new: Scores, best: Scores) -> BoolArray:
+        # A failed point is no best: it follows the particle, and so does not pull it back.
+        return better(new, best) | ~better(best, WORST)
