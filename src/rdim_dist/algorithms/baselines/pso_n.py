@@ -8,4 +8,4 @@ from rdim_dist.arrays import FloatArray, IntArray
 
 class PsoN(PartitionedSwarm[Options], PsoW):
     def _guide(self, ready: IntArray) -> FloatArray:
-        return self._nbest(ready)
+        return self.pbest.take(self._leaders()[ready], axis=0)

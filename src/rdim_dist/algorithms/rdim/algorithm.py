@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from rdim_dist.algorithms.contract import Options
+from rdim_dist.algorithms.ranking import best_index
 from rdim_dist.algorithms.rdim.inverse_model import equilibrium_particles
 from rdim_dist.algorithms.rdim.sub_swarms import PartitionedSwarm
 from rdim_dist.algorithms.swarm import WIDTH, Moves, clip
@@ -36,20 +37,25 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         points = positions + velocities  # Eq. 3
         self._replace_some(ready, points)
 
-        outside = np.abs(points) > 1.0
-        if outside.any():
+        outside = (np.abs(points) > 1.0).ravel().nonzero()[0]
+        if len(outside):
             # Half-way to the wall, as clipping would freeze a small swarm on it.
-            points[outside] = (positions[outside] + np.sign(points[outside])) / 2
-            velocities[outside] = 0.0
+            points.put(outside, (positions.take(outside) + np.sign(points.take(outside))) / 2)
+            velocities.put(outside, 0.0)
         self.velocities[ready] = velocities
         return ready, points
 
     def _velocities(self, ready: IntArray, positions: FloatArray) -> FloatArray:
         """Eq. 15."""
-        r1, r2, r3 = self.rng.random((3, *positions.shape))
-        velocities = r1 * (self.pbest.take(ready, axis=0) - positions)
-        velocities += r2 * (self.gbest - positions)
-        velocities += r3 * (self._nbest(ready) - positions)
+        guides = np.empty((3, len(ready)), dtype=np.int64)
+        guides[0] = ready
+        guides[1] = best_index(self.pbest_scores)
+        guides[2] = self._leaders()[ready]
+        pulls = self.pbest.take(guides, axis=0)  # pbest, gbest and nbest
+        pulls -= positions
+        pulls *= self.rng.random(pulls.shape)
+        velocities: FloatArray = pulls[0] + pulls[1]
+        velocities += pulls[2]
         velocities *= self.options.acceleration * TERM_WEIGHT
         velocities += self.inertia * self.velocities.take(ready, axis=0)
         return clip(velocities, SPEED_LIMIT)

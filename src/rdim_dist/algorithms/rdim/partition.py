@@ -32,7 +32,7 @@ def first_front(scores: Scores, distances: FloatArray) -> IntArray:
     however remote, unless all have failed.
     """
     diversity = np.where(better(scores, WORST), distances, -1.0)
-    remote_first = (-diversity).argsort(kind="stable")
+    remote_first = diversity.argsort(kind="stable")[::-1]
     ranked = remote_first[order(scores[remote_first])]
     diversity, scores = diversity[ranked], scores[ranked]
     record = np.maximum.accumulate(diversity)
@@ -55,7 +55,7 @@ def leaders(groups: IntArray, pbest_scores: Scores) -> IntArray:
     ranked = order(pbest_scores)
     best_rank = np.full(len(groups), len(groups))
     np.minimum.at(best_rank, groups[ranked], np.arange(len(groups)))
-    return ranked[best_rank[groups]]
+    return ranked.take(best_rank[groups])
 
 
 def _lengths(vectors: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ import numpy as np
 from rdim_dist.algorithms.contract import OptionsT
 from rdim_dist.algorithms.rdim.partition import Partition, leaders, partition
 from rdim_dist.algorithms.swarm import ParticleSwarm
-from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.arrays import IntArray
 
 
 class PartitionedSwarm(ParticleSwarm[OptionsT]):
@@ -18,8 +18,7 @@ class PartitionedSwarm(ParticleSwarm[OptionsT]):
             return 1
         return int(np.count_nonzero(np.bincount(self.partition.groups)))
 
-    def _nbest(self, members: IntArray) -> FloatArray:
-        """Split the swarm anew, and give the best personal best in each member's sub-swarm."""
+    def _leaders(self) -> IntArray:
+        """Split the swarm anew, and say whose personal best is each particle's `nbest`."""
         self.partition = partition(self.positions, self.scores)
-        leader = leaders(self.partition.groups, self.pbest_scores)
-        return self.pbest.take(leader[members], axis=0)
+        return leaders(self.partition.groups, self.pbest_scores)
