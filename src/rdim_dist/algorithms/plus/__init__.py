@@ -1,0 +1,1 @@
+"""rdim-plus: our model-guided search for expensive objectives. See docs/rdim-plus.md."""

@@ -1,0 +1,75 @@
+"""rdim-plus: a search guided by models while they can pay, then a population without them."""
+
+import numpy as np
+
+from rdim_dist.algorithms import ranking
+from rdim_dist.algorithms.contract import Algorithm, Options, Told
+from rdim_dist.algorithms.plus.guided import Guided
+from rdim_dist.algorithms.plus.parts import Parts
+from rdim_dist.algorithms.plus.population import Population
+from rdim_dist.arrays import FloatArray
+from rdim_dist.space import Box
+
+SMALLEST_DEFAULT_BATCH = 8
+GUIDED_PER_DIM = 1000
+FEWEST_GUIDED = 800
+
+
+def guided_evaluations(dim: int, budget: int | None) -> int:
+    """How long the models guide. A larger budget means cheaper evaluations, which repay less."""
+    most = GUIDED_PER_DIM * dim
+    if budget is None or budget <= most:
+        return most
+    return max(FEWEST_GUIDED, round(most * (most / budget) ** 2))
+
+
+class RdimPlus(Algorithm[Options]):
+    has_async_form = True
+    _parts = Parts()
+
+    def __init__(
+        self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
+    ) -> None:
+        super().__init__(box, swarm_size, options, budget, seed)
+        self._guided = Guided(box, swarm_size, self._parts, self.rng)
+        self._population: Population | None = None
+        self._best_point = np.zeros(box.dim)
+        self._best_score = ranking.WORST
+
+    @classmethod
+    def default_swarm_size(cls, dim: int, workers: int) -> int:
+        """The least multiple of the workers that fills a batch, so that none of them idles."""
+        return workers * -(-SMALLEST_DEFAULT_BATCH // workers)
+
+    def _propose(self, limit: int | None) -> FloatArray:
+        count = self.swarm_size if limit is None else limit
+        population = self._population
+        if population is None:
+            if self.asked < guided_evaluations(self.box.dim, self.budget):
+                return self._guided.propose(self.asked, count)
+            population = self._new_population()
+        elif self.asked >= population.first_id + population.span:
+            population = self._new_population()
+        return population.propose(count)
+
+    def _new_population(self) -> Population:
+        """One for the rest of the budget or, with no end in sight, for as long as all before."""
+        left = (self.budget or 0) - self.asked
+        span = left if left > 0 else self.asked
+        self._population = Population(self.box, self.swarm_size, span, self.asked, self.rng)
+        self._population.adopt(self._best_point, self._best_score)
+        return self._population
+
+    def _learn(self, told: Told) -> None:
+        if not len(told.ids):
+            return
+        best = ranking.best_index(told.scores)
+        if told.scores[best] < self._best_score:
+            self._best_point, self._best_score = told.points[best].copy(), told.scores[best]
+        if self._population is None:
+            self._guided.learn(told)
+            return
+        if told.ids.min() < self._population.first_id:
+            own = told.ids >= self._population.first_id
+            told = Told(*(field[own] for field in told))
+        self._population.learn(told)

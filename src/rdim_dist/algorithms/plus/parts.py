@@ -1,0 +1,15 @@
+"""The parts of the method, as switches for the ablation in benchmarks/. Users never see them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parts:
+    process: bool = True
+    metric: bool = True
+    polynomial: bool = True
+    kriging: bool = True
+    minimizers: bool = True
+    jumps: bool = True
+    smoothing: bool = True
+    restarts: bool = True
