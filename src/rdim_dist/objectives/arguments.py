@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 from rdim_dist.errors import InputError, suggest
@@ -63,8 +62,8 @@ def text(value: object) -> str:
 
 
 def whole(value: object, low: int, high: float = math.inf) -> int:
-    if isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0:
-        number = math.floor(value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
+        number = int(value)
         if low <= number <= high:
             return number
     span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"

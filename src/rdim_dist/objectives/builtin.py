@@ -57,11 +57,11 @@ def _lorenz(args: Arguments, _: Path) -> Objective:
 
 def _box_jenkins(args: Arguments, base: Path) -> Objective:
     decimal = args.optional("decimal", _decimal, None)
-    gas, co2 = args.required(
+    columns = args.required(
         "data", lambda value: _furnace_columns(_path(value, base), decimal), _FURNACE_SOURCE
-    ) or (None, None)
+    )
     args.finish()
-    return Network(samples.box_jenkins(gas, co2), _PAPER_HIDDEN)
+    return Network(samples.box_jenkins(*columns), _PAPER_HIDDEN)
 
 
 def _furnace_columns(path: Path, decimal: str | None) -> tuple[FloatArray, FloatArray]:

@@ -11,15 +11,24 @@ import os
 import secrets
 import subprocess
 import sys
+import time
 from typing import Self
 
 import psutil
 
 # The guardian is an idle shell, detached so that nothing ends it together with its owner. A line on
-# its input dismisses it; the input closing without one means that the owner has died.
-_GUARDIAN = 'exec 3<&0; (read -r line <&3 || exec "$@") &'
+# its input names a session to end as well, and an empty one dismisses it; the input closing without
+# that means that the owner has died.
+_GUARDIAN = """exec 3<&0; (
+    session=0
+    while read -r line <&3; do [ -n "$line" ] || exit; session=$line; done
+    exec "$@" "$session"
+) &"""
+_NO_SESSION = 0
+# A process that is stuck in the kernel, as on a dead network disk, must not hold up the run.
+_DEATH_SECONDS = 2.0
 
-_guardian_pipes: set[int] = set()
+_guardian_pipes: dict["ProcessTree", int] = {}
 
 
 class ProcessTree:
@@ -28,8 +37,8 @@ class ProcessTree:
     def __init__(self) -> None:
         self._name = f"RDIM_DIST_TREE_{secrets.token_hex(8)}"
         self.marker = {self._name: "1"}
-        read_end, self._pipe = os.pipe()
-        _guardian_pipes.add(self._pipe)
+        self._session = _NO_SESSION
+        read_end, _guardian_pipes[self] = os.pipe()
         subprocess.run(
             ["/bin/sh", "-c", _GUARDIAN, "guardian", sys.executable, "-P", __file__, self._name],
             stdin=read_end,
@@ -41,16 +50,22 @@ class ProcessTree:
         )
         os.close(read_end)
 
+    def include_session(self, leader: int) -> None:
+        """Until the next `kill`, count this session in, for members that drop their environment."""
+        self._session = leader
+        self._tell_guardian(str(leader))
+
     def kill(self) -> None:
-        _kill_marked(self._name)
+        """Returns once they have ended. The tree may be used again."""
+        _kill(self._name, self._session)
+        # The number of a session that has ended may be given to somebody else's.
+        self.include_session(_NO_SESSION)
 
     def release(self) -> None:
         """Stop watching: what still runs is left alone."""
-        if self._pipe in _guardian_pipes:
-            _guardian_pipes.remove(self._pipe)
-            with contextlib.suppress(BrokenPipeError):
-                os.write(self._pipe, b"\n")
-            os.close(self._pipe)
+        self._tell_guardian("")
+        if self in _guardian_pipes:
+            os.close(_guardian_pipes.pop(self))
 
     def __enter__(self) -> Self:
         return self
@@ -59,33 +74,54 @@ class ProcessTree:
         self.kill()
         self.release()
 
+    def _tell_guardian(self, line: str) -> None:
+        if self in _guardian_pipes:
+            with contextlib.suppress(BrokenPipeError):
+                os.write(_guardian_pipes[self], f"{line}\n".encode())
 
-def _kill_marked(name: str) -> None:
-    killed = {os.getpid()}
+
+def _kill(name: str, session: int) -> None:
+    killed: dict[int, psutil.Process] = {}
     # A process may fork while the others are being killed, so look until nothing is new.
-    while found := [p for pid in psutil.pids() if pid not in killed for p in _family(pid, name)]:
+    while found := [
+        process
+        for pid in set(psutil.pids()) - {os.getpid(), *killed}
+        for process in _family(pid, name, session)
+    ]:
         for process in found:
-            killed.add(process.pid)
+            killed[process.pid] = process
             with contextlib.suppress(psutil.Error):
                 process.kill()
+    deadline = time.monotonic() + _DEATH_SECONDS
+    while any(map(_is_alive, killed.values())) and time.monotonic() < deadline:
+        time.sleep(0.002)
 
 
-def _family(pid: int, name: str) -> list[psutil.Process]:
-    """A marked process with its descendants, which may have cleared their environment."""
+def _family(pid: int, name: str, session: int) -> list[psutil.Process]:
+    """A process of the tree with its descendants, which may have cleared their environment."""
     try:
         process = psutil.Process(pid)
-        return [process, *process.children(recursive=True)] if name in process.environ() else []
+        if os.getsid(pid) == session != _NO_SESSION or name in process.environ():
+            return [process, *process.children(recursive=True)]
     except (psutil.Error, OSError):
-        return []
+        pass
+    return []
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
 
 
 def _close_inherited_pipes() -> None:
     # A forked child that kept the pipe open would hide its parent's death from the guardian.
     while _guardian_pipes:
-        os.close(_guardian_pipes.pop())
+        os.close(_guardian_pipes.popitem()[1])
 
 
 os.register_at_fork(after_in_child=_close_inherited_pipes)
 
 if __name__ == "__main__":
-    _kill_marked(sys.argv[1])
+    _kill(sys.argv[1], int(sys.argv[2]))

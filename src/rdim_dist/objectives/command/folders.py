@@ -1,0 +1,45 @@
+"""The fresh folder in which each attempt runs."""
+
+import contextlib
+import os
+import shutil
+import stat
+import tempfile
+from pathlib import Path
+
+from rdim_dist.objectives.command.inputs import files_under
+from rdim_dist.objectives.contract import Attempt
+
+
+def fresh(work: Path | None, attempt: Attempt) -> Path:
+    """An empty folder in `work` or, on a node that lacks the run folder, a temporary one."""
+    name = f"{attempt.id}-{attempt.number}"
+    if work is not None:
+        with contextlib.suppress(OSError):
+            work.mkdir(exist_ok=True)
+            # A run that was killed may have left a folder, and a result, under this name.
+            remove(work / name)
+            (work / name).mkdir()
+            return work / name
+    return Path(tempfile.mkdtemp(prefix=f"rdim-dist-{name}-"))
+
+
+def copy(source: Path, target: Path) -> None:
+    """Copies, never links: a program may change its inputs."""
+    if source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+    for path in files_under(source):
+        copied = target / path.relative_to(source)
+        copied.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copied)
+        copied.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+
+
+def remove(folder: Path) -> None:
+    # A folder that the program made read-only could not be emptied.
+    for parent, children, _ in os.walk(folder):
+        for child in (Path(parent, name) for name in children):
+            if not child.is_symlink():
+                with contextlib.suppress(OSError):
+                    child.chmod(stat.S_IRWXU)
+    shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,115 @@
+"""Where a command's program and input files are, and whether they can be used."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from rdim_dist.errors import InputError
+from rdim_dist.objectives.command.placeholders import Placeholders
+
+MAX_TEMPLATE_BYTES = 64 * 2**20
+_SCRIPT_SUFFIXES = {".awk", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh"}
+
+
+def is_inside(name: str) -> bool:
+    return not Path(name).is_absolute() and ".." not in Path(name).parts
+
+
+def destination(name: str) -> Path:
+    """Where an input lies in an attempt's folder."""
+    return Path(name) if is_inside(name) else Path(Path(name).name)
+
+
+def matching(folder: Path, entry: str) -> list[str]:
+    """The names that an entry of `files` or `templates` stands for; it may have wildcards."""
+    entry = str(Path(entry).expanduser())
+    path = folder / entry
+    if folder.resolve().is_relative_to(path.resolve()):
+        raise InputError(f"{entry} holds the config itself. List only what the program reads.")
+    if os.path.exists(path):  # noqa: PTH110  Path.exists raises for a name that is too long.
+        return [entry]
+    root = Path(Path(entry).anchor)
+    found = sorted((folder / root).glob(str(Path(entry).relative_to(root))))
+    if not found:
+        raise InputError(f"there is no file {path}. Paths start from the config's folder.")
+    return [str(match if root.anchor else match.relative_to(folder)) for match in found]
+
+
+def files_under(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    for parent, folders, names in os.walk(path, followlinks=True):
+        folders[:] = sorted(name for name in folders if name != "__pycache__")
+        yield from (Path(parent, name) for name in sorted(names))
+
+
+def is_file(path: Path) -> bool:
+    # An argument may be any text, and Path.is_file raises for one too long to be a name.
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def is_script(path: Path) -> bool:
+    return path.suffix.lower() in _SCRIPT_SUFFIXES or _first_line(path).startswith(b"#!")
+
+
+def find_program(folder: Path, name: str) -> Path:
+    """A bare name is sought on PATH, then beside the config, then beside this Python."""
+    path = folder / Path(name).expanduser()
+    if "/" not in name:
+        on_path = shutil.which(name)
+        if not on_path and not is_file(path):
+            on_path = shutil.which(name, path=Path(sys.executable).parent)
+        if on_path:
+            return Path(on_path).absolute()
+    if not is_file(path):
+        if " " in name:
+            remedy = f"No shell splits it: write [{', '.join(name.split())}]."
+        elif "/" in name:
+            remedy = f"Paths start from the config's folder, {folder}."
+        else:
+            remedy = "It is neither on PATH nor beside the config."
+        raise InputError(f"there is no program {name}. {remedy}")
+    check_executable(path)
+    return path
+
+
+def check_executable(path: Path) -> None:
+    if not os.access(path, os.X_OK):
+        raise InputError(
+            f"{path} is not executable. Run chmod +x on it, or put its interpreter first."
+        )
+    line = _first_line(path)
+    if line.startswith(b"#!") and line.endswith(b"\r\n"):
+        raise InputError(f"{path} has Windows line ends, which break its #! line. Save it with LF.")
+
+
+def read_template(path: Path, placeholders: Placeholders) -> str:
+    """Text that encodes back to the same bytes, whatever the program's code page and line ends."""
+    if not is_file(path) or path.stat().st_size > MAX_TEMPLATE_BYTES:
+        raise InputError(f"{path} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes.")
+    try:
+        text = path.read_bytes().decode("utf-8", "surrogateescape")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if "\x00" in text:
+        raise InputError(f"{path} is binary or UTF-16. Save it as UTF-8.")
+    try:
+        count = placeholders.count(text)
+    except InputError as error:
+        raise InputError(f"in {path.name}, {error}") from None
+    if not count:
+        raise InputError(
+            f"{path.name} has nothing to fill in. Write a variable as {{name}}, with single "
+            "braces and no $, or list the file under files."
+        )
+    return text
+
+
+def _first_line(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.readline(256)
+    except (OSError, ValueError):
+        return b""

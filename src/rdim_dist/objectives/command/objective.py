@@ -1,0 +1,246 @@
+"""Check a command, and evaluate a point by running it."""
+
+import hashlib
+import json
+import os
+import signal
+import socket
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from rdim_dist.errors import InputError
+from rdim_dist.objectives.arguments import Mistakes
+from rdim_dist.objectives.command import folders, inputs, process, reading
+from rdim_dist.objectives.command.placeholders import Placeholders
+from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective
+from rdim_dist.objectives.process_tree import ProcessTree
+from rdim_dist.space import Argument, Label, Space
+
+PARAMETERS_FILE = "parameters.json"
+_QUOTED_BYTES = 2000
+# A result file that is also an input is dated 2000-01-01, so that any write to it shows.
+_UNTOUCHED = 946_684_800
+
+
+class Command(Objective):
+    """Holds names relative to `folder`, which may be another path on another node."""
+
+    enforces_timeout = True
+    folder: Path
+
+    def __init__(
+        self,
+        *,
+        arguments: Sequence[str],
+        folder: Path,
+        space: Space,
+        files: Sequence[str],
+        templates: Sequence[str],
+        pattern: str | None,
+        result: str | None,
+        keep: Literal["failed", "all", "none"],
+        timeout: float | None,
+        work: Path | None,
+    ) -> None:
+        self.folder = folder.absolute()
+        self.arguments = list(arguments)
+        self.result = result
+        self.keep = keep
+        self.timeout = timeout
+        self.work = work and work.absolute()
+        self.placeholders = Placeholders(space)
+
+        mistakes = Mistakes()
+        self.files = self._listed("files", files, mistakes)
+        self.templates = self._listed("templates", templates, mistakes)
+        for name in self.templates:
+            with mistakes.checking("templates"):
+                inputs.read_template(self.folder / name, self.placeholders)
+        self.in_place: set[int] = set()
+        """The positions of arguments that name a file to be used where it lies."""
+        with mistakes.checking("command"):
+            self._check_program()
+        for position in range(1, len(self.arguments)):
+            with mistakes.checking("command"):
+                self._check_argument(position)
+        with mistakes.checking("pattern"):
+            self.pattern = None if pattern is None else reading.compiled(pattern)
+        if result is not None:
+            with mistakes.checking("result"):
+                self.placeholders.count(result)
+                if not inputs.is_inside(result) or not Path(result).parts:
+                    raise InputError(
+                        f"{result!r} is not a file in the attempt's folder, so attempts would "
+                        "share it. Give a name such as result.txt."
+                    )
+        mistakes.finish()
+
+    def load(self) -> Function:
+        return _Evaluator(self)
+
+    def fingerprint(self) -> dict[str, str]:
+        in_place = [self.arguments[position] for position in sorted(self.in_place)]
+        digests = {}
+        for name in (*self.arguments[:1], *in_place, *self.files, *self.templates):
+            source = self.folder / name
+            for path in filter(inputs.is_file, inputs.files_under(source)):
+                if os.access(path, os.R_OK):
+                    with path.open("rb") as file:
+                        digest = hashlib.file_digest(file, "sha256").hexdigest()
+                    digests[str(name / path.relative_to(source))] = digest
+        return digests
+
+    def source_of(self, name: str) -> Path | None:
+        """The listed input that lies under `name` in an attempt's folder, if any does."""
+        for entry in (*self.templates, *self.files):
+            if Path(name).is_relative_to(inputs.destination(entry)):
+                return self.folder / entry / Path(name).relative_to(inputs.destination(entry))
+        return None
+
+    def _listed(self, key: str, entries: Sequence[str], mistakes: Mistakes) -> list[str]:
+        names: dict[Path, str] = {}
+        for entry in entries:
+            with mistakes.checking(key):
+                for name in inputs.matching(self.folder, entry):
+                    first = names.setdefault(inputs.destination(name), name)
+                    if first != name:
+                        raise InputError(f"{first} and {name} would get one name. Rename one.")
+                    source = (self.folder / name).resolve()
+                    if self.work and self.work.resolve().is_relative_to(source):
+                        raise InputError(f"{name} holds the run's output. Put that elsewhere.")
+        return list(names.values())
+
+    def _check_program(self) -> None:
+        if not self.arguments or not self.arguments[0]:
+            raise InputError('give the program and its arguments, as in [./simulate, "{gap}"].')
+        name = self.arguments[0]
+        if (source := self.source_of(name)) and inputs.is_file(source):
+            inputs.check_executable(source)
+        else:
+            inputs.find_program(self.folder, name)
+
+    def _check_argument(self, position: int) -> None:
+        """A file that an argument names is copied like any input, unless it is a script."""
+        argument = self.arguments[position]
+        if "\x00" in argument:
+            raise InputError(f"{argument!r} has a zero byte, which no program can receive.")
+        if self.placeholders.count(argument) or self.source_of(argument):
+            return
+        path = self.folder / argument
+        if self.result is not None and path == self.folder / self.result:
+            return
+        if inputs.is_file(path):
+            # In its own folder a script finds the modules and data that lie beside it.
+            if inputs.is_script(path) or not inputs.is_inside(argument):
+                self.in_place.add(position)
+            elif argument != PARAMETERS_FILE:
+                self.files.append(argument)
+        elif position == 1 and inputs.is_script(path) and not set(argument) & set(" =("):
+            raise InputError(f"there is no script {path}. Paths start from the config's folder.")
+
+
+class _Evaluator:
+    """A command as it runs on this node, one attempt at a time."""
+
+    def __init__(self, command: Command) -> None:
+        self._command = command
+        self._folder = command.folder
+        self._templates = {
+            name: inputs.read_template(self._folder / name, command.placeholders)
+            for name in command.templates
+        }
+        name = command.arguments[0]
+        source = command.source_of(name)
+        copied = source is not None and inputs.is_file(source)
+        self._program = Path(name) if copied else inputs.find_program(self._folder, name)
+        self._tree: ProcessTree | None = None
+
+    def __call__(self, argument: Argument, attempt: Attempt) -> object:
+        command = self._command
+        folder = folders.fresh(command.work, attempt)
+        keep = command.keep == "all"
+        try:
+            return self._evaluate(argument, command.placeholders.values(argument, attempt), folder)
+        except EvaluationFailed as failure:
+            keep = command.keep != "none"
+            where = f"Its folder is kept: {folder} on {socket.gethostname()}" if keep else ""
+            raise _with_detail(failure, where) from None
+        finally:
+            if not keep:
+                folders.remove(folder)
+
+    def _evaluate(self, argument: Argument, values: dict[str, Label], folder: Path) -> object:
+        command = self._command
+        result = None
+        try:
+            self._prepare(argument, values, folder)
+            if command.result is not None:
+                result = folder / command.placeholders.fill(command.result, values)
+                if result.exists():
+                    os.utime(result, (_UNTOUCHED, _UNTOUCHED))
+            search = reading.LastMatch(command.pattern) if command.pattern and not result else None
+            with (
+                process.Log(folder / "rdim-dist.stdout", search.feed if search else None) as stdout,
+                process.Log(folder / "rdim-dist.stderr") as stderr,
+            ):
+                arguments = self._arguments(values, folder)
+                logs = (stdout, stderr)
+                status = process.run(arguments, folder, logs, command.timeout, self._watched())
+        except OSError as error:
+            cause = f"the program could not be run: {error.strerror}"
+            raise EvaluationFailed("error", cause, str(error)) from None
+
+        try:
+            self._check_status(status)
+            if result is None:
+                return search.value("the output") if search else reading.from_last_line(stdout.tail)
+            if not inputs.is_file(result) or result.stat().st_mtime == _UNTOUCHED:
+                raise EvaluationFailed("invalid", f"the program did not write {command.result}")
+            return reading.from_file(result, command.pattern)
+        except EvaluationFailed as failure:
+            stream, log = ("stderr", stderr) if stderr.tail.strip() else ("stdout", stdout)
+            tail = reading.shown(log.tail[-_QUOTED_BYTES:]).strip()
+            raise _with_detail(failure, tail and f"The end of {stream}:\n{tail}") from None
+
+    def _prepare(self, argument: Argument, values: dict[str, Label], folder: Path) -> None:
+        for name in (*self._command.files, *self._templates):
+            folders.copy(self._folder / name, folder / inputs.destination(name))
+        parameters = argument if isinstance(argument, dict) else argument.tolist()
+        (folder / PARAMETERS_FILE).write_text(json.dumps(parameters) + "\n", encoding="utf-8")
+        for name, text in self._templates.items():
+            filled = self._command.placeholders.fill(text, values)
+            target = folder / inputs.destination(name)
+            target.write_bytes(filled.encode("utf-8", "surrogateescape"))
+
+    def _arguments(self, values: dict[str, Label], folder: Path) -> list[str]:
+        command = self._command
+        rest = [
+            str(self._folder / argument)
+            if position in command.in_place
+            else command.placeholders.fill(argument, values)
+            for position, argument in enumerate(command.arguments[1:], start=1)
+        ]
+        return [str(folder / self._program), *rest]
+
+    def _watched(self) -> ProcessTree:
+        # One tree serves all attempts: in a container with no init, each would leave a zombie.
+        if self._tree is None:
+            self._tree = ProcessTree()
+            weakref.finalize(self, self._tree.release).atexit = False
+        return self._tree
+
+    def _check_status(self, status: int | None) -> None:
+        if status is None:
+            limit = self._command.timeout
+            raise EvaluationFailed("timeout", f"the program ran past the timeout of {limit:g} s")
+        if status < 0:
+            cause = f"the program was ended by signal {-status} ({signal.strsignal(-status)})"
+            raise EvaluationFailed("crashed", cause)
+        if status > 0:
+            raise EvaluationFailed("error", f"the program exited with status {status}")
+
+
+def _with_detail(failure: EvaluationFailed, more: str) -> EvaluationFailed:
+    return EvaluationFailed(failure.status, failure.cause, f"{failure.detail}\n{more}".strip())
