@@ -1,6 +1,7 @@
 """Columns of numbers from a CSV file, as people and spreadsheets save it."""
 
 import csv
+import functools
 import io
 import itertools
 import math
@@ -46,10 +47,10 @@ class Table:
         """`expected` names help to tell the header from a title. `decimal` is "." or ","."""
         self._path = path
         self._decimal = decimal
-        text = read_text(path, MAX_BYTES)
+        lines = io.StringIO(read_text(path, MAX_BYTES)).readlines()
         try:
-            self._delimiter, position = self._find_header(text, expected)
-            header, *self._rows = itertools.islice(_rows(text, self._delimiter), position, None)
+            self._delimiter, position = self._find_header(lines, expected)
+            header, *self._rows = itertools.islice(_rows(lines, self._delimiter), position, None)
         except csv.Error as error:
             raise InputError(f"{path}: {error}. Look for a quote that is not closed.") from None
         self._header = header.cells
@@ -116,18 +117,16 @@ class Table:
             'decimals or group thousands. Give the decimal mark in args, as decimal: "." or ",".'
         )
 
-    def _find_header(self, text: str, expected: Sequence[str]) -> tuple[str, int]:
+    def _find_header(self, lines: list[str], expected: Sequence[str]) -> tuple[str, int]:
         """The delimiter and row with most expected names, then most words on top of numbers."""
         keys = {_key(name) for name in expected}
-        declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+        declared = re.match(r'"?sep=(.)"?\n', "".join(lines[:1]), re.IGNORECASE)
         best, found = (0, 0, True), None
         for delimiter in declared[1] if declared else _DELIMITERS:
-            top = _top_rows(text, delimiter)
+            top = _top_rows(lines, delimiter)
             for position, (cells, below) in enumerate(itertools.pairwise([*top, []])):
                 named = len(keys.intersection(map(_key, cells)))
                 words = [bool(cell) and not _is_number(cell) for cell in cells]
-                if not any(words) and not named and len(cells) > 1:
-                    break
                 headed = sum(w and _is_number(b) for w, b in zip(words, below, strict=False))
                 fits = len(cells) == len(below)
                 # A title or a name is full of spaces that separate nothing.
@@ -155,26 +154,32 @@ class Table:
             raise InputError(f"{self._path}:{line}: this row sums up the others. Remove it.")
 
 
-def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
     """The rows that hold anything, without stray spaces or empty cells at the end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    parse = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    reader = parse(lines)
     last_line = 0
     for raw in reader:
-        cells = [cell.strip() for cell in raw]
+        cells = [
+            cell.strip() for cell in (raw[1:] if delimiter == " " and raw[:1] == ["#"] else raw)
+        ]
         while cells and not cells[-1]:
             cells.pop()
         # A quote left open would swallow the rows after it without a word.
-        if reader.line_num > last_line + 1 and text.count('"') % 2:
-            raise csv.Error(f"a cell that starts on line {last_line + 1} runs past its end")
+        if reader.line_num > last_line + 1:
+            try:
+                next(parse(lines[last_line : reader.line_num], strict=True))
+            except csv.Error:
+                raise csv.Error(f"a cell on line {last_line + 1} has no proper end") from None
         if cells:
             yield _Row(last_line + 1, cells)
         last_line = reader.line_num
 
 
-def _top_rows(text: str, delimiter: str) -> list[list[str]]:
+def _top_rows(lines: list[str], delimiter: str) -> list[list[str]]:
     top = []
     try:
-        for row in itertools.islice(_rows(text, delimiter), _HEADER_WITHIN_ROWS):
+        for row in itertools.islice(_rows(lines, delimiter), _HEADER_WITHIN_ROWS):
             top.append(row.cells)
     except csv.Error:
         # Under the wrong delimiter quotes may not pair up. The right one is read again in full.

@@ -1,5 +1,6 @@
 """Where a command's program and input files are, and whether they can be used."""
 
+import glob
 import os
 import shutil
 import sys
@@ -30,11 +31,10 @@ def matching(folder: Path, entry: str) -> list[str]:
         raise InputError(f"{entry} holds the config itself. List only what the program reads.")
     if os.path.exists(path):  # noqa: PTH110  Path.exists raises for a name that is too long.
         return [entry]
-    root = Path(Path(entry).anchor)
-    found = sorted((folder / root).glob(str(Path(entry).relative_to(root))))
+    found = sorted(glob.glob(entry, root_dir=folder, recursive=True))  # noqa: PTH207
     if not found:
         raise InputError(f"there is no file {path}. Paths start from the config's folder.")
-    return [str(match if root.anchor else match.relative_to(folder)) for match in found]
+    return found
 
 
 def files_under(path: Path) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """Check a command, and evaluate a point by running it."""
 
+import errno
 import hashlib
 import json
 import os
@@ -190,6 +191,8 @@ class _Evaluator:
                 status = process.run(arguments, folder, logs, command.timeout, self._watched())
         except OSError as error:
             cause = f"the program could not be run: {error.strerror}"
+            if error.errno == errno.ENOEXEC:
+                cause += ". Start a script with a #! line, and build a binary for this machine"
             raise EvaluationFailed("error", cause, str(error)) from None
 
         try:
