@@ -1,0 +1,3 @@
+from rdim_dist.cli import main
+
+main()

@@ -1,0 +1,160 @@
+"""`minimize`, `run` and `resume`."""
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from scipy.optimize import OptimizeResult
+
+from rdim_dist.algorithms.registry import DEFAULT
+from rdim_dist.api import launch
+from rdim_dist.api.arguments import document_of
+from rdim_dist.api.results import as_callback, result_of
+from rdim_dist.config.problem import Problem, resolve
+from rdim_dist.config.reader import Document
+from rdim_dist.engine import driver
+from rdim_dist.engine.recorder import Display
+from rdim_dist.errors import InputError
+from rdim_dist.objectives.known_constraints import KnownConstraints
+from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.progress import Progress, Silent
+from rdim_dist.store.reader import RunReader
+
+
+def minimize(
+    fun: Callable[..., object],
+    bounds: Any,
+    budget: float | None = None,
+    *,
+    args: tuple[Any, ...] = (),
+    constraints: Any = None,
+    x0: Any = None,
+    direction: Literal["minimize", "maximize"] = "minimize",
+    algorithm: str | Mapping[str, Any] = DEFAULT,
+    swarm_size: int | None = None,
+    seed: int | None = None,
+    max_time: float | str | None = None,
+    target: float | None = None,
+    stall: int | None = None,
+    timeout: float | str | None = None,
+    retries: int = 1,
+    cpus: float = 1,
+    gpus: float = 0,
+    resources: Mapping[str, float] | None = None,
+    cache: bool = False,
+    vectorized: bool = False,
+    pass_seed: bool = False,
+    backend: Literal["ray", "inline"] = "ray",
+    address: str | None = None,
+    workers: int | None = None,
+    mode: Literal["sync", "async"] = "sync",
+    runtime_env: Mapping[str, Any] | None = None,
+    autoscale: bool = False,
+    output: str | os.PathLike[str] | None = None,
+    callback: Callable[[OptimizeResult], object] | None = None,
+    progress: bool | None = None,
+) -> OptimizeResult:
+    """Minimize `fun(x, *args)` within `bounds`, paying for `budget` evaluations.
+
+    Args:
+        bounds: (low, high) pairs or a `scipy.optimize.Bounds`, and `x` is an array; or a mapping of
+            named variables as under `space.variables` in a config, and `x` is a dict.
+        constraints: SciPy constraints. They are taken to be cheap, and `fun` is only called where
+            they hold. Return costly ones from `fun`, as {"value": ..., "constraints": [...]}.
+        x0: One known point or several, evaluated first.
+        algorithm: A name, or a mapping with `name` and the algorithm's options.
+        max_time: `stop.time` of a config.
+        vectorized: `fun` takes an n × D array and returns n values.
+        output: A run folder, from which `resume` can go on.
+        callback: Gets the result so far after each batch, and ends the run by returning True or
+            raising `StopIteration`.
+        progress: Whether to show progress on stderr. None shows it on a terminal.
+
+    The other arguments are the config keys of the same names.
+
+    Returns:
+        `x`, `fun`, `nfev`, `nit`, `success`, `message`, and the other keys of `result.json`.
+    """
+    document = document_of(
+        bounds, x0, algorithm, budget=budget, direction=direction, swarm_size=swarm_size, seed=seed,
+        max_time=max_time, target=target, stall=stall, timeout=timeout, retries=retries, cpus=cpus,
+        gpus=gpus, resources=resources, cache=cache, vectorized=vectorized, pass_seed=pass_seed,
+        backend=backend, address=address, workers=workers, mode=mode, runtime_env=runtime_env,
+        autoscale=autoscale, output=output,
+    )  # fmt: skip
+    problem = _with_function(document, fun, args, constraints)
+    display = _display(progress)
+    return result_of(driver.start(problem, display, as_callback(callback)), display)
+
+
+def run(
+    config: str | os.PathLike[str],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    callback: Callable[[OptimizeResult], object] | None = None,
+    progress: bool | None = None,
+) -> OptimizeResult:
+    """Run a YAML config. `settings` overrides keys as `--set` does: {"stop.evaluations": 500}."""
+    overrides = dict(settings or {}) | ({} if output is None else {"output": os.fspath(output)})
+    problem = launch.read_problem(Path(config), overrides)
+    display = _display(progress)
+    result = result_of(driver.start(problem, display, as_callback(callback)), display)
+    result["output"] = problem.config.output
+    return result
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    fun: Callable[..., object] | None = None,
+    *,
+    args: tuple[Any, ...] = (),
+    constraints: Any = None,
+    budget: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    callback: Callable[[OptimizeResult], object] | None = None,
+    progress: bool | None = None,
+) -> OptimizeResult:
+    """Continue a run, or extend it to a larger `budget`. `settings` is as for `run`.
+
+    A run folder holds no code, so one that `minimize` wrote needs its `fun`, `args` and
+    `constraints` again.
+    """
+
+    def resolver(document: Document, reader: RunReader) -> Problem:
+        assert fun is not None
+        if document.get("objective", "python") is None:
+            raise InputError(
+                f"fun: the objective of {folder} is no Python function. Leave fun out."
+            )
+        problem = _with_function(document, fun, args, constraints)
+        if reader.meta.get("known_constraints") and problem.constraints is None:
+            raise InputError(f"constraints: {folder} was run with constraints. Pass them again.")
+        return problem
+
+    overrides = dict(settings or {}) | ({} if budget is None else {"stop.evaluations": budget})
+    display = _display(progress)
+    ending = launch.resume_run(
+        Path(folder), overrides, display, as_callback(callback), None if fun is None else resolver
+    )
+    return result_of(ending, display)
+
+
+def _with_function(
+    document: Document, fun: Callable[..., object], args: Any, constraints: Any
+) -> Problem:
+    is_empty = constraints is None or (isinstance(constraints, list | tuple) and not constraints)
+    known = None if is_empty else KnownConstraints(constraints)
+    vectorized, seeded = (
+        bool(document.get("objective", key)) for key in ("vectorized", "pass_seed")
+    )
+    arguments = args if isinstance(args, tuple) else (args,)
+    problem = resolve(document, PythonCallable(fun, arguments, vectorized, seeded, known))
+    return replace(problem, constraints=known)
+
+
+def _display(progress: bool | None) -> Display:
+    return Progress() if progress or (progress is None and sys.stderr.isatty()) else Silent()

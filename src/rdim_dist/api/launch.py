@@ -1,0 +1,60 @@
+"""Starting and resuming runs, for the command line and for Python alike."""
+
+import contextlib
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rdim_dist.config.problem import Problem, resolve
+from rdim_dist.config.reader import Document
+from rdim_dist.engine import driver
+from rdim_dist.engine.recorder import Callback, Display
+from rdim_dist.errors import InputError
+from rdim_dist.store import folder as run_folder
+from rdim_dist.store.reader import RunReader
+from rdim_dist.store.writer import RunWriter
+
+PASSED_FUNCTION = "<a function passed from Python>"
+"""Stands as `objective.python` in the config of a run that `minimize` started."""
+
+
+def read_problem(config: Path, settings: Mapping[str, Any]) -> Problem:
+    document = Document.read(config)
+    document.override(settings)
+    if document.get("output") is None:
+        stem = folder = f"runs/{config.stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+        for number in range(2, 1000):
+            if not (document.base / folder).exists():
+                break
+            folder = f"{stem}-{number}"
+        document.data["output"] = folder
+    return resolve(document)
+
+
+def resume_run(
+    folder: Path,
+    settings: Mapping[str, Any],
+    display: Display,
+    callback: Callback | None = None,
+    resolver: Callable[[Document, RunReader], Problem] | None = None,
+) -> driver.Ending:
+    """`resolver` brings the function of a run that `minimize` started."""
+    RunReader(folder).close()  # Take no lock in a folder that holds no run of ours.
+    with contextlib.closing(RunWriter(folder)) as writer:
+        with RunReader(folder) as reader:
+            reader.check_integrity()
+            document = run_folder.stored_document(reader, settings)
+            if resolver is None and document.get("objective", "python") == PASSED_FUNCTION:
+                raise InputError(
+                    f"{folder} was started from Python, and a run stores no code. Continue it with "
+                    "rdim_dist.resume(folder, fun), or add --set objective.python=FILE.py:FUNCTION."
+                )
+            problem = resolver(document, reader) if resolver else resolve(document)
+            run_folder.refuse_changes(reader, problem)
+            if changed := run_folder.objective_changes(reader, problem):
+                display.notice(
+                    f"the objective has changed since the stored evaluations: {', '.join(changed)}. "
+                    "Their values are kept as they are."
+                )
+        return driver.resume(problem, writer, display, callback)

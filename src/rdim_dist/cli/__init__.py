@@ -1,0 +1,52 @@
+"""The `rdim-dist` command. Each command imports what it needs when it runs, to keep `--help` fast."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import rdim_dist
+from rdim_dist.cli import check, export, init, resume, run, schema, status
+from rdim_dist.errors import InputError, RdimError
+
+app = typer.Typer(
+    name="rdim-dist",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    init.init,
+    check.check,
+    run.run,
+    resume.resume,
+    status.status,
+    export.export,
+    schema.schema,
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rdim-dist {rdim_dist.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Optimize an expensive objective on many cores or machines. Start with `rdim-dist init`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="rdim-dist")
+    except RdimError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,29 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")
+]
+Address = Annotated[
+    str | None,
+    typer.Option("--address", metavar="A", help="local, auto, host:port or ray://host:port."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in stop.evaluations=500."),
+]
+
+
+def settings(
+    assignments: list[str] | None, output: Path | None = None, address: str | None = None
+) -> dict[str, Any]:
+    from rdim_dist.config.reader import parse_assignments
+
+    flags = {"output": output and str(output), "execution.address": address}
+    return parse_assignments(assignments or []) | {k: v for k, v in flags.items() if v is not None}

@@ -1,0 +1,19 @@
+from datetime import timedelta
+
+from rdim_dist.cli import options
+from rdim_dist.cli.summary import print_summary
+
+
+def status(folder: options.Folder) -> None:
+    """Summarize a live or ended run or study."""
+    from rdim_dist.store.reader import RunReader
+    from rdim_dist.store.result import stored_result
+
+    with RunReader(folder) as reader:
+        rules = ", ".join(f"{rule} {limit}" for rule, limit in reader.config["stop"].items())
+        more = {
+            "stops at": rules,
+            "running time": str(timedelta(seconds=round(reader.seconds()))),
+            "algorithm": reader.config["algorithm"]["name"],
+        }
+        print_summary(stored_result(reader), folder, more)

@@ -1,0 +1,154 @@
+"""The pieces that the schema is made of: sections, numbers, durations and words."""
+
+import math
+import re
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Annotated, Any, NoReturn, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from rdim_dist.config.yaml_text import KeyPath, as_written
+from rdim_dist.errors import suggest
+
+Mistake = tuple[KeyPath, str]
+
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_SPAN = re.compile(r"(\d+\.?\d*|\.\d+) *(ms|sec|min|s|m|h|d) *")
+
+
+def refuse(mistakes: list[Mistake]) -> NoReturn:
+    """From a validator, report several mistakes, each at a key below the value being checked."""
+    details = [
+        InitErrorDetails(
+            type=PydanticCustomError("mistake", "{text}", {"text": text}), loc=path, input=None
+        )
+        for path, text in mistakes
+    ]
+    raise ValidationError.from_exception_data("mistakes", details)
+
+
+def mistakes_in(error: ValidationError) -> list[Mistake]:
+    return [(detail["loc"], _sentence(detail)) for detail in error.errors()]
+
+
+def _sentence(detail: Any) -> str:
+    kind, message = detail["type"], str(detail["msg"])
+    if kind in ("mistake", "value_error"):
+        return message.removeprefix("Value error, ")
+    if kind == "missing":
+        return "is required. Add it."
+    if kind in ("model_type", "dict_type"):
+        message = "must be a mapping, as in {key: value}"
+    elif kind == "list_type":
+        message = "must be a list, as in [a, b]"
+    return f"{message.replace('Input should', 'must')}, got {brief(detail['input'])}."
+
+
+def brief(value: object) -> str:
+    text = "nothing" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class Section(BaseModel):
+    """A mapping with known keys. A wrong key does not hide the mistakes beside it."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
+    )
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        """The mapping that a shorter way to write this section stands for."""
+        return {} if data is None else data
+
+    @classmethod
+    def keys(cls, data: Mapping[str, Any]) -> list[str]:
+        return list(cls.model_fields)
+
+    def check(self) -> None:
+        """Raise `ValueError`, or `refuse`, if keys that are each valid do not fit together."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_keys(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        data = cls.expand(data)
+        if not isinstance(data, Mapping):
+            return handler(data)
+        folded = {str(key).strip().lower(): value for key, value in data.items()}
+        known = cls.keys(folded)
+        mistakes: list[Mistake] = []
+        seen = set()
+        for key in data:
+            name = str(key).strip().lower()
+            if name not in known:
+                mistakes.append(((key,), f"unknown key. {suggest(name, known)}"))
+            elif name in seen:
+                mistakes.append(((key,), "is given twice. Keep one."))
+            seen.add(name)
+        try:
+            section = handler({key: value for key, value in folded.items() if key in known})
+            section.check()
+        except ValidationError as error:
+            mistakes += mistakes_in(error)
+        except ValueError as error:
+            mistakes.append(((), str(error)))
+        if mistakes:
+            refuse(mistakes)
+        return section
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        remedy = ""
+        if isinstance(value, str) and re.fullmatch(r"[-+]?[\d.,_ ]+", value):
+            remedy = " Write it without quotes or separators, with a decimal point: 12345.6."
+        raise ValueError(f"must be a finite number, got {brief(value)}.{remedy}")
+    if not math.isfinite(value):
+        raise ValueError(f"must be finite, got {value}. Give a real limit.")
+    return float(value)
+
+
+def _count(value: object) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if not (number := _number(value)).is_integer():
+        raise ValueError(f"must be a whole number, got {value}.")
+    return int(number)
+
+
+def _seconds(value: object) -> float:
+    if not isinstance(value, str):
+        return _number(value)
+    text = value.strip().lower()
+    if re.fullmatch(r"\d+\.?\d*", text):
+        return float(text)
+    if not text or _SPAN.sub("", text):
+        raise ValueError(f"must be a time such as 90 (seconds), 15m or 2h, got {brief(value)}.")
+    return sum(float(amount) * _SECONDS[unit] for amount, unit in _SPAN.findall(text))
+
+
+def _word(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _text(value: object) -> object:
+    return as_written(value) if isinstance(value, int | float) else value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Count = Annotated[int, BeforeValidator(_count)]
+Seconds = Annotated[
+    float, Field(gt=0), BeforeValidator(_seconds, json_schema_input_type=float | str)
+]
+Text = Annotated[str, BeforeValidator(_text, json_schema_input_type=str | float)]
+AnyCase = BeforeValidator(_word)

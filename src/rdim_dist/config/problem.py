@@ -1,0 +1,206 @@
+"""From a document to all that a run needs, checked before anything starts."""
+
+import secrets
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rdim_dist.algorithms import registry
+from rdim_dist.arrays import FloatArray
+from rdim_dist.config import yaml_text
+from rdim_dist.config.reader import Document
+from rdim_dist.config.schema import (
+    MAX_SWARM_NUMBERS,
+    AlgorithmSection,
+    ObjectiveSection,
+    RunConfig,
+)
+from rdim_dist.config.variables import SpaceSection
+from rdim_dist.errors import InputError, suggest
+from rdim_dist.objectives import builtin
+from rdim_dist.objectives.command import Command
+from rdim_dist.objectives.contract import Objective
+from rdim_dist.objectives.known_constraints import KnownConstraints
+from rdim_dist.objectives.python import MissingModuleError, PythonSource
+from rdim_dist.space import Space
+
+
+@dataclass(frozen=True)
+class Problem:
+    config: RunConfig
+    """With a seed, and with absolute paths."""
+    space: Space
+    objective: Objective
+    initial: FloatArray
+    constraints: KnownConstraints | None = None
+
+    def with_swarm_for(self, workers: int) -> "Problem":
+        """The same with a swarm size, if the user left that to the algorithm."""
+        section = self.config.algorithm
+        if section.swarm_size is not None:
+            return self
+        size = registry.find(section.name).default_swarm_size(self.space.box.dim, workers)
+        update = {"algorithm": section.model_copy(update={"swarm_size": size})}
+        return replace(self, config=self.config.model_copy(update=update))
+
+
+def resolve(document: Document, objective: Objective | None = None) -> Problem:
+    """Check `document` and load its objective, unless the caller has one. Raises `InputError`."""
+    _anchor_command_line_paths(document)
+    config = document.validate(RunConfig)
+    output = document.base / Path(config.output).expanduser() if config and config.output else None
+    # The sections are read again one by one, so that a mistake in one hides none in another.
+    section = (
+        document.validate(ObjectiveSection, "objective") if document.get("objective") else None
+    )
+    space = None
+    if document.get("space") is not None:
+        space_section = document.validate(SpaceSection, "space")
+        space = space_section and space_section.build()
+    folder = document.base
+    if section is not None:
+        folder = (folder / Path(section.folder or "").expanduser()).resolve()
+        if section.builtin is None and document.get("space") is None:
+            document.mistake(("space",), "is required. Try space: {dim: 2, bounds: [-5, 5]}.")
+        elif section.builtin is not None and document.get("space") is not None:
+            document.mistake(("space",), f"{section.builtin} brings its own. Remove this one.")
+        if section.command is not None and space is not None:
+            timeout = config.evaluation.timeout if config else None
+            objective = _command(document, section, folder, space, timeout, output)
+        elif section.builtin is not None:
+            objective = _builtin(document, section.builtin, section.args, folder)
+            space = objective and objective.space
+        elif section.python is not None and objective is None:
+            objective = _python(document, section, folder)
+        if section.vectorized and space is not None and space.named:
+            document.mistake(("objective", "vectorized"), "needs a vector, not named variables.")
+    initial = _initial_rows(document, space) if space else None
+    _check_algorithm(document, space)
+    document.raise_mistakes()
+    assert config and space and objective and initial is not None
+
+    uses_folder = objective.folder is not None or "data" in config.objective.args
+    update: dict[str, Any] = {
+        "seed": secrets.randbelow(2**31) if config.seed is None else config.seed,
+        "output": output and str(output),
+        "initial": [space.plain(row) for row in initial],
+        "objective": config.objective.model_copy(
+            update={"folder": str(folder) if uses_folder else None}
+        ),
+    }
+    return Problem(config.model_copy(update=update), space, objective, initial)
+
+
+def config_text(config: RunConfig) -> str:
+    """The config as YAML, with the defaults written out, so that they hold for the whole run."""
+    data = config.model_dump(exclude_none=True, exclude={"output"})
+    data["objective"] = config.objective.model_dump(exclude_defaults=True)
+    if config.objective.args:
+        data["objective"]["args"] = config.objective.args
+    if config.space is not None:
+        data["space"] = config.space.model_dump(exclude_defaults=True)
+    data["algorithm"] |= config.algorithm.options().model_dump(exclude_none=True)
+    return yaml_text.dump(data)
+
+
+def _anchor_command_line_paths(document: Document) -> None:
+    """Paths given by `--set` start from the current folder, not from the config's."""
+    keys = [("output",), ("objective", "folder"), ("objective", "python")]
+    if document.get("objective", "builtin"):
+        keys.append(("objective", "args", "data"))
+    for path in keys:
+        if document.is_overridden(*path) and isinstance(value := document.get(*path), str):
+            file = value.rpartition(":")[0] if path[-1] == "python" else value
+            if path == ("output",) or (
+                file and Path(file).exists() and (path[-1] != "python" or file.endswith(".py"))
+            ):
+                document.override({".".join(path): str(Path(value).expanduser().absolute())})
+
+
+def _python(document: Document, section: ObjectiveSection, folder: Path) -> Objective | None:
+    assert section.python is not None
+    args = yaml_text.plain(section.args)
+    try:
+        source = PythonSource(section.python, folder, args, section.vectorized, section.pass_seed)
+        try:
+            source.check()
+        except MissingModuleError:
+            # The module may be one that only the workers get.
+            if not document.get("execution", "runtime_env"):
+                raise
+    except InputError as error:
+        document.mistake(("objective", "python"), str(error))
+        return None
+    return source
+
+
+def _builtin(document: Document, name: str, args: dict[str, Any], folder: Path) -> Objective | None:
+    if name not in builtin.NAMES:
+        remedy = suggest(name, builtin.NAMES)
+        document.mistake(("objective", "builtin"), f"there is no problem {name!r}. {remedy}")
+        return None
+    try:
+        return builtin.build(name, args, folder)
+    except InputError as error:
+        document.mistakes_from(("objective", "args"), error)
+        return None
+
+
+def _command(
+    document: Document,
+    section: ObjectiveSection,
+    folder: Path,
+    space: Space,
+    timeout: float | None,
+    output: Path | None,
+) -> Objective | None:
+    try:
+        return Command(
+            arguments=section.command or [],
+            folder=folder,
+            space=space,
+            files=section.files,
+            templates=section.templates,
+            pattern=section.pattern,
+            result=section.result,
+            keep=section.keep,
+            timeout=timeout,
+            work=output and output / "work",
+        )
+    except InputError as error:
+        document.mistakes_from(("objective",), error)
+        return None
+
+
+def _initial_rows(document: Document, space: Space) -> FloatArray:
+    points = document.get("initial")
+    rows = []
+    for index, point in enumerate(points if isinstance(points, list) else []):
+        if isinstance(point, dict):
+            labels = {variable.name: variable.labels for variable in space.variables}
+            point = {
+                name: text
+                if (text := getattr(value, "text", "")) and text in labels.get(name, ())
+                else value
+                for name, value in point.items()
+            }
+        try:
+            rows.append(space.row(point))
+        except InputError as error:
+            document.mistake(("initial", index), str(error))
+    return np.array(rows, dtype=np.float64).reshape(len(rows), len(space.names))
+
+
+def _check_algorithm(document: Document, space: Space | None) -> None:
+    section = document.validate(AlgorithmSection, "algorithm")
+    if section is None:
+        return
+    is_async = str(document.get("execution", "mode")).strip().lower() == "async"
+    if is_async and not registry.find(section.name).has_async_form:
+        message = f"{section.name} has no async form. Use mode: sync, or {registry.DEFAULT}."
+        document.mistake(("execution", "mode"), message)
+    if space and (section.swarm_size or 0) * space.box.dim > MAX_SWARM_NUMBERS:
+        message = f"times the dimension is above the limit of {MAX_SWARM_NUMBERS:,}. Lower it."
+        document.mistake(("algorithm", "swarm_size"), message)

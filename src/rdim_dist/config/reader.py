@@ -1,0 +1,144 @@
+"""Settings from a file, `--set` or Python arguments, with every mistake traced to its source."""
+
+import copy
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from rdim_dist.config import yaml_text
+from rdim_dist.config.fields import brief, mistakes_in
+from rdim_dist.config.yaml_text import KeyPath
+from rdim_dist.errors import InputError
+from rdim_dist.text import read_text
+
+MAX_BYTES = 4_000_000
+_MISTAKES_SHOWN = 30
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Document:
+    """Unchecked settings. Mistakes gather here, so that `raise_mistakes` can show all at once."""
+
+    def __init__(self, data: dict[str, Any], name: str = "", base: Path | None = None) -> None:
+        self.data = data
+        self.name = name
+        self.base = base or Path.cwd()
+        """The folder that relative paths start from."""
+        self.key_names: dict[KeyPath, str] = {}
+        """What to call a key that the user knows by another name, such as an argument."""
+        self._lines: dict[KeyPath, int] = {}
+        self._overridden: set[KeyPath] = set()
+        self._mistakes: list[tuple[int, str]] = []
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls.parse(read_text(path, MAX_BYTES), str(path), path.absolute().parent)
+
+    @classmethod
+    def parse(cls, text: str, name: str, base: Path) -> Self:
+        try:
+            data, lines, repeated = yaml_text.parse(text)
+        except yaml_text.YamlError as error:
+            raise InputError(f"{name}:{error.line}: {error}") from None
+        if not isinstance(data, dict):
+            raise InputError(
+                f"{name}:1: a config is a mapping of keys such as objective and stop, "
+                f"got {brief(data)}. `rdim-dist init` writes one to start from."
+            )
+        document = cls(data, name, base)
+        document._lines = {_folded(path): line for path, line in lines.items()}
+        for path, line in repeated:
+            document.mistake(path, f"is given twice, first on line {lines[path]}. Keep one.", line)
+        return document
+
+    def get(self, *path: str) -> Any:
+        value: Any = self.data
+        for key in path:
+            value = value.get(_spelling(value, key)) if isinstance(value, dict) else None
+        return value
+
+    def override(self, settings: Mapping[str, Any]) -> None:
+        """Set values by dotted key, as in {"stop.evaluations": 500}."""
+        for dotted, value in settings.items():
+            *parents, last = path = tuple(key.strip() for key in dotted.split("."))
+            self._overridden.add(_folded(path))
+            section = self.data
+            for parent in parents:
+                key = _spelling(section, parent)
+                inner = section.get(key)
+                if key.lower() == "algorithm" and isinstance(inner, str):
+                    inner = {"name": inner}
+                # A copy, since an alias elsewhere in the file may share this mapping.
+                section[key] = copy.copy(inner) if isinstance(inner, dict) else {}
+                section = section[key]
+            section[_spelling(section, last)] = value
+
+    def is_overridden(self, *path: str | int) -> bool:
+        return any(_folded(path[:end]) in self._overridden for end in range(1, len(path) + 1))
+
+    def validate(self, model: type[Model], *path: str) -> Model | None:
+        """The value at `path` as a `model`, or None with its mistakes noted."""
+        try:
+            return model.model_validate(self.get(*path))
+        except ValidationError as error:
+            for where, message in mistakes_in(error):
+                self.mistake((*path, *where), message)
+            return None
+
+    def mistake(self, path: KeyPath, message: str, line: int | None = None) -> None:
+        folded = _folded(path)
+        prefixes = [folded[:end] for end in range(len(folded), -1, -1)]
+        line = line or next((self._lines[p] for p in prefixes if p in self._lines), 0)
+        below = any(key[: len(folded)] == folded for key in self._overridden)
+        if self.name and (self.is_overridden(*path) or (below and folded not in self._lines)):
+            source = "--set "
+        else:
+            source = f"{self.name}:{line}: " if line else ""
+        known = next((p for p in prefixes if p in self.key_names), ())
+        keys = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in path[len(known) :])
+        name = (self.key_names.get(known, "") + "".join(keys)).lstrip(".")
+        entry = (line, f"{source}{name}: {message}" if name else f"{source}{message}")
+        if entry not in self._mistakes[-1000:]:
+            self._mistakes.append(entry)
+
+    def mistakes_from(self, path: KeyPath, error: InputError) -> None:
+        """Note each line of `error`; one that starts with `KEY: ` belongs to that key."""
+        for text in str(error).splitlines():
+            keyed = re.fullmatch(r"([a-z_]+): (.*)", text)
+            self.mistake((*path, keyed[1]) if keyed else path, keyed[2] if keyed else text)
+
+    def raise_mistakes(self) -> None:
+        texts = [text for _, text in sorted(self._mistakes, key=lambda entry: entry[0])]
+        if len(texts) > _MISTAKES_SHOWN:
+            texts[_MISTAKES_SHOWN:] = [f"... and {len(texts) - _MISTAKES_SHOWN} more."]
+        if texts:
+            raise InputError("\n".join(texts))
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """The KEY=VALUE arguments of `--set`, each value read as YAML."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not all(key.split(".")):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in stop.evaluations=500.")
+        try:
+            settings[key.strip()] = yaml_text.parse(text).data
+        except yaml_text.YamlError as error:
+            raise InputError(f"--set {key}: {error}") from None
+    return settings
+
+
+def _folded(path: KeyPath) -> KeyPath:
+    return tuple(key.lower() if isinstance(key, str) else key for key in path)
+
+
+def _spelling(mapping: dict[str, Any], key: str) -> str:
+    """How `mapping` spells `key`, which it may hold in another letter case."""
+    if key in mapping:
+        return key
+    return next((other for other in mapping if str(other).lower() == key.lower()), key)

@@ -1,0 +1,241 @@
+"""Every key of a run's config. The docstrings become the descriptions in the JSON Schema."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+
+from rdim_dist.algorithms import registry
+from rdim_dist.algorithms.contract import Options
+from rdim_dist.config.fields import AnyCase, Count, Number, Seconds, Section, Text, refuse
+from rdim_dist.config.variables import SpaceSection
+from rdim_dist.errors import suggest
+
+MAX_SWARM = 100_000
+MAX_SWARM_NUMBERS = 20_000_000
+"""Swarm size times dimension."""
+
+_COMMAND_KEYS = ("files", "templates", "pattern", "result", "keep")
+
+
+def _argument_list(command: object) -> object:
+    if isinstance(command, str):
+        raise ValueError(
+            "must be a list, one item for each argument, since no shell splits it. "
+            f"Try {command.split()}."
+        )
+    if isinstance(command, list) and any(isinstance(item, dict) for item in command):
+        raise ValueError('YAML reads bare braces as a mapping. Quote the placeholder: "{name}".')
+    return command
+
+
+def _algorithm_name(name: str) -> str:
+    if name not in registry.NAMES:
+        raise ValueError(f"there is no algorithm {name!r}. {suggest(name, registry.NAMES)}")
+    return name
+
+
+def _address(address: str) -> str:
+    address = address.strip()
+    if address.lower() in ("local", "auto"):
+        return address.lower()
+    if not re.fullmatch(r"(ray://)?(\[[^\]]+\]|[\w.-]+):\d{1,5}", address):
+        raise ValueError(f"must be local, auto, host:port or ray://host:port, got {address!r}.")
+    return address
+
+
+class ObjectiveSection(Section):
+    python: str | None = None
+    """FILE.py:FUNCTION or package.module:FUNCTION."""
+    builtin: Annotated[str, AnyCase] | None = None
+    """A built-in problem, which brings its own space."""
+    command: Annotated[list[Text], Field(min_length=1), BeforeValidator(_argument_list)] | None = (
+        None
+    )
+    """A program and its arguments, with {name} for a variable."""
+    args: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments of the function or the built-in problem."""
+    folder: str | None = None
+    """Where the code and data files are. Left out: the folder of the config."""
+    vectorized: bool = False
+    """The function takes an n × D array and returns n values."""
+    pass_seed: bool = False
+    """Call the function with seed=, a number fixed by the run's seed and the evaluation's id."""
+    files: list[Text] = Field(default_factory=list)
+    """Copied into the folder of each attempt of a command."""
+    templates: list[Text] = Field(default_factory=list)
+    """Copied likewise, with each {name} filled in."""
+    pattern: str | None = None
+    """A regular expression that finds the value in the command's output."""
+    result: Text | None = None
+    """The file to which the command writes its value."""
+    keep: Annotated[Literal["failed", "all", "none"], AnyCase] = "failed"
+    """Which attempts of a command keep their folder."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            raise ValueError(f"needs a key that says what this is. Try {{python: {data}}}.")
+        return data
+
+    def check(self) -> None:
+        kinds = [key for key in ("python", "builtin", "command") if getattr(self, key) is not None]
+        if len(kinds) != 1:
+            raise ValueError("needs exactly one of python, builtin and command.")
+        owners = dict.fromkeys(_COMMAND_KEYS, ("command",)) | {
+            "vectorized": ("python",),
+            "pass_seed": ("python",),
+            "args": ("python", "builtin"),
+        }
+        stray = [
+            k
+            for k in self.model_dump(exclude_defaults=True)
+            if kinds[0] not in owners.get(k, kinds)
+        ]
+        if stray:
+            refuse([((key,), f"does not go with {kinds[0]}. Remove it.") for key in stray])
+        if self.vectorized and self.pass_seed:
+            raise ValueError("pass_seed needs one call for each point. Remove vectorized.")
+
+
+class AlgorithmSection(Section):
+    model_config = ConfigDict(extra="allow")
+
+    name: Annotated[
+        str,
+        Field(json_schema_extra={"enum": list(registry.NAMES)}),
+        AnyCase,
+        AfterValidator(_algorithm_name),
+    ] = registry.DEFAULT
+    """The algorithm. Its own options stand beside this key."""
+    swarm_size: Annotated[Count, Field(ge=1, le=MAX_SWARM)] | None = None
+    """Points in a batch. Left out: the algorithm's default, which is then stored with the run."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else super().expand(data)
+
+    @classmethod
+    def keys(cls, data: Mapping[str, Any]) -> list[str]:
+        name = str(data.get("name", registry.DEFAULT)).strip().lower()
+        own = registry.find(name).options_type.model_fields if name in registry.NAMES else data
+        return [*cls.model_fields, *own]
+
+    def check(self) -> None:
+        self.options()
+        smallest = registry.find(self.name).smallest_swarm
+        if self.swarm_size is not None and self.swarm_size < smallest:
+            refuse([(("swarm_size",), f"{self.name} needs at least {smallest}.")])
+
+    def options(self) -> Options:
+        return registry.find(self.name).options_type.model_validate(self.model_extra or {})
+
+
+class StopSection(Section):
+    evaluations: Annotated[Count, Field(ge=1, le=10**15)] | None = None
+    """The budget: how many points are evaluated."""
+    time: Seconds | None = None
+    """Start no evaluation after this much running time, summed over resumes."""
+    target: Number | None = None
+    """Stop once a feasible value is at least this good."""
+    stall: Annotated[Count, Field(ge=1)] | None = None
+    """Stop after this many evaluations without a better point."""
+
+    def check(self) -> None:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError("needs a rule: evaluations, time, target or stall.")
+
+
+class EvaluationSection(Section):
+    timeout: Seconds | None = None
+    """A hard limit on the running time of one evaluation."""
+    retries: Annotated[Count, Field(ge=0)] = 1
+    """Further attempts after an exception or a crash."""
+    cpus: Annotated[Number, Field(ge=0.001)] = 1
+    """Cores for each evaluation, and its number of BLAS threads."""
+    gpus: Annotated[Number, Field(ge=0)] = 0
+    """GPUs for each evaluation."""
+    resources: dict[str, Annotated[Number, Field(ge=0.001)]] = Field(default_factory=dict)
+    """Custom Ray resources for each evaluation."""
+    cache: bool = False
+    """Never evaluate a point twice."""
+
+    def check(self) -> None:
+        amounts = {("cpus",): self.cpus, ("gpus",): self.gpus}
+        mistakes = [
+            (path, f"above 1, Ray grants only whole amounts, got {amount}. Round it.")
+            for path, amount in [
+                *amounts.items(),
+                *((("resources", k), v) for k, v in self.resources.items()),
+            ]
+            if amount > 1 and not float(amount).is_integer()
+        ]
+        mistakes += [
+            (("resources", name), f"is not a custom resource. Use evaluation.{name.lower()}s.")
+            for name in self.resources
+            if name in ("CPU", "GPU")
+        ]
+        if mistakes:
+            refuse(list(mistakes))
+
+
+class ExecutionSection(Section):
+    backend: Annotated[Literal["ray", "inline"], AnyCase] = "ray"
+    """inline evaluates in this process, one point at a time."""
+    address: Annotated[str, AfterValidator(_address)] | None = None
+    """local, auto, host:port or ray://host:port. Left out: RAY_ADDRESS, else local."""
+    workers: Annotated[Count, Field(ge=1, le=MAX_SWARM)] | None = None
+    """Evaluations at once. Left out: as many as fit."""
+    mode: Annotated[Literal["sync", "async"], AnyCase] = "sync"
+    """async proposes a new point as soon as a result is in; sync waits for the whole batch."""
+    runtime_env: dict[str, Any] = Field(default_factory=dict)
+    """Passed to Ray as it is."""
+    autoscale: bool = False
+    """Queue more work than fits, and wait for nodes that do not exist yet."""
+
+    def check(self) -> None:
+        if "RAY_AUTH_TOKEN" in (self.runtime_env.get("env_vars") or ()):
+            message = "would store RAY_AUTH_TOKEN with the run. Set it in your shell instead."
+            refuse([(("runtime_env",), message)])
+
+
+class RunConfig(Section):
+    """The config of one rdim-dist run."""
+
+    objective: ObjectiveSection
+    """What to optimize."""
+    space: SpaceSection | None = None
+    """The variables. Required, except with a built-in problem."""
+    direction: Annotated[Literal["minimize", "maximize"], AnyCase] = "minimize"
+    """Whether smaller or larger values are better."""
+    initial: list[Any] = Field(default_factory=list)
+    """Known points, evaluated first and exactly as given."""
+    algorithm: AlgorithmSection = Field(default_factory=AlgorithmSection)
+    """How to search."""
+    stop: StopSection
+    """When to stop: at the first of these rules that holds."""
+    evaluation: EvaluationSection = Field(default_factory=EvaluationSection)
+    """What one evaluation may use."""
+    execution: ExecutionSection = Field(default_factory=ExecutionSection)
+    """Where and how evaluations run."""
+    seed: Annotated[Count, Field(ge=0)] | None = None
+    """Left out: drawn, shown and stored."""
+    output: Text | None = None
+    """The run folder. Left out: runs/NAME-DATE-TIME beside the config."""
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of `RunConfig`, with the short forms and options that validators add."""
+    schema = RunConfig.model_json_schema()
+    sections = schema["$defs"]
+    algorithm = sections["AlgorithmSection"]
+    for name in registry.NAMES:
+        algorithm["properties"] |= registry.find(name).options_type.model_json_schema()[
+            "properties"
+        ]
+    algorithm["additionalProperties"] = False
+    sections["AlgorithmSection"] = {"anyOf": [algorithm, {"enum": list(registry.NAMES)}]}
+    pair = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+    sections["VariableSection"] = {"anyOf": [sections["VariableSection"], pair]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

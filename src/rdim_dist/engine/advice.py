@@ -1,0 +1,59 @@
+"""Notices a run that leaves workers idle, and names the setting that would help."""
+
+import time
+
+from rdim_dist.algorithms import registry
+from rdim_dist.engine.plan import Plan
+from rdim_dist.store.records import Evaluations
+
+_LOW_BUSY_SHARE = 0.7
+_SHORTEST_WATCH = 1.0
+_SHORTEST_EVALUATION = 0.02
+"""Below this the idle time is Ray's overhead, which no mode removes."""
+
+
+def on_capacity(plan: Plan, workers: int) -> str | None:
+    if workers <= plan.swarm_size:
+        return None
+    return (
+        f"there are {workers} workers but only {plan.swarm_size} particles, so workers may stay "
+        f"idle. Raise algorithm.swarm_size to {workers}, or lower execution.workers."
+    )
+
+
+class IdleWatch:
+    """For sync runs. It leaves out the first batch, during which the workers start."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._since: float | None = None
+        self._busy = 0.0
+        self._count = 0
+        self._batches = 0
+
+    def add(self, evaluations: Evaluations) -> None:
+        if self._since is not None:
+            self._busy += float((evaluations.finished - evaluations.started).sum())
+            self._count += len(evaluations.ids)
+
+    def on_batch_end(self, workers: int) -> str | None:
+        if self._since is None:
+            self._since = time.monotonic()
+            return None
+        self._batches += 1
+        seconds = time.monotonic() - self._since
+        if (
+            self._batches < 2
+            or seconds < _SHORTEST_WATCH
+            or self._busy < _SHORTEST_EVALUATION * self._count
+        ):
+            return None
+        share = self._busy / (seconds * max(1, min(workers, self._plan.swarm_size)))
+        if share >= _LOW_BUSY_SHARE:
+            return None
+        has_async = registry.find(self._plan.config.algorithm.name).has_async_form
+        remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
+        return (
+            f"workers are idle {1 - share:.0%} of the time, waiting for the slowest evaluation of "
+            f"each batch. {remedy} to keep them busy."
+        )

@@ -1,0 +1,208 @@
+"""Objectives written in Python: a function in a file or module, or one passed to the API."""
+
+import contextlib
+import hashlib
+import importlib
+import inspect
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from rdim_dist.errors import InputError, suggest
+from rdim_dist.objectives.contract import Function, Objective
+from rdim_dist.objectives.known_constraints import KnownConstraints
+
+_project_modules: set[str] = set()
+"""Imported from the last project loaded. The next may use the same names for other code."""
+
+
+class MissingModuleError(InputError):
+    """The user's code imports something that is not installed here."""
+
+
+@contextlib.contextmanager
+def inside(folder: Path | None) -> Iterator[None]:
+    """Make `folder` the current one and the first on the import path, for a while."""
+    if folder is None:
+        yield
+        return
+    sys.path.insert(0, str(folder))
+    try:
+        with contextlib.chdir(folder):
+            yield
+    finally:
+        with contextlib.suppress(ValueError):
+            sys.path.remove(str(folder))
+
+
+def user_traceback(error: BaseException) -> str:
+    """The traceback of an exception from the user's code, without our frames above it."""
+    package = str(Path(__file__).parents[1]) + os.sep
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith((package, "<frozen")):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+
+class PythonSource(Objective):
+    """`FILE.py:NAME` or `package.module:NAME`."""
+
+    folder: Path
+
+    def __init__(
+        self, reference: str, folder: Path, args: Mapping[str, Any], vectorized: bool, seeded: bool
+    ) -> None:
+        self._source, _, self._name = reference.strip().rpartition(":")
+        if not self._source or not self._name:
+            raise InputError(f"write FILE.py:FUNCTION or MODULE:FUNCTION, got {reference!r}.")
+        if not folder.is_dir():
+            raise InputError(f"there is no folder {folder}. Set objective.folder to its new place.")
+        if self._source.endswith(".py"):
+            file = Path(os.path.normpath(folder / Path(self._source).expanduser()))
+            if not file.is_file():
+                others = [path.name for path in file.parent.glob("*.py")]
+                remedy = suggest(file.name, others) if others else "Paths start at the config."
+                raise InputError(f"there is no file {file}. {remedy}")
+            folder = folder if file.is_relative_to(folder) else file.parent
+            self._source = str(file.relative_to(folder))
+        self.folder = folder
+        self.vectorized = vectorized
+        self._args = dict(args)
+        self._seeded = seeded
+        self._digests: dict[str, str] = {}
+        self._function: Function | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_function": None}
+
+    def check(self) -> None:
+        with inside(self.folder):
+            self.load()
+
+    def load(self) -> Function:
+        if self._function is None:
+            self._function = _bind(self._find(self._import()), (), self._args, self._seeded)
+        return self._function
+
+    def fingerprint(self) -> dict[str, str]:
+        return self._digests
+
+    def _import(self) -> ModuleType:
+        while _project_modules:
+            sys.modules.pop(_project_modules.pop(), None)
+        importlib.invalidate_caches()
+        before = set(sys.modules)
+        try:
+            if self._source.endswith(".py"):
+                module = _run_file(self.folder / self._source)
+            else:
+                module = importlib.import_module(self._source)
+        except ModuleNotFoundError as error:
+            raise MissingModuleError(
+                f"loading {self._source} needs the module {error.name}, which is not installed. "
+                "Install it, or list it under execution.runtime_env.pip."
+            ) from None
+        except (Exception, SystemExit) as error:
+            raise InputError(f"loading {self._source} failed:\n{user_traceback(error)}") from None
+        finally:
+            files = {name: self._own_file(sys.modules[name]) for name in set(sys.modules) - before}
+            _project_modules.update(name for name, file in files.items() if file)
+        own = {str(file.relative_to(self.folder)): file for file in files.values() if file}
+        if self._source not in own and getattr(module, "__file__", None):
+            own[self._source] = Path(str(module.__file__))
+        self._digests = {
+            name: _digest(file.read_bytes()) for name, file in own.items() if file.is_file()
+        }
+        return module
+
+    def _own_file(self, module: ModuleType) -> Path | None:
+        file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        installed = "site-packages" in file.parts or file.is_relative_to(sys.base_prefix + "/lib")
+        ours = file.is_relative_to(Path(__file__).parents[1])
+        return file if file.is_relative_to(self.folder) and not installed and not ours else None
+
+    def _find(self, module: ModuleType) -> Callable[..., object]:
+        found: Any = module
+        for part in self._name.split("."):
+            if not hasattr(found, part):
+                names = [n for n, value in vars(found).items() if inspect.isfunction(value)]
+                remedy = suggest(part, names) if names else "Define it there."
+                raise InputError(f"{self._source} has no function {self._name}. {remedy}")
+            found = getattr(found, part)
+        return found  # type: ignore[no-any-return]
+
+
+class PythonCallable(Objective):
+    """Any callable, also a lambda or a closure."""
+
+    def __init__(
+        self,
+        function: Callable[..., object],
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+        seeded: bool = False,
+        constraints: KnownConstraints | None = None,
+    ) -> None:
+        self._user_function = function
+        self._function = _bind(function, args, {}, seeded)
+        self.vectorized = vectorized
+        if constraints is not None and not vectorized:
+            self._function = constraints.reported_by(self._function)
+
+    def load(self) -> Function:
+        return self._function
+
+    def fingerprint(self) -> dict[str, str]:
+        try:
+            return {
+                "the function": _digest(inspect.getsource(self._user_function).strip().encode())
+            }
+        except (OSError, TypeError, SyntaxError):
+            return {}
+
+
+def _run_file(file: Path) -> ModuleType:
+    # A file called random.py or signal.py must not take the place of the real module.
+    taken = file.stem in sys.modules or file.stem in sys.stdlib_module_names
+    module = ModuleType(f"rdim_dist_objective_{file.stem}" if taken else file.stem)
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(file.parent))
+    try:
+        exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    finally:
+        # A file in a subfolder may import its siblings later, from inside the function.
+        if file.parent == Path.cwd():
+            sys.path.remove(str(file.parent))
+    return module
+
+
+def _bind(
+    function: Callable[..., object], args: tuple[Any, ...], keywords: dict[str, Any], seeded: bool
+) -> Function:
+    if not callable(function):
+        raise InputError(f"the objective must be a function, got {function!r}.")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        signature = None
+    try:
+        if signature is not None:
+            signature.bind(None, *args, **keywords | ({"seed": 0} if seeded else {}))
+    except TypeError as error:
+        name = getattr(function, "__name__", "the function")
+        raise InputError(
+            f"{name}{signature} cannot be called: {error}. It gets the point as its first "
+            "argument, then args, and seed= with pass_seed."
+        ) from None
+    if seeded:
+        return lambda point, attempt: function(point, *args, **keywords | {"seed": attempt.seed})
+    return lambda point, attempt: function(point, *args, **keywords)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,130 @@
+"""Progress on stderr: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import threading
+import time
+import warnings
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from rdim_dist.config.problem import Problem
+from rdim_dist.store.tally import Tally
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.live import Live
+
+_FIRST_LINE_SECONDS = 2.0
+_LAST_LINE_SECONDS = 60.0
+"""Plain lines come ever less often, up to this, so that the log of a long run stays short."""
+
+
+class Silent:
+    is_shown = False
+
+    def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
+        pass
+
+    def notice(self, message: str) -> None:
+        warnings.warn(f"rdim-dist: {message}", stacklevel=2)
+
+    def stop(self) -> None:
+        pass
+
+
+class Progress:
+    is_shown = True
+
+    def __init__(self) -> None:
+        self._stopped = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._live: Live | None = None
+
+    def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
+        config = problem.config
+        self._rules, self._tally = config.stop, tally
+        self._began, self._seconds_before, self._count_before = (
+            time.monotonic(),
+            seconds,
+            tally.count,
+        )
+        where = "inline" if config.execution.backend == "inline" else f"workers {workers}"
+        _say(
+            f"{config.algorithm.name}: variables {len(problem.space.names)}, swarm "
+            f"{config.algorithm.swarm_size}, {where}, {config.execution.mode}, seed {config.seed}"
+        )
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.live import Live
+
+            self._live = Live(
+                console=Console(stderr=True),
+                get_renderable=self._bar,
+                redirect_stdout=sys.stdout.isatty(),
+            )
+            self._live.start()
+        else:
+            self._thread = threading.Thread(target=self._print_lines, daemon=True)
+            self._thread.start()
+
+    def notice(self, message: str) -> None:
+        _say(f"warning: {message}")
+
+    def stop(self) -> None:
+        if self._live is not None:
+            self._live.stop()
+        if self._thread is not None:
+            self._stopped.set()
+            self._thread.join()
+            _say(self._status()[0])
+
+    def _print_lines(self) -> None:
+        pause = _FIRST_LINE_SECONDS
+        while not self._stopped.wait(pause):
+            _say(self._status()[0])
+            pause = min(1.3 * pause, _LAST_LINE_SECONDS)
+
+    def _bar(self) -> "RenderableType":
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        text, share = self._status()
+        row = Table.grid(padding=(0, 1))
+        row.add_row(ProgressBar(1.0, share or 0.0, width=16, pulse=share is None), Text(text))
+        return row
+
+    def _status(self) -> tuple[str, float | None]:
+        """A line, and the share of the run that is over where that is known."""
+        tally, rules = self._tally, self._rules
+        seconds = max(time.monotonic() - self._began, 1e-6)
+        rate = (tally.count - self._count_before) / seconds
+        shares, times_left = [], []
+        if rules.evaluations:
+            shares.append(tally.count / rules.evaluations)
+            times_left += [(rules.evaluations - tally.count) / rate] if rate else []
+        if rules.time:
+            shares.append((self._seconds_before + seconds) / rules.time)
+            times_left.append(rules.time - self._seconds_before - seconds)
+        best = "none yet"
+        if (entry := tally.best) is not None:
+            best = f"{entry.value:.6g}" + (" (infeasible)" if entry.violation else "")
+        parts = [
+            f"{tally.count}/{rules.evaluations}" if rules.evaluations else f"{tally.count} done",
+            f"best {best}",
+            f"failed {tally.failed}",
+            _rate(rate),
+        ]
+        if times_left:
+            parts.append(f"{timedelta(seconds=round(min(max(0, min(times_left)), 1e9)))} left")
+        return "  ".join(parts), max(shares, default=None)
+
+
+def _rate(per_second: float) -> str:
+    if per_second >= 100 or per_second == 0:
+        return f"{per_second:.0f}/s"
+    return f"{per_second:.1f}/s" if per_second >= 1 else f"{per_second * 60:.3g}/min"
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

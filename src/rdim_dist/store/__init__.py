@@ -1,0 +1,1 @@
+"""The run folder: `run.db`, `config.yaml` and `result.json`."""
