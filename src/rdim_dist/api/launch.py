@@ -47,14 +47,14 @@ def resume_run(
             document = run_folder.stored_document(reader, settings)
             if resolver is None and document.get("objective", "python") == PASSED_FUNCTION:
                 raise InputError(
-                    f"{folder} was started from Python, and a run stores no code. Continue it with "
-                    "rdim_dist.resume(folder, fun), or add --set objective.python=FILE.py:FUNCTION."
+                    f"{folder} was started from Python, and stores no code. Continue it "
+                    "with rdim_dist.resume(folder, fun), or --set objective.python=FILE.py:NAME."
                 )
             problem = resolver(document, reader) if resolver else resolve(document)
             run_folder.refuse_changes(reader, problem)
             if changed := run_folder.objective_changes(reader, problem):
                 display.notice(
-                    f"the objective has changed since the stored evaluations: {', '.join(changed)}. "
-                    "Their values are kept as they are."
+                    f"the objective has changed ({', '.join(changed)}). "
+                    "The stored values are kept as they are."
                 )
         return driver.resume(problem, writer, display, callback)

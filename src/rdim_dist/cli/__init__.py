@@ -1,4 +1,4 @@
-"""The `rdim-dist` command. Each command imports what it needs when it runs, to keep `--help` fast."""
+"""The `rdim-dist` command. Each command does its own imports, to keep `--help` fast."""
 
 import sys
 from typing import Annotated

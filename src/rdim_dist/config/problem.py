@@ -55,10 +55,10 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
     section = (
         document.validate(ObjectiveSection, "objective") if document.get("objective") else None
     )
-    space = None
+    space: Space | None = None
     if document.get("space") is not None:
         space_section = document.validate(SpaceSection, "space")
-        space = space_section and space_section.build()
+        space = space_section.build() if space_section else None
     folder = document.base
     if section is not None:
         folder = (folder / Path(section.folder or "").expanduser()).resolve()
@@ -71,7 +71,7 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
             objective = _command(document, section, folder, space, timeout, output)
         elif section.builtin is not None:
             objective = _builtin(document, section.builtin, section.args, folder)
-            space = objective and objective.space
+            space = objective.space if objective else None
         elif section.python is not None and objective is None:
             objective = _python(document, section, folder)
         if section.vectorized and space is not None and space.named:

@@ -50,7 +50,8 @@ def local_folder(bundle: Bundle) -> Path:
     if not copy.exists():
         draft = Path(tempfile.mkdtemp(dir=cache))
         (draft / folder.name).mkdir()
-        with zipfile.ZipFile(io.BytesIO(ray.get(bundle["archive"]))) as archive:
+        content: Any = ray.get(bundle["archive"])
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             for member in archive.infolist():
                 file = Path(archive.extract(member, draft / folder.name))
                 file.chmod(member.external_attr >> 16 & 0o777)
@@ -67,7 +68,7 @@ def _find(package: Bundle | str, target: str) -> Any:
         bundle: Any = package
         if isinstance(package, str):
             bundle = ray.get(ray.get_actor(package).package.remote())
-        # Only the package is imported from there: its parent may be another machine's site-packages.
+        # Not through sys.path: the package's parent may be another environment's site-packages.
         spec = importlib.util.spec_from_file_location(
             "rdim_dist", local_folder(bundle) / "__init__.py"
         )

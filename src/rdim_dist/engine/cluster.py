@@ -116,7 +116,8 @@ def _explain(address: str, error: Exception) -> str:
             "or RAY_AUTH_TOKEN_PATH to the cluster's, and RAY_AUTH_MODE as on the cluster."
         )
     if "version" in lowered:
-        return f"cannot join Ray at {address}: {text} Install the cluster's versions of Ray and Python here."
+        remedy = "Install the cluster's versions of Ray and Python here."
+        return f"cannot join Ray at {address}: {text} {remedy}"
     if "ray[client]" in lowered:
         return f"{address} needs Ray's client. Install rdim-dist with the extra [client]."
     return (

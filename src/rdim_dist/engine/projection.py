@@ -60,7 +60,7 @@ class Projection:
             seed=np.random.default_rng(self._seed),
             callback=lambda intermediate_result: intermediate_result.fun == 0,
         )
-        return min(found.x, self._newton(found.x), key=self._violation_at)  # type: ignore[no-any-return]
+        return min(found.x, self._newton(found.x), key=self._violation_at)
 
     def _newton(self, point: FloatArray) -> FloatArray:
         """Shortest steps that meet the linearised constraints that are or were violated."""

@@ -44,7 +44,7 @@ class Proposer:
         self._untold.append(evaluations)
 
     def ask(self, at_most: int | None) -> tuple[Round, Task]:
-        """A whole batch, or up to `at_most` points. The task has those that are still to pay for."""
+        """A whole batch, or up to `at_most` points. The task has those not yet paid for."""
         if at_most is not None and self.budget is not None:
             at_most = min(at_most, self.budget - self.algorithm.asked)
         return self.ask_again(at_most, self.budget)

@@ -1,4 +1,4 @@
-"""The driver's side of the actor: it starts it, stores what it sends, and rebuilds it if it dies."""
+"""The driver's side of the actor: start it, store what it sends, rebuild it if it dies."""
 
 import contextlib
 import secrets

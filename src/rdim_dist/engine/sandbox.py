@@ -46,6 +46,7 @@ class Sandbox:
             pass_fds=[theirs.fileno()],
             start_new_session=True,
         )
+        self._tree.include_session(self._process.pid)
         theirs.close()
         try:
             # Loading does not count against the timeout.

@@ -30,7 +30,7 @@ def pack_package(is_needed: bool) -> Bundle:
 
 def pack(folder: Path, is_needed: bool) -> Bundle:
     """A folder past the limits is not shipped: it has to be on every node already."""
-    unshipped = {"folder": str(folder), "files": {}, "name": "", "archive": None}
+    unshipped: Bundle = {"folder": str(folder), "files": {}, "name": "", "archive": None}
     if not is_needed:
         return unshipped
     files, size = [], 0
@@ -57,8 +57,9 @@ def unpack(bundle: Bundle | None, objective: Objective) -> None:
         objective.folder = bootstrap.local_folder(bundle)
         if not objective.folder.is_dir():
             raise InputError(
-                f"{objective.folder} is missing, and too large to ship (over {MAX_BYTES // 10**6} MB "
-                f"or {MAX_FILES:,} files). Give the objective a folder of its own, or share this one."
+                f"{objective.folder} is missing, and too large to ship (over "
+                f"{MAX_BYTES // 10**6} MB or {MAX_FILES:,} files). Give the objective a folder of "
+                "its own, or put this one on a shared file system."
             )
 
 

@@ -39,9 +39,9 @@ class Vetting:
         self._seen: set[bytes] | None = None
         if plan.config.evaluation.cache:
             self._seen = set(map(_key, stored.rows)) if stored else set()
-        self._projection = plan.constraints and Projection(
-            plan.space, plan.constraints, plan.seed, plan.initial
-        )
+        self._projection = None
+        if plan.constraints is not None:
+            self._projection = Projection(plan.space, plan.constraints, plan.seed, plan.initial)
 
     def admit(self, id_: int, point: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The point and row to evaluate in place of these: the same, if nothing speaks against."""

@@ -4,7 +4,7 @@ import os
 import socket
 import threading
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import ray
@@ -14,6 +14,7 @@ from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.engine import shipping
 from rdim_dist.engine.evaluator import Evaluator, Measured, Timed, gather
 from rdim_dist.errors import InputError
+from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.objectives.python import inside
 
 _SPLIT_SECONDS = 0.05
@@ -43,11 +44,15 @@ class _Worker:
     def __init__(self, run: str) -> None:
         self.run = run
         self._actor = ray.get_actor(run)
-        parcel, bundle, cpus = ray.get(self._actor.call.remote("supplies"))
+        supplies: Any = ray.get(self._actor.call.remote("supplies"))
+        parcel, bundle, cpus = supplies
         limit_threads(cpus)
         setup = ray.get(parcel).open()
         shipping.unpack(bundle, setup.objective)
         self._evaluator = Evaluator(setup, interruptible=False)
+        # Ray ends a dead worker's process group, but a child can leave that group.
+        self._children = ProcessTree()
+        os.environ.update(self._children.marker)
         self._cpus = cpus
         self._is_loaded = False
         node = ray.get_runtime_context().get_node_id()
@@ -82,8 +87,13 @@ class _Worker:
             self._group, self._idle_since = None, time.monotonic()
 
     def close(self) -> None:
-        self._closed.set()
-        self._evaluator.close()
+        if not self._closed.is_set():
+            self._closed.set()
+            self._evaluator.close()
+            for name in self._children.marker:
+                del os.environ[name]
+            self._children.kill()
+            self._children.release()
 
     def _watch(self) -> None:
         while not self._closed.wait(_SPLIT_SECONDS / 2):

@@ -34,7 +34,7 @@ class EvaluationFailed(Exception):
 
 
 Function = Callable[[Any, Attempt], object]
-"""Takes `Space.argument(row)`, or n rows at once if vectorized. Returns what the user's code did."""
+"""Takes `Space.argument(row)`, or n rows at once if vectorized. Returns the user's result."""
 
 
 class Objective(ABC):

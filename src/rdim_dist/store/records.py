@@ -1,4 +1,4 @@
-"""What a run produces. Evaluations travel in columns, so that a cheap one costs few Python steps."""
+"""What a run produces. Evaluations travel in columns, so a cheap one costs few Python steps."""
 
 from collections.abc import Sequence
 from itertools import chain

@@ -1,0 +1,190 @@
+"""The real command against a real cluster of several nodes."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rdim_dist
+from tests.clusters import add_node, loopback_cluster
+from tests.running import calls, cli, is_gone, launch, project, stored, trace, unbroken, wait_for
+
+SLOW = "time.sleep(0.05)"
+WAITS_AT_THE_GATE = """
+while len((HERE / "calls").read_text().splitlines()) > 25 and not (HERE / "go").exists():
+    time.sleep(0.05)
+"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def client_port():
+    return free_port()
+
+
+@pytest.fixture(scope="module")
+def cluster(client_port):
+    with loopback_cluster(
+        {"licence": 2}, num_cpus=4, ray_client_server_port=client_port
+    ) as running:
+        yield running
+
+
+@pytest.mark.parametrize("form", ["auto", "host:port", "ray://", "RAY_ADDRESS"])
+def test_joins_and_leaves_the_cluster_running(tmp_path, cluster, client_port, form):
+    addresses = {"host:port": cluster.address, "ray://": f"ray://127.0.0.1:{client_port}"}
+    if form == "RAY_ADDRESS":
+        done = cli("run", project(tmp_path), env=os.environ | {form: cluster.address})
+    else:
+        done = cli("run", project(tmp_path), "--address", addresses.get(form, form))
+    assert done.returncode == 0, done.stderr
+    assert "workers 4" in done.stderr
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
+    assert cluster.remaining_processes_alive()
+
+
+def test_custom_resource_limits_the_workers(tmp_path, cluster):
+    config = project(tmp_path, "", 10, evaluation={"resources": {"licence": 1}})
+    done = cli("run", config, "--address", cluster.address)
+    assert done.returncode == 0 and "workers 2" in done.stderr
+
+
+def test_lost_node_costs_no_attempt_and_a_new_node_gets_work(tmp_path, cluster):
+    evaluation = {"resources": {"solver": 1}, "retries": 0}
+    config = project(
+        tmp_path, WAITS_AT_THE_GATE, evaluation=evaluation, execution={"autoscale": True}
+    )
+    run = launch("run", config, "--address", cluster.address)
+    wait_for(lambda: (tmp_path / "out" / "config.yaml").exists(), run)
+    first = add_node(cluster, {"solver": 2}, num_cpus=2)
+    wait_for(lambda: len(calls(tmp_path)) >= 27, run)
+    cluster.remove_node(first, allow_graceful=False)
+    second = add_node(cluster, {"solver": 2}, num_cpus=2)
+    (tmp_path / "go").touch()
+    _, errors = run.communicate(timeout=200)
+    cluster.remove_node(second)
+    assert run.returncode == 0, errors
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
+    history = rdim_dist.load(tmp_path / "out").history
+    assert len(set(history["node"])) == 2 and set(history["attempts"]) == {1}
+
+
+def test_kill_of_the_driver_repeats_nothing_stored(tmp_path, cluster):
+    run = launch("run", project(tmp_path, SLOW, 100), "--address", cluster.address)
+    wait_for(lambda: stored(tmp_path / "out") >= 23, run)
+    run.kill()
+    run.wait()
+    killed = rdim_dist.load(tmp_path / "out")
+    assert killed.stop_reason == "killed"
+    paid = [
+        np.array(x).tobytes().hex()
+        for x in zip(*(killed.history[f"x{i}"] for i in range(3)), strict=True)
+    ]
+    done = cli("resume", tmp_path / "out", "--set", "execution.workers=2")
+    assert done.returncode == 0, done.stderr
+    assert trace(tmp_path / "out") == unbroken(tmp_path, 100)
+    assert all(calls(tmp_path).count(point) == 1 for point in paid)
+
+
+def test_interrupt_ends_the_children_on_a_cluster_that_stays(tmp_path, cluster):
+    body = """
+    child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+    (HERE / f"child-{child.pid}").touch()
+    child.wait()
+    """
+    run = launch("run", project(tmp_path, body), "--address", cluster.address)
+    wait_for(lambda: len(list(tmp_path.glob("child-*"))) == 4, run)
+    run.send_signal(signal.SIGTERM)
+    assert run.wait(60) == 143
+    children = [int(file.name.split("-")[1]) for file in tmp_path.glob("child-*")]
+    assert wait_for(lambda: all(map(is_gone, children)), seconds=30)
+
+
+def test_wrong_token_names_the_variable(tmp_path, cluster):
+    done = cli(
+        "run",
+        project(tmp_path),
+        "--address",
+        cluster.address,
+        env=os.environ | {"RAY_AUTH_TOKEN": "wrong-one"},
+    )
+    assert done.returncode == 1
+    assert "RAY_AUTH_TOKEN" in done.stderr and "wrong-one" not in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_missing_token_names_the_variable(tmp_path, cluster):
+    environment = {k: v for k, v in os.environ.items() if k != "RAY_AUTH_TOKEN"} | {
+        "HOME": str(tmp_path)
+    }
+    done = cli("run", project(tmp_path), "--address", cluster.address, env=environment)
+    assert done.returncode == 1 and "needs its token" in done.stderr
+
+
+def test_other_version_names_the_remedy(tmp_path, cluster):
+    script = "import ray; ray.__version__ = '2.0.0'; from rdim_dist.cli import main; main()"
+    command = [sys.executable, "-c", script, "run", project(tmp_path), "--address", cluster.address]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=100)
+    assert done.returncode == 1 and "Install the cluster's versions" in done.stderr
+
+
+def test_closed_port_names_the_remedy(tmp_path):
+    done = cli("run", project(tmp_path), "--address", f"127.0.0.1:{free_port()}")
+    assert done.returncode == 1 and "cannot reach Ray" in done.stderr
+
+
+def can_mount():
+    return (
+        shutil.which("unshare")
+        and not subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode
+    )
+
+
+@pytest.mark.skipif(not can_mount(), reason="needs a mount namespace, to hide files from the nodes")
+def test_code_data_and_package_reach_nodes_that_lack_them(tmp_path, cluster):
+    source, private = tmp_path / "source", tmp_path / "private"
+    private.mkdir()
+    config = project(source / "work", "", 10)
+    (config.parent / ".gitignore").write_text("*.txt\n")
+    (config.parent / "offset.txt").write_text("5")
+    (config.parent / "sibling.py").write_text(
+        "def offset(): return float(open('offset.txt').read())"
+    )
+    (config.parent / "model.py").write_text(
+        "import rdim_dist, sibling\n"
+        "def loss(x): return {'value': sibling.offset(), 'package': rdim_dist.__file__, 'edition': rdim_dist.EDITION}"
+    )
+    package = shutil.copytree(Path(rdim_dist.__file__).parent, source / "lib" / "rdim_dist")
+    with (package / "__init__.py").open("a") as file:
+        file.write("EDITION = 7\n")
+    # Only the driver sees anything in `private`.
+    script = 'mount --bind "$1" "$2" && cd "$2/work" && PYTHONPATH="$2/lib" exec "$3" -m rdim_dist run config.yaml --address "$4"'
+    command = [
+        "unshare",
+        "-m",
+        "sh",
+        "-c",
+        script,
+        "sh",
+        source,
+        private,
+        sys.executable,
+        cluster.address,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    result = rdim_dist.load(source / "work" / "out")
+    assert (result.fun, result.nfail, result.extras["edition"]) == (5, 0, 7)
+    assert not result.extras["package"].startswith(str(private))

@@ -1,0 +1,227 @@
+"""Runs in a program that has already started Ray."""
+
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+import ray
+
+import rdim_dist
+from tests.running import (
+    calls,
+    descendants_named,
+    is_gone,
+    project,
+    stored,
+    trace,
+    unbroken,
+    wait_for,
+)
+
+pytestmark = pytest.mark.usefixtures("started_ray")
+
+BOX = [(-1, 1)] * 3
+PSO = {"algorithm": "rdim-pso", "swarm_size": 10, "seed": 1}
+
+
+def most_at_once(history):
+    edges = sorted([(t, 1) for t in history["started"]] + [(t, -1) for t in history["finished"]])
+    return max(np.cumsum([step for _, step in edges]))
+
+
+@pytest.mark.parametrize(("name", "workers"), [("rdim-pso", 1), ("rdim-pso", 3), ("rdim-plus", 4)])
+def test_history_is_that_of_an_inline_run(tmp_path, name, workers):
+    algorithm = {"name": name, "swarm_size": 10}
+    rdim_dist.run(project(tmp_path, "", 95, algorithm=algorithm, execution={"workers": workers}))
+    assert trace(tmp_path / "out") == unbroken(tmp_path, 95, algorithm=algorithm)
+    assert len(calls(tmp_path)) == 95
+    assert ray.is_initialized()
+
+
+def test_closure_runs_in_ray_tasks_with_its_seed_and_threads(tmp_path):
+    shift = np.array([0.1, 0.2, 0.3])
+
+    def loss(x, seed):
+        import threadpoolctl
+
+        x -= shift
+        return {
+            "value": x @ x,
+            "seed": seed,
+            "task": str(ray.get_runtime_context().get_task_id() if ray.is_initialized() else None),
+            "threads": max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()),
+        }
+
+    for backend in ("ray", "inline"):
+        rdim_dist.minimize(
+            loss, BOX, 30, pass_seed=True, backend=backend, output=tmp_path / backend, **PSO
+        )
+    on_ray, inline = (rdim_dist.load(tmp_path / name).history for name in ("ray", "inline"))
+    assert "None" not in on_ray["task"] and os.getpid() not in on_ray["worker"]
+    assert set(on_ray["threads"]) == {1}
+    assert on_ray["seed"] == inline["seed"] and len(set(inline["seed"])) == 30
+    assert on_ray["value"] == inline["value"]
+
+
+def test_cheap_evaluations_share_tasks(tmp_path):
+    def loss(x):
+        return {"value": x @ x, "task": ray.get_runtime_context().get_task_id()}
+
+    rdim_dist.minimize(loss, BOX, 2000, algorithm="rdim-pso", output=tmp_path)
+    assert len(set(rdim_dist.load(tmp_path).history["task"])) < 1000
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "raise type('Odd', (Exception,), {'__reduce__': lambda self: 1 / 0})('odd')",
+        "sys.exit(0)",
+        "ctypes.string_at(0)",
+    ],
+)
+def test_fault_that_passes_on_retry_leaves_no_trace(tmp_path, fault):
+    result = rdim_dist.run(project(tmp_path, f"if x[0] > 0.8 and first_time(x): {fault}"))
+    assert result.nfail == 0
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
+    assert len(calls(tmp_path)) > 60
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "cause"),
+    [
+        ("raise ValueError('no mesh')", "error", "ValueError: no mesh"),
+        ("raise KeyboardInterrupt", "error", "KeyboardInterrupt"),
+        ("sys.exit(3)", "crashed", "sys.exit(3)"),
+        ("ctypes.string_at(0)", "crashed", "SIGSEGV"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", "crashed", "memory"),
+    ],
+)
+def test_lasting_fault_is_recorded_and_spares_its_group(tmp_path, fault, status, cause):
+    initial = [[0, 0, i / 100] for i in range(40)]
+    initial[33][0] = 1
+    rdim_dist.run(project(tmp_path, f"if x[0] == 1: {fault}", 40, initial=initial))
+    history = rdim_dist.load(tmp_path / "out").history
+    assert history["status"] == ["ok"] * 33 + [status] + ["ok"] * 6
+    assert cause in history["cause"][33]
+    assert history["attempts"][33] == 2
+
+
+def test_timeout_ends_code_stuck_in_c_with_its_children_and_ignores_the_queue(tmp_path):
+    body = """
+    if x[0] == 1:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+        (HERE / "pids").write_text(f"{os.getpid()} {child.pid}")
+        ctypes.PyDLL(None).sleep(600)
+    time.sleep(0.3)
+    """
+    sections = {"initial": [[1, 0, 0]], "evaluation": {"timeout": 2}, "execution": {"workers": 1}}
+    rdim_dist.run(project(tmp_path, body, 10, **sections))
+    assert rdim_dist.load(tmp_path / "out").history["status"] == ["timeout"] + ["ok"] * 9
+    assert all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split())
+
+
+def test_no_sandbox_outlives_the_run(tmp_path):
+    rdim_dist.run(project(tmp_path, "", 10, evaluation={"timeout": 30}))
+    pids = {int(line.split()[0]) for line in (tmp_path / "calls").read_text().splitlines()}
+    assert wait_for(lambda: all(map(is_gone, pids)), seconds=30)
+
+
+def test_results_grouped_with_a_slow_one_are_stored_without_waiting_for_it(tmp_path):
+    initial = [[0, 0, i / 100] for i in range(40)]
+    initial[31][0] = 1
+    body = "while x[0] == 1 and not (HERE / 'go').exists(): time.sleep(0.05)"
+    thread = threading.Thread(
+        target=rdim_dist.run, args=[project(tmp_path, body, 40, initial=initial)]
+    )
+    thread.start()
+    try:
+        wait_for(lambda: stored(tmp_path / "out") == 39, seconds=60)
+        assert rdim_dist.load(tmp_path / "out").stop_reason == "running"
+    finally:
+        (tmp_path / "go").touch()
+        thread.join()
+    assert len(calls(tmp_path)) == 40
+
+
+def test_killed_actor_is_rebuilt(tmp_path):
+    def kill_actor(result):
+        if result.nfev == 30 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            for actor in descendants_named("ray::SwarmActor"):
+                actor.kill()
+
+    with pytest.warns(UserWarning, match="rebuilt"):
+        rdim_dist.run(project(tmp_path), callback=kill_actor)
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
+    assert len(calls(tmp_path)) == 60
+
+
+def test_callback_stops_the_actor_at_once():
+    result = rdim_dist.minimize(lambda x: x @ x, BOX, 5000, callback=lambda r: r.nfev >= 30, **PSO)
+    assert (result.nfev, result.stop_reason) == (30, "callback")
+
+
+@pytest.mark.parametrize("name", ["rdim-pso", "rdim-plus"])
+def test_async_does_not_wait_for_a_slow_point_and_resumes(tmp_path, name):
+    body = """
+    while x[0] == 1 and len((HERE / "calls").read_text().splitlines()) < 40: time.sleep(0.05)
+    time.sleep(0.03)
+    """
+    sections = {
+        "initial": [[1, 0, 0]],
+        "algorithm": {"name": name, "swarm_size": 8},
+        "execution": {"mode": "async", "workers": 3},
+    }
+    assert (
+        rdim_dist.run(
+            project(tmp_path, body.replace("x[0] == 1", "list(x) == [1, 0, 0]"), 50, **sections)
+        ).nfev
+        == 50
+    )
+    before = rdim_dist.load(tmp_path / "out").history
+    assert most_at_once(before) <= 3
+    assert rdim_dist.resume(tmp_path / "out", budget=70).nfev == 70
+    assert rdim_dist.load(tmp_path / "out").history["finished"][:50] == before["finished"]
+    assert len(calls(tmp_path)) == 70
+
+
+def test_idle_workers_are_reported_with_the_setting():
+    def uneven(x, seed):
+        time.sleep(0.6 if seed % 4 == 0 else 0.01)
+        return x @ x
+
+    with pytest.warns(UserWarning, match=r"execution\.mode: async"):
+        rdim_dist.minimize(uneven, BOX, 40, pass_seed=True, **PSO | {"swarm_size": 4})
+    with pytest.warns(UserWarning, match=r"4 workers but only 3 particles.*algorithm\.swarm_size"):
+        rdim_dist.minimize(sum, BOX, 6, **PSO | {"swarm_size": 3})
+
+
+def test_missing_module_on_a_node_is_one_error(tmp_path):
+    with pytest.raises(rdim_dist.RunError, match="needs the module no_such_solver"):
+        rdim_dist.run(project(tmp_path, "import no_such_solver"))
+    assert len(calls(tmp_path)) <= 4
+    assert not (tmp_path / "out").exists()
+
+
+def test_request_that_no_node_meets_names_the_remedy():
+    with pytest.raises(rdim_dist.RunError, match=r"5 CPU.*4 CPU.*autoscale"):
+        rdim_dist.minimize(sum, BOX, 10, cpus=5)
+
+
+def test_runtime_env_reaches_the_evaluations():
+    def loss(x):
+        return float(os.environ["ANSWER"])
+
+    assert (
+        rdim_dist.minimize(loss, BOX, 2, runtime_env={"env_vars": {"ANSWER": "42"}}, **PSO).fun
+        == 42
+    )
+
+
+def test_function_that_cannot_be_sent_says_so():
+    lock = threading.Lock()
+    with pytest.raises(rdim_dist.InputError, match=r"cannot be sent.*lock"):
+        rdim_dist.minimize(lambda x: lock.locked(), BOX, 10)
