@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from rdim_dist.errors import InputError
@@ -56,7 +56,6 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         read_text(tmp_path, 10)
 
 
-@settings(derandomize=True, deadline=None)
 @given(
     st.text(st.characters(categories=["L", "N", "P", "S"]), max_size=12), st.sampled_from(UNICODE)
 )
@@ -65,7 +64,6 @@ def test_any_label_survives_any_unicode_encoding(read, label, encoding):
     assert read(text.encode(encoding)) == text
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.binary(max_size=40))
 def test_any_bytes_give_clean_text_or_an_input_error(read, data):
     try:

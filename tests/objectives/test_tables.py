@@ -70,6 +70,7 @@ def test_the_decimal_mark_follows_the_evidence(read, text, decimal, expected):
         ("a,b\n1,2\n\n,3\n", ":4: a is empty"),
         ("a,b\n1,2\nNaN,3\n", ":3: a is 'NaN'"),
         ("a,b\n1,2\n1e999,3\n", ":3: a is '1e999'"),
+        ("a,b\n2024-01-01,2\n", "name the inputs without it"),
         ("a,b\nm/s,kg\n1,2\n", ":2: a is 'm/s'"),
         ("day,a\nMon,2\nTue,3\nTotal,5\n", ":4: this row sums up"),
         ('a,b\n1,"x\n2,y\n3,z\n', "quote"),
@@ -90,7 +91,6 @@ def test_names_that_differ_only_in_case_stay_apart(read):
     assert read("t,T\n1,300\n", ["T", "t"]) == {"T": [300], "t": [1]}
 
 
-@settings(derandomize=True, deadline=None)
 @given(
     rows=st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1),
     note=st.text('ab ,;"\t\n', max_size=6),
@@ -110,7 +110,7 @@ def test_any_numbers_come_back_exactly(read, rows, note, dialect, encoding, titl
     assert list(zip(*columns.values(), strict=True)) == rows
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(max_examples=300)
 @given(st.text('a1,.;"\t \n-e', max_size=25))
 def test_any_text_gives_numbers_or_an_input_error(read, text):
     try:

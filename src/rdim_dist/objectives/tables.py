@@ -94,10 +94,10 @@ class Table:
                 f"{where}: {name} is {cell}, with another decimal mark than the rest. "
                 "Use one throughout."
             )
-        return InputError(
-            f"{where}: {name} is {cell[:40]!r}, not a finite number. "
-            "Mend it, remove the row, or leave the column out."
-        )
+        remedy = "Mend it or remove the row."
+        if not any(map(_is_number, cells)):
+            remedy = "Write the column as plain numbers, or name the inputs without it."
+        return InputError(f"{where}: {name} is {cell[:40]!r}, not a finite number. {remedy}")
 
     def _settle_decimal(self, name: str, cell: str, index: int) -> str:
         """The decimal mark of a column in which every mark might also group thousands."""

@@ -37,7 +37,6 @@ def test_anything_else_is_invalid(output):
     assert caught.value.status == "invalid"
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from("EeDd"))
 def test_any_number_is_read_exactly(number, letter):
     assert reading.from_last_line(f"{number:26.16E}\r\n".replace("E", letter).encode()) == number
@@ -50,7 +49,7 @@ def test_the_last_match_counts(pattern):
     assert search.value("the output") == 1.25
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(max_examples=30)
 @given(st.integers(-30, 5), st.sampled_from([b"..........\n", b"..........."]))
 def test_a_match_is_whole_wherever_the_window_ends(shift, filler):
     before = (filler * 100_000)[: 2**20 + shift]

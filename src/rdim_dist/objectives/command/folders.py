@@ -7,7 +7,6 @@ import stat
 import tempfile
 from pathlib import Path
 
-from rdim_dist.objectives.command.inputs import files_under
 from rdim_dist.objectives.contract import Attempt
 
 
@@ -26,13 +25,14 @@ def fresh(work: Path | None, attempt: Attempt) -> Path:
 
 def copy(source: Path, target: Path) -> None:
     """Copies, never links: a program may change its inputs."""
+    target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
-        target.mkdir(parents=True, exist_ok=True)
-    for path in files_under(source):
-        copied = target / path.relative_to(source)
-        copied.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, copied)
-        copied.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+        target.mkdir(exist_ok=True)
+        for child in source.iterdir():
+            copy(child, target / child.name)
+    else:
+        shutil.copyfile(source, target)
+        target.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
 
 
 def remove(folder: Path) -> None:

@@ -190,7 +190,7 @@ class _Evaluator:
                 logs = (stdout, stderr)
                 status = process.run(arguments, folder, logs, command.timeout, self._watched())
         except OSError as error:
-            cause = f"the program could not be run: {error.strerror}"
+            cause = f"the program could not be run: {error.strerror or error}"
             if error.errno == errno.ENOEXEC:
                 cause += ". Start a script with a #! line, and build a binary for this machine"
             raise EvaluationFailed("error", cause, str(error)) from None

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from rdim_dist.errors import InputError
+from rdim_dist.objectives.arguments import listed
 from rdim_dist.objectives.contract import EvaluationFailed
 from rdim_dist.text import read_text
 
@@ -106,8 +107,18 @@ def _parsed(text: str, source: str) -> object:
             result = json.loads(_FORTRAN_IN_JSON.sub("e", text), parse_int=float)
         except (ValueError, RecursionError):
             cause = f"{source} is neither a number nor a JSON mapping"
-            raise EvaluationFailed("invalid", cause, quoted) from None
-    value = result.get("value") if isinstance(result, dict) else result
-    if not isinstance(value, float) or not math.isfinite(value):
+            remedy = "Give the value alone, or pick it out with a group in objective.pattern."
+            raise EvaluationFailed("invalid", cause, f"{quoted} {remedy}") from None
+    mapping = result if isinstance(result, dict) else {"value": result}
+    if not _is_finite(mapping.get("value")):
         raise EvaluationFailed("invalid", f"{source} has no finite value", quoted)
+    constraints = mapping.get("constraints")
+    if isinstance(constraints, dict):
+        constraints = list(constraints.values())
+    if constraints is not None and not all(map(_is_finite, listed(constraints))):
+        raise EvaluationFailed("invalid", f"a constraint in {source} is no finite number", quoted)
     return result
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, float) and math.isfinite(value)

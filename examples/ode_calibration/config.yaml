@@ -1,0 +1,11 @@
+# Fit a model of bacterial growth to a batch culture. The data is simulated, with noise of
+# 0.05 g/l, from max_growth 0.45, half_saturation 1.5 and biomass_yield 0.5.
+objective:
+  python: culture.py:misfit
+space:
+  variables:
+    max_growth: {low: 0.05, high: 2, log: true}       # 1/h
+    half_saturation: {low: 0.1, high: 20, log: true}  # g/l
+    biomass_yield: {low: 0.1, high: 1}                # g/g
+stop: {evaluations: 800, stall: 300}
+seed: 1

@@ -1,0 +1,13 @@
+# The lightest tension spring that meets four limits. The best known weight is 0.012665.
+objective:
+  command: [python3, solver.py, spring.in]
+  templates: [spring.in]
+  result: spring.json
+space:
+  variables:
+    wire: {low: 0.05, high: 0.2}  # diameter of the wire, in inches
+    coil: {low: 0.25, high: 1.3}  # mean diameter of a coil, in inches
+    turns: {low: 2, high: 15}
+stop: {evaluations: 1000}
+evaluation: {timeout: 30}
+seed: 1

@@ -1,0 +1,104 @@
+"""The examples and the configs, run as a user would: by the command, from another folder."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FURNACE = ROOT.parent / "shared/data/gas_furnace.csv"
+
+
+@pytest.fixture
+def command(tmp_path):
+    def command(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-B", "-m", "rdim_dist", *map(str, arguments)],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return command
+
+
+@pytest.fixture
+def run(command, tmp_path):
+    def run(config, budget, *settings, output="run"):
+        settings = [f"stop.evaluations={budget}", "execution.backend=inline", *settings]
+        command("run", ROOT / config, "--output", output, *(f"--set={s}" for s in settings))
+        result = json.loads((tmp_path / output / "result.json").read_text())
+        assert (result["nfev"], result["nfail"]) == (budget, 0)
+        return result
+
+    return run
+
+
+def test_every_example_is_tested_and_listed():
+    names = [config.parent.name for config in ROOT.glob("examples/*/config.yaml")]
+    index = (ROOT / "examples/README.md").read_text()
+    assert names
+    assert [name for name in names if f"test_{name}" not in globals() or name not in index] == []
+
+
+def test_python_function(run):
+    depots = np.reshape(run("examples/python_function/config.yaml", 200)["x"], (2, 2))
+    south_west, north_east = sorted(depots.tolist())
+    assert max(south_west) < 45 and min(north_east) > 55
+
+
+def test_sklearn_svm(run, command):
+    result = run("examples/sklearn_svm/config.yaml", 16)
+    rows = list(csv.DictReader(command("export", "run").splitlines()))
+    assert (rows[0]["kernel"], rows[0]["features"], rows[0]["gamma"]) == ("rbf", "4", "0.1")
+    assert result["fun"] == max(float(row["value"]) for row in rows) > 0.9
+    assert all(float(row["worst_fold"]) <= float(row["value"]) for row in rows)
+
+
+def test_ode_calibration(run):
+    truth = {"max_growth": 0.45, "half_saturation": 1.5, "biomass_yield": 0.5}
+    assert run("examples/ode_calibration/config.yaml", 300)["x"] == pytest.approx(truth, rel=0.15)
+
+
+def test_spring_design(run, command, tmp_path):
+    config = "examples/spring_design/config.yaml"
+    # The interpreter on PATH may be a slow wrapper. Checking the config shows that it is found.
+    command("check", ROOT / config)
+    program = json.dumps([sys.executable, "-S", "solver.py", "spring.in"])
+    settings = [f"objective.command={program}", "algorithm.swarm_size=8"]
+    result = run(config, 64, *settings)
+    on_ray = run(config, 64, *settings, "execution.backend=ray", output="on_ray")
+    assert (on_ray["x"], on_ray["fun"]) == (result["x"], result["fun"])
+    wire, coil, turns = result["x"].values()
+    assert result["feasible"]
+    assert result["fun"] == (turns + 2) * coil * wire**2 >= 0.012665
+    assert list((tmp_path / "run/work").iterdir()) == []
+
+
+def test_network_table(run, tmp_path):
+    run("examples/network_table/config.yaml", 5000)
+    with (tmp_path / "run/predictions.csv").open() as file:
+        tested = [row for row in csv.DictReader(file) if row["split"] == "test"]
+    actual, predicted = np.array([[row["actual"], row["predicted"]] for row in tested], float).T
+    assert np.mean((actual - predicted) ** 2) < 0.1 * actual.var()
+
+
+@pytest.mark.parametrize("name", ["siso", "lorenz"])
+def test_a_network_config_learns(run, name):
+    assert run(f"configs/{name}.yaml", 3000)["test_loss"] < 3e-3
+
+
+@pytest.mark.skipif(not FURNACE.exists(), reason="the gas furnace data is not beside the checkout")
+def test_the_box_jenkins_config_learns(run):
+    assert run("configs/box-jenkins.yaml", 3000, f"objective.args.data={FURNACE}")["fun"] < 2e-3
+
+
+def test_the_cec2014_config_runs(run):
+    result = run("configs/cec2014.yaml", 400)
+    assert len(result["x"]) == 30 and result["fun"] > 1700
