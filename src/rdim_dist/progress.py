@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from rdim_dist.config.problem import Problem
+from rdim_dist.engine.recorder import Ending
 from rdim_dist.store.tally import Tally
 
 if TYPE_CHECKING:
@@ -31,8 +32,11 @@ class Silent:
     def stop(self) -> None:
         pass
 
+    def saved(self, ending: Ending) -> None:
+        pass
 
-class Progress:
+
+class Progress(Silent):
     is_shown = True
 
     def __init__(self) -> None:

@@ -164,13 +164,17 @@ def test_code_data_and_package_reach_nodes_that_lack_them(tmp_path, cluster):
     )
     (config.parent / "model.py").write_text(
         "import rdim_dist, sibling\n"
-        "def loss(x): return {'value': sibling.offset(), 'package': rdim_dist.__file__, 'edition': rdim_dist.EDITION}"
+        "def loss(x): return {'value': sibling.offset(), 'package': rdim_dist.__file__, "
+        "'edition': rdim_dist.EDITION}"
     )
     package = shutil.copytree(Path(rdim_dist.__file__).parent, source / "lib" / "rdim_dist")
     with (package / "__init__.py").open("a") as file:
         file.write("EDITION = 7\n")
     # Only the driver sees anything in `private`.
-    script = 'mount --bind "$1" "$2" && cd "$2/work" && PYTHONPATH="$2/lib" exec "$3" -m rdim_dist run config.yaml --address "$4"'
+    script = (
+        'mount --bind "$1" "$2" && cd "$2/work" && '
+        'PYTHONPATH="$2/lib" exec "$3" -m rdim_dist run config.yaml --address "$4"'
+    )
     command = [
         "unshare",
         "-m",

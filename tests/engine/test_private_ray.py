@@ -15,13 +15,14 @@ from tests.running import calls, cli, is_gone, launch, project, stored, trace, u
 
 _RAY_IMPORTED_FIRST = """
 import json, logging, os, random, signal, sys
-import numpy as np, psutil, ray
+import numpy as np, psutil, ray, threadpoolctl
 import rdim_dist
 
 def state():
     root = logging.getLogger()
-    return repr([dict(os.environ), os.getcwd(), random.getstate(), np.random.get_state()[1].tolist(),
-                 root.level, root.handlers, signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)])
+    generators = random.getstate(), np.random.get_state()[1].tolist()
+    handlers = signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)
+    return repr([dict(os.environ), os.getcwd(), generators, root.level, root.handlers, handlers])
 
 def look(result):
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
@@ -32,7 +33,8 @@ def look(result):
 
 seen, before = {}, state()
 result = rdim_dist.minimize(lambda x: x @ x, [(-1, 1)], 8, algorithm="rdim-pso", callback=look)
-print(json.dumps(seen | {"same": state() == before, "nfev": result.nfev, "up": ray.is_initialized()}))
+seen |= {"same": state() == before, "nfev": result.nfev, "up": ray.is_initialized()}
+print(json.dumps(seen))
 """
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.engine import driver
-from rdim_dist.engine.recorder import Callback, Display
+from rdim_dist.engine.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
@@ -38,7 +38,7 @@ def resume_run(
     display: Display,
     callback: Callback | None = None,
     resolver: Callable[[Document, RunReader], Problem] | None = None,
-) -> driver.Ending:
+) -> Ending:
     """`resolver` brings the function of a run that `minimize` started."""
     RunReader(folder).close()  # Take no lock in a folder that holds no run of ours.
     with contextlib.closing(RunWriter(folder)) as writer:

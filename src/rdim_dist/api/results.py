@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from rdim_dist.engine.driver import Ending
-from rdim_dist.engine.recorder import Callback, Display
+from rdim_dist.engine.recorder import Callback, Display, Ending
 from rdim_dist.engine.returned import MALFORMED
 from rdim_dist.errors import InputError
 from rdim_dist.store import table

@@ -1,8 +1,5 @@
-import contextlib
-import sys
 
 from rdim_dist.cli import options
-from rdim_dist.cli.summary import conclude
 
 
 def resume(
@@ -10,8 +7,7 @@ def resume(
 ) -> None:
     """Continue or extend a run or a study."""
     from rdim_dist.api.launch import resume_run
-    from rdim_dist.progress import Progress
+    from rdim_dist.cli.terminal import follow
 
-    with contextlib.redirect_stdout(sys.stderr):
-        ending = resume_run(folder, options.settings(assignments, address=address), Progress())
-    conclude(ending, folder)
+    settings = options.settings(assignments, address=address)
+    follow(lambda display: resume_run(folder, settings, display))

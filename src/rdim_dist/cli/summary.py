@@ -1,32 +1,14 @@
 """A result as the terminal shows it."""
 
 import json
-import shlex
-import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any
 
-import typer
-
-if TYPE_CHECKING:
-    from rdim_dist.engine.driver import Ending
-
-_SHOWN_APART = {
-    "x",
-    "fun",
-    "nfev",
-    "nfail",
-    "nit",
-    "feasible",
-    "violation",
-    "constraints",
-    "extras",
-    "success",
-    "stop_reason",
-    "message",
-    "seed",
-}
+_SHOWN_APART = frozenset(
+    {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
+    | {"success", "stop_reason", "message", "seed"}
+)
 
 
 def print_summary(
@@ -52,36 +34,17 @@ def print_summary(
     lines["evaluations"] = f"{result['nfev']}, of which {result['nfail']} failed"
     reason = result["stop_reason"]
     lines["state"] = f"{STOP_REASONS.get(reason, reason)} ({reason})"
-    lines |= {**(more or {}), "seed": result["seed"], "folder": _near(folder)}
+    lines |= {**(more or {}), "seed": result["seed"], "folder": near(folder)}
     width = max(map(len, lines))
     print(
         "\n".join(f"{name:<{width}}  {value}".rstrip() for name, value in lines.items()), flush=True
     )
 
 
-def conclude(ending: "Ending", folder: Path) -> NoReturn:
-    result, failure = ending.result, ending.tally.first_failure
-    print_summary(result, folder)
-    if ending.signal_number is not None:
-        print(
-            f"Interrupted. Continue with: rdim-dist resume {shlex.quote(_near(folder))}",
-            file=sys.stderr,
-        )
-        raise typer.Exit(128 + ending.signal_number)
-    if not result["success"]:
-        print(result["message"], file=sys.stderr)
-    elif failure is not None:
-        print(
-            f"The first failure (id {failure.id}, {failure.note.status}): {failure.note.cause}",
-            file=sys.stderr,
-        )
-    raise typer.Exit(0 if result["success"] else 1)
-
-
 def _shown(value: object) -> str:
     return value if isinstance(value, str) and value.isprintable() else json.dumps(value)
 
 
-def _near(folder: Path) -> str:
+def near(folder: Path) -> str:
     folder = folder.absolute()
     return str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)

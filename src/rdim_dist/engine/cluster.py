@@ -32,6 +32,9 @@ def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Itera
     is_ours = not ray.is_initialized()
     is_private = is_ours and address == "local"
     with contextlib.ExitStack() as stack:
+        if "PYTHONBREAKPOINT" not in os.environ and is_ours:
+            # Ray points breakpoint() to its own debugger, and leaves it so.
+            stack.callback(os.environ.pop, "PYTHONBREAKPOINT", None)
         if is_private:
             stack.enter_context(ray_private.loopback_only())
             cores = (
@@ -94,7 +97,7 @@ def _reachable(address: str) -> str:
 
 def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) -> None:
     try:
-        with ray_private.signal_handlers_kept():
+        with ray_private.process_state_kept():
             ray.init(
                 address,
                 logging_level=logging.ERROR,

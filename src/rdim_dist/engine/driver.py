@@ -6,29 +6,22 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.engine.inline import InlineExecutor
 from rdim_dist.engine.interrupts import Interrupts
 from rdim_dist.engine.loop import Loop, Sink
 from rdim_dist.engine.plan import divide
-from rdim_dist.engine.recorder import Callback, Display, Recorder
+from rdim_dist.engine.recorder import Callback, Display, Ending, Recorder
 from rdim_dist.engine.vetting import NoPointLeft
 from rdim_dist.errors import RdimError
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import PLAIN, History
-from rdim_dist.store.tally import Entry, Tally
+from rdim_dist.store.tally import Entry
 from rdim_dist.store.writer import RunWriter
-
-
-class Ending(NamedTuple):
-    result: dict[str, Any]
-    tally: Tally
-    signal_number: int | None
-    """Set if the run was interrupted."""
 
 
 def start(problem: Problem, display: Display, callback: Callback | None = None) -> Ending:
@@ -95,8 +88,12 @@ class _Driver:
                 raise
             self._interrupts.hold_for_good()
             result = self._finish(stopped)
-        signal_number = self._interrupts.signal_number if stopped == "interrupted" else None
-        return Ending(result, self._recorder.tally, signal_number)
+            signal_number = self._interrupts.signal_number if stopped == "interrupted" else None
+            ending = Ending(
+                result, self._recorder.tally, signal_number, self._problem.config.output
+            )
+            self._display.saved(ending)
+        return ending
 
     def _search(self, stack: contextlib.ExitStack) -> str | NoPointLeft:
         seconds = 0.0
@@ -121,7 +118,7 @@ class _Driver:
 
         connection = stack.enter_context(cluster.connect(config.execution, config.evaluation))
         self._begin(connection.workers, seconds)
-        return remote.supervise(self._problem, connection, self._recorder, self._history)
+        return remote.supervise(self._problem, connection, self._recorder, self._history, stack)
 
     def _begin(self, workers: int, seconds: float) -> None:
         self._problem = self._problem.with_swarm_for(

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import secrets
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -48,10 +49,17 @@ def loopback_only() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def signal_handlers_kept() -> Iterator[None]:
-    """`ray.init` would replace the handler of SIGTERM."""
-    with _replaced(ray._private.utils, "set_sigterm_handler", lambda _: None):
-        yield
+def process_state_kept() -> Iterator[None]:
+    """`ray.init` would take over SIGTERM, in Python and in C++, and draw global random numbers."""
+    random_state = random.getstate()
+    try:
+        with (
+            _replaced(ray._private.utils, "set_sigterm_handler", lambda _: None),
+            _replaced(ray._private.ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+        ):
+            yield
+    finally:
+        random.setstate(random_state)
 
 
 def find_running_cluster() -> str:

@@ -1,7 +1,7 @@
 """The driver's end of the loop: it stores records, keeps the tally, and informs the user."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.engine.interrupts import Interrupts
@@ -14,6 +14,14 @@ Callback = Callable[[dict[str, Any]], bool]
 """Gets the result so far, and returns whether to stop."""
 
 
+class Ending(NamedTuple):
+    result: dict[str, Any]
+    tally: Tally
+    signal_number: int | None
+    """Set if the run was interrupted."""
+    output: str | None
+
+
 class Display(Protocol):
     is_shown: bool
 
@@ -23,6 +31,9 @@ class Display(Protocol):
     def notice(self, message: str) -> None: ...
 
     def stop(self) -> None: ...
+
+    def saved(self, ending: Ending) -> None:
+        """The result is on disk. Ray has yet to stop."""
 
 
 class Recorder:

@@ -26,9 +26,13 @@ _ACTOR_THREADS = 6
 
 
 def supervise(
-    problem: Problem, connection: Connection, recorder: Recorder, history: Callable[[], History]
+    problem: Problem,
+    connection: Connection,
+    recorder: Recorder,
+    history: Callable[[], History],
+    cleanup: contextlib.ExitStack,
 ) -> str | NoPointLeft:
-    """Run the loop in an actor. Returns why it stopped."""
+    """Run the loop in an actor, which lives until `cleanup` closes. Returns why it stopped."""
     plan, setup = divide(problem)
     folder, ships = problem.objective.folder, not connection.is_private
     package = shipping.pack_package(ships)
@@ -48,9 +52,9 @@ def supervise(
     fruitless = 0
     while True:
         name, count_before = f"rdim-dist-{secrets.token_hex(6)}", recorder.tally.count
-        actor = None
         try:
             actor = actor_class.options(name=name).remote(package)
+            cleanup.callback(_kill, actor)
             ray.get(actor.load.remote())
             has_callback = recorder.callback is not None
             actor.call.remote(
@@ -66,10 +70,12 @@ def supervise(
             raise shipping.explain(error) from None
         except ConnectionError as error:
             raise RunError(f"the connection to Ray is lost: {error}") from None
-        finally:
-            # Its tasks die with it, and their child processes with them.
-            with contextlib.suppress(Exception):
-                ray.kill(actor)  # type: ignore[arg-type]
+
+
+def _kill(actor: Any) -> None:
+    """Its tasks die with it, and their child processes with them."""
+    with contextlib.suppress(Exception):
+        ray.kill(actor)
 
 
 def _follow(actor: Any, recorder: Recorder) -> str | NoPointLeft:

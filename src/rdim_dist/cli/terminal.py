@@ -1,0 +1,44 @@
+"""How `run` and `resume` use the terminal, and their exit status."""
+
+import contextlib
+import os
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import typer
+
+from rdim_dist.cli.summary import near, print_summary
+from rdim_dist.engine.recorder import Display, Ending
+from rdim_dist.progress import Progress
+
+
+def follow(start: Callable[[Display], Ending]) -> None:
+    display = _Terminal()
+    # What the objective prints is no result.
+    with contextlib.redirect_stdout(sys.stderr):
+        ending = start(display)
+    raise typer.Exit(0 if ending.result["success"] else 1)
+
+
+class _Terminal(Progress):
+    def __init__(self) -> None:
+        super().__init__()
+        self._stdout = sys.stdout
+
+    def saved(self, ending: Ending) -> None:
+        result, failure = ending.result, ending.tally.first_failure
+        folder = Path(str(ending.output))
+        with contextlib.redirect_stdout(self._stdout):
+            print_summary(result, folder)
+        if ending.signal_number is not None:
+            print(f"Continue with: rdim-dist resume {shlex.quote(near(folder))}", flush=True)
+            # A scheduler's signal may have ended Ray's servers too, and a shutdown would wait for
+            # them. Ray's processes, the actor and the objective's children all end with this one.
+            os._exit(128 + ending.signal_number)
+        if not result["success"]:
+            print(result["message"])
+        elif failure is not None:
+            note = failure.note
+            print(f"The first failure (id {failure.id}, {note.status}): {note.cause}")
