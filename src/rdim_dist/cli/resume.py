@@ -1,5 +1,4 @@
-
-from rdim_dist.cli import options
+from rdim_dist.cli import compare, options
 
 
 def resume(
@@ -10,4 +9,6 @@ def resume(
     from rdim_dist.cli.terminal import follow
 
     settings = options.settings(assignments, address=address)
+    if compare.is_study(folder):
+        compare.resume_study(folder, settings)
     follow(lambda display: resume_run(folder, settings, display))

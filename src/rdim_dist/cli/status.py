@@ -1,6 +1,6 @@
 from datetime import timedelta
 
-from rdim_dist.cli import options
+from rdim_dist.cli import compare, options
 from rdim_dist.cli.summary import print_summary
 
 
@@ -9,6 +9,9 @@ def status(folder: options.Folder) -> None:
     from rdim_dist.store.reader import RunReader
     from rdim_dist.store.result import stored_result
 
+    if compare.is_study(folder):
+        compare.study_status(folder)
+        return
     with RunReader(folder) as reader:
         rules = ", ".join(f"{rule} {limit}" for rule, limit in reader.config["stop"].items())
         more = {

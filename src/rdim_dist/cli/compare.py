@@ -1,0 +1,124 @@
+"""The `compare` command, and what `resume` and `status` do with a study."""
+
+import contextlib
+import shlex
+import sys
+import time
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from rdim_dist.cli import options
+from rdim_dist.cli.summary import near
+
+if TYPE_CHECKING:
+    from rdim_dist.config.reader import Document
+    from rdim_dist.study.results import Results, Run
+    from rdim_dist.study.tables import Table
+
+_LINE_SECONDS = 5.0
+
+
+def compare(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML file.")],
+    output: options.Output = None,
+    address: options.Address = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Run algorithms × problems × seeds as STUDY says, and compare them."""
+    from rdim_dist.config.reader import Document
+
+    document = Document.read(study)
+    document.override(options.settings(assignments, output, address))
+    if document.get("output") is None:
+        # Always the same folder, so that the same command continues the study.
+        document.data["output"] = f"runs/{study.stem}"
+    _carry_out(document)
+
+
+def is_study(folder: Path) -> bool:
+    return (folder / "study.db").is_file()
+
+
+def resume_study(folder: Path, settings: Mapping[str, Any]) -> NoReturn:
+    from rdim_dist.study.folder import stored_document
+
+    _carry_out(stored_document(folder, settings))
+
+
+def study_status(folder: Path) -> None:
+    from rdim_dist.store.database import WriterLock
+    from rdim_dist.study.folder import load
+    from rdim_dist.study.tables import summary
+
+    is_live = WriterLock.is_held(folder)
+    results = load(folder)
+    _print(results, summary(results), folder, is_live)
+
+
+def _carry_out(document: "Document") -> NoReturn:
+    from rdim_dist.study import outputs, runner, tables
+    from rdim_dist.study.folder import StudyWriter, load
+    from rdim_dist.study.plan import make_plan
+
+    with contextlib.redirect_stdout(sys.stderr):
+        plan = make_plan(document)
+        with contextlib.closing(StudyWriter(plan)) as writer:
+            if writer.changed_problems:
+                print(
+                    f"warning: the code or data of {', '.join(writer.changed_problems)} has "
+                    "changed. The stored runs are kept as they are."
+                )
+            planned, done = list(plan.cells()), writer.done()
+            cells = [cell for cell in planned if cell not in done]
+            print(f"{len(cells)} of {len(planned)} runs to make, in {near(plan.folder)}")
+            outputs.remove(writer.folder)
+            signal = runner.make_runs(plan, writer, cells, _progress(len(cells))) if cells else None
+            results = load(writer.folder)
+            summary = tables.summary(results)
+            outputs.write_tables(writer.folder, results, summary)
+            if signal is None:
+                outputs.write_figures(writer.folder, results)
+    _print(results, summary, plan.folder)
+    if signal is not None:
+        print(f"Continue with: rdim-dist resume {shlex.quote(near(plan.folder))}", file=sys.stderr)
+        raise typer.Exit(128 + signal)
+    broken = [run for run in results.runs if run.nfail == run.nfev]
+    if broken:
+        algorithm, problem, seed = broken[0].cell
+        print(f"{algorithm} on {problem}, seed {seed}: {broken[0].failure}", file=sys.stderr)
+    raise typer.Exit(1 if broken or all(run.value is None for run in results.runs) else 0)
+
+
+def _progress(total: int) -> Callable[["Run"], None]:
+    """A line for a run that has ended, unless one was printed a moment ago."""
+    began, count, failed, last_line = time.monotonic(), 0, 0, -_LINE_SECONDS
+
+    def on_run(run: "Run") -> None:
+        nonlocal count, failed, last_line
+        count, failed, seconds = count + 1, failed + (run.value is None), time.monotonic() - began
+        if seconds - last_line >= _LINE_SECONDS or count == total:
+            last_line, left = seconds, timedelta(seconds=round(seconds / count * (total - count)))
+            best = "none" if run.value is None else f"{run.value:.6g}"
+            print(
+                f"{count}/{total} runs  failed {failed}  {left} left  "
+                "({} on {}, seed {}".format(*run.cell)
+                + f": best {best})",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    return on_run
+
+
+def _print(results: "Results", summary: list["Table"], folder: Path, is_live: bool = False) -> None:
+    if results.runs:
+        for table in summary:
+            print(table.text())
+    state = ", and the study is in progress" if is_live else ""
+    print(
+        f"{len(results.runs)} of {results.planned} runs have ended{state}. Folder: {near(folder)}"
+    )

@@ -1,0 +1,1 @@
+"""Many runs, algorithms × problems × seeds, and their statistics."""

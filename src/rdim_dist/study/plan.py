@@ -1,0 +1,151 @@
+"""From a study's document to the problem of each run, checked before anything starts."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rdim_dist.config import yaml_text
+from rdim_dist.config.problem import Problem, config_text, resolve
+from rdim_dist.config.reader import Document
+from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, StopSection
+from rdim_dist.config.yaml_text import KeyPath
+from rdim_dist.errors import InputError
+from rdim_dist.study.results import Cell
+from rdim_dist.study.schema import MAX_RUNS, ProblemEntry, StudyConfig
+
+MAX_PROBLEMS = 2_000
+_RUN_KEYS = ("objective", "space", "direction", "initial")
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: StudyConfig
+    problems: dict[str, tuple[ProblemEntry, Problem]]
+    """By label, with `each` spelt out."""
+    folder: Path
+
+    def cells(self) -> Iterator[Cell]:
+        """Seed by seed, so that a study that is cut short is still balanced."""
+        titles = [algorithm.title for algorithm in self.config.algorithms]
+        for seed, problem, title in itertools.product(self.config.seeds, self.problems, titles):
+            yield Cell(title, problem, seed)
+
+    def budget(self, label: str) -> int | None:
+        return self.problems[label][0].budget or self.config.budget
+
+    def problem(self, cell: Cell) -> Problem:
+        """What `run` would be given for this one run."""
+        algorithm = next(entry for entry in self.config.algorithms if entry.title == cell.algorithm)
+        problem = self.problems[cell.problem][1]
+        update = {
+            "algorithm": AlgorithmSection.model_validate(algorithm.settings()),
+            "stop": StopSection(evaluations=self.budget(cell.problem)),
+            "seed": cell.seed,
+        }
+        return replace(problem, config=problem.config.model_copy(update=update))
+
+    def data(self) -> dict[str, Any]:
+        """As a study file that means the same in any folder, and under later defaults."""
+        config, problems = self.config, []
+        for label, (entry, problem) in self.problems.items():
+            run = yaml_text.parse(config_text(problem.config)).data
+            optimum = problem.objective.optimum if entry.direction == "minimize" else None
+            own = {"optimum": optimum} | entry.model_dump(
+                include={"optimum", "budget"}, exclude_none=True
+            )
+            problems.append(_given({"label": label} | {k: run.get(k) for k in _RUN_KEYS} | own))
+        data = config.model_dump(exclude={"algorithms", "problems", "output"}, exclude_none=True)
+        algorithms = [{"label": entry.title} | entry.settings() for entry in config.algorithms]
+        return data | {"algorithms": algorithms, "problems": problems}
+
+
+def make_plan(document: Document) -> Plan:
+    """Loads every objective. Raises `InputError` with all mistakes."""
+    config = document.validate(StudyConfig)
+    listed = document.get("problems")
+    problems: dict[str, tuple[ProblemEntry, Problem]] = {}
+    for index, written in enumerate(listed if isinstance(listed, list) else []):
+        try:
+            entry = ProblemEntry.model_validate(written)
+        except ValidationError:
+            continue  # Noted above.
+        if len(problems) + math.prod(map(len, entry.each.values())) > MAX_PROBLEMS:
+            message = f"makes more than the limit of {MAX_PROBLEMS:,} problems. Split the study."
+            document.mistake(("problems", index), message)
+            break
+        for label, part in _variants(document, index, entry, ProblemEntry.expand(written)):
+            if label in problems:
+                message = f"{label} is listed twice. Give each a label of its own."
+                document.mistake(("problems", index), message)
+            with contextlib.suppress(InputError):
+                problems[label] = entry, resolve(part)
+    if config is not None:
+        _check_size(document, config, [problem for _, problem in problems.values()])
+    document.raise_mistakes()
+    assert config is not None and config.output is not None
+    base = Path.cwd() if document.is_overridden("output") else document.base
+    return Plan(config, problems, base / Path(config.output).expanduser())
+
+
+class _Part(Document):
+    """One problem as the config of a run, whose mistakes are the study's."""
+
+    def __init__(self, study: Document, index: int, data: dict[str, Any]) -> None:
+        super().__init__(data, base=Path.cwd() if study.is_overridden("problems") else study.base)
+        self._study, self._index = study, index
+
+    def mistake(self, path: KeyPath, message: str, line: int | None = None) -> None:
+        super().mistake(path, message, line)
+        # The other sections are the study's own, and are checked there.
+        if not path or path[0] in _RUN_KEYS:
+            self._study.mistake(("problems", self._index, *path), message, line)
+
+
+def _variants(
+    study: Document, index: int, entry: ProblemEntry, written: dict[str, Any]
+) -> Iterator[tuple[str, Document]]:
+    shared = {key: study.get(key) for key in ("evaluation", "execution")}
+    own = {key: Document(written).get(key) for key in _RUN_KEYS}
+    for values in itertools.product(*entry.each.values()):
+        varied = dict(zip(entry.each, values, strict=True))
+        part = _Part(study, index, _given(own | shared | {"stop": {"evaluations": 1}}))
+        if varied:
+            objective = {key.lower(): value for key, value in own["objective"].items()}
+            part.data["objective"] = objective | {"args": entry.objective.args | varied}
+        yield _label(entry, varied), part
+
+
+def _label(entry: ProblemEntry, varied: dict[str, Any]) -> str:
+    objective = entry.objective
+    args = objective.args | varied
+    label = entry.label
+    if label is None and objective.builtin == "cec2014":
+        label = "f{function}-d{dim}"
+    if label is None:
+        function = objective.python and objective.python.rpartition(":")[2]
+        label = objective.builtin or function or Path((objective.command or [""])[0]).name
+    label += "".join(f" {key}={{{key}}}" for key in varied if f"{{{key}}}" not in label)
+    for key, value in args.items():
+        label = label.replace(f"{{{key}}}", yaml_text.as_written(value))
+    return label if label.isprintable() and len(label) <= 100 else repr(label)[1:-1][:100]
+
+
+def _check_size(document: Document, config: StudyConfig, problems: list[Problem]) -> None:
+    if (runs := len(config.algorithms) * len(problems) * len(config.seeds)) > MAX_RUNS:
+        message = f"makes {runs:,} runs, above the limit of {MAX_RUNS:,}. Split the study."
+        document.mistake(("seeds",), message)
+    dim = max((problem.space.box.dim for problem in problems), default=0)
+    for index, algorithm in enumerate(config.algorithms):
+        if (algorithm.swarm_size or 0) * dim > MAX_SWARM_NUMBERS:
+            message = f"times the dimension is above the limit of {MAX_SWARM_NUMBERS:,}. Lower it."
+            document.mistake(("algorithms", index, "swarm_size"), message)
+
+
+def _given(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if value is not None and value != []}

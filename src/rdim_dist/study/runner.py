@@ -1,0 +1,103 @@
+"""Making a study's runs, each through the loop of a single run, and storing each as it ends."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+
+from rdim_dist.config.problem import Problem
+from rdim_dist.engine.driver import _guarded_children, run_inline
+from rdim_dist.engine.interrupts import Interrupts
+from rdim_dist.errors import RunError
+from rdim_dist.store.records import Evaluations, Record
+from rdim_dist.store.result import result_data
+from rdim_dist.store.tally import Tally
+from rdim_dist.study.folder import StudyWriter
+from rdim_dist.study.plan import Plan
+from rdim_dist.study.results import CURVE_POINTS, Cell, Run
+
+
+def make_runs(
+    plan: Plan, writer: StudyWriter, cells: Iterable[Cell], on_run: Callable[[Run], None]
+) -> int | None:
+    """Returns the number of the signal, if one cut the work short."""
+    with Interrupts() as interrupts:
+        try:
+            with contextlib.closing(_as_they_end(plan, cells, interrupts)) as ended:
+                for cell, outcome in ended:
+                    if isinstance(outcome, RunError):
+                        outcome = Run(cell, None, failure=str(outcome))
+                    run = replace(outcome, cell=cell)
+                    with interrupts.held():
+                        writer.add(run)
+                    on_run(run)
+        except KeyboardInterrupt:
+            return interrupts.signal_number or 2
+    return None
+
+
+def _as_they_end(
+    plan: Plan, cells: Iterable[Cell], interrupts: Interrupts
+) -> Generator[tuple[Cell, Run | RunError]]:
+    config = plan.config
+    problems: Iterator[tuple[Cell, Problem]] = ((cell, plan.problem(cell)) for cell in cells)
+    if config.execution.backend == "ray":
+        from rdim_dist.engine.spread import spread
+
+        yield from spread(one_run, problems, config.execution, config.evaluation)
+        return
+
+    def is_interrupted() -> bool:
+        return interrupts.signal_number is not None
+
+    with _guarded_children(is_interrupted):
+        for cell, problem in problems:
+            yield cell, one_run(problem, is_interrupted)
+
+
+def one_run(problem: Problem, is_interrupted: Callable[[], bool] = bool) -> Run:
+    """Its cell holds the algorithm's name and no problem, as only the study knows the labels."""
+    config, started = problem.config, time.perf_counter()
+    sink = _Curve(Tally(config.direction), config.stop.evaluations or 1, is_interrupted)
+    stopped = run_inline(problem, sink)
+    tally, best = sink.tally, sink.tally.best
+    cell = Cell(config.algorithm.name, "", config.seed or 0)
+    run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
+    if best is None or best.violation:
+        reason = stopped if isinstance(stopped, str) else stopped.stop_reason
+        result = result_data(tally, problem.space, reason, 0, config.seed)
+        return replace(run, x=result["x"], failure=result["message"])
+    figures = problem.objective.summarize(best.row, None)
+    return replace(
+        run,
+        value=best.value,
+        x=problem.space.plain(best.row),
+        curve=list(sink.steps.values()),
+        figures={name: figure for name, figure in figures.items() if math.isfinite(figure)},
+    )
+
+
+class _Curve:
+    """A sink that keeps the last improvement within each equal share of the budget."""
+
+    def __init__(self, tally: Tally, budget: int, is_interrupted: Callable[[], bool]) -> None:
+        self.tally = tally
+        self.steps: dict[int, tuple[int, float]] = {}
+        self._budget = budget
+        self._is_interrupted = is_interrupted
+
+    def record(self, record: Record) -> None:
+        if isinstance(record, Evaluations):
+            self.tally.add(record)
+            if (best := self.tally.best) is not None and not best.violation:
+                share = math.ceil((best.id + 1) * CURVE_POINTS / self._budget)
+                self.steps[share] = (best.id + 1, best.value)
+
+    def notice(self, message: str) -> None:
+        """The loop's advice is on workers, of which such a run has one."""
+
+    def wants_stop(self) -> bool:
+        if self._is_interrupted():
+            raise KeyboardInterrupt  # The objective swallowed the first one.
+        return False
