@@ -38,6 +38,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("integrations", "report"):
+        return import_module(f"rdim_dist.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'rdim_dist' has no attribute {name!r}")
     return getattr(import_module(f"rdim_dist.api.{_HOMES[name]}"), name)

@@ -118,7 +118,7 @@ class Space:
 
     def decode(self, points: FloatArray) -> FloatArray:
         """Rows for n points of the box."""
-        free = points * self._radius
+        free: FloatArray = points * self._radius
         free += self._centre
         if len(self._log):
             free[:, self._log] = np.exp(free[:, self._log])

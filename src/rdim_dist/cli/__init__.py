@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import rdim_dist
-from rdim_dist.cli import check, export, init, resume, run, schema, status
+from rdim_dist.cli import check, compare, export, init, report, resume, run, schema, status
 from rdim_dist.errors import InputError, RdimError
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ for _command in (
     resume.resume,
     status.status,
     export.export,
+    report.report,
+    compare.compare,
     schema.schema,
 ):
     app.command()(_command)

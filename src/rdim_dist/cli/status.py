@@ -7,7 +7,7 @@ from rdim_dist.cli.summary import print_summary
 def status(folder: options.Folder) -> None:
     """Summarize a live or ended run or study."""
     from rdim_dist.store.reader import RunReader
-    from rdim_dist.store.result import stored_result
+    from rdim_dist.store.result import failure_text, stored_result
 
     if compare.is_study(folder):
         compare.study_status(folder)
@@ -19,4 +19,7 @@ def status(folder: options.Folder) -> None:
             "running time": str(timedelta(seconds=round(reader.seconds()))),
             "algorithm": reader.config["algorithm"]["name"],
         }
-        print_summary(stored_result(reader), folder, more)
+        tally = reader.tally()
+        print_summary(stored_result(reader, tally), folder, more)
+        if tally.first_failure is not None:
+            print(f"\n{failure_text(tally.first_failure, reader.space)}")

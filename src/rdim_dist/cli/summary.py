@@ -33,7 +33,7 @@ def print_summary(
     lines |= {f"{name} ": _shown(value) for name, value in (result["extras"] | figures).items()}
     lines["evaluations"] = f"{result['nfev']}, of which {result['nfail']} failed"
     reason = result["stop_reason"]
-    lines["state"] = f"{STOP_REASONS.get(reason, reason)} ({reason})"
+    lines["state"] = STOP_REASONS.get(reason, reason)
     lines |= {**(more or {}), "seed": result["seed"], "folder": near(folder)}
     width = max(map(len, lines))
     print(

@@ -42,3 +42,4 @@ class _Terminal(Progress):
         elif failure is not None:
             note = failure.note
             print(f"The first failure (id {failure.id}, {note.status}): {note.cause}")
+            print(f"For its details: rdim-dist status {shlex.quote(near(folder))}")

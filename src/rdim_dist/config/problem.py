@@ -48,6 +48,8 @@ class Problem:
 
 def resolve(document: Document, objective: Objective | None = None) -> Problem:
     """Check `document` and load its objective, unless the caller has one. Raises `InputError`."""
+    if document.get("problems") is not None and document.get("objective") is None:
+        raise InputError(f"{document.name} describes a study. Run it with `rdim-dist compare`.")
     _anchor_command_line_paths(document)
     config = document.validate(RunConfig)
     output = document.base / Path(config.output).expanduser() if config and config.output else None

@@ -45,6 +45,15 @@ def _address(address: str) -> str:
     return address
 
 
+_Names = Annotated[
+    list[Text],
+    BeforeValidator(
+        lambda names: [names] if isinstance(names, str) else names,
+        json_schema_input_type=list[str] | str,
+    ),
+]
+
+
 class ObjectiveSection(Section):
     python: str | None = None
     """FILE.py:FUNCTION or package.module:FUNCTION."""
@@ -62,9 +71,9 @@ class ObjectiveSection(Section):
     """The function takes an n × D array and returns n values."""
     pass_seed: bool = False
     """Call the function with seed=, a number fixed by the run's seed and the evaluation's id."""
-    files: list[Text] = Field(default_factory=list)
+    files: _Names = Field(default_factory=list)
     """Copied into the folder of each attempt of a command."""
-    templates: list[Text] = Field(default_factory=list)
+    templates: _Names = Field(default_factory=list)
     """Copied likewise, with each {name} filled in."""
     pattern: str | None = None
     """A regular expression that finds the value in the command's output."""
@@ -152,9 +161,9 @@ class EvaluationSection(Section):
     """A hard limit on the running time of one evaluation."""
     retries: Annotated[Count, Field(ge=0)] = 1
     """Further attempts after an exception or a crash."""
-    cpus: Annotated[Number, Field(ge=0.001)] = 1
+    cpus: Annotated[Number, Field(ge=0.001)] = 1.0
     """Cores for each evaluation, and its number of BLAS threads."""
-    gpus: Annotated[Number, Field(ge=0)] = 0
+    gpus: Annotated[Number, Field(ge=0)] = 0.0
     """GPUs for each evaluation."""
     resources: dict[str, Annotated[Number, Field(ge=0.001)]] = Field(default_factory=dict)
     """Custom Ray resources for each evaluation."""
@@ -238,4 +247,14 @@ def json_schema() -> dict[str, Any]:
     sections["AlgorithmSection"] = {"anyOf": [algorithm, {"enum": list(registry.NAMES)}]}
     pair = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
     sections["VariableSection"] = {"anyOf": [sections["VariableSection"], pair]}
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_standard(schema)}
+
+
+def _standard(part: Any) -> Any:
+    """Pydantic leaves a limit under its own name where the number passes a validator first."""
+    if isinstance(part, list):
+        return [_standard(item) for item in part]
+    if not isinstance(part, dict):
+        return part
+    names = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}
+    return {names.get(key, key): _standard(value) for key, value in part.items()}

@@ -13,6 +13,7 @@ import ray
 from rdim_dist.config.schema import EvaluationSection, ExecutionSection
 from rdim_dist.engine import ray_private, resources
 from rdim_dist.errors import InputError, RunError
+from rdim_dist.objectives.process_tree import ProcessTree
 
 _PROBE_SECONDS = 5
 
@@ -32,25 +33,10 @@ def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Itera
     is_ours = not ray.is_initialized()
     is_private = is_ours and address == "local"
     with contextlib.ExitStack() as stack:
-        if "PYTHONBREAKPOINT" not in os.environ and is_ours:
-            # Ray points breakpoint() to its own debugger, and leaves it so.
-            stack.callback(os.environ.pop, "PYTHONBREAKPOINT", None)
         if is_private:
-            stack.enter_context(ray_private.loopback_only())
-            cores = (
-                math.ceil(execution.workers * evaluation.cpus - 1e-9)
-                if execution.workers
-                else usable_cores()
-            )
-            options = {
-                "num_cpus": cores,
-                "resources": ray_private.NO_TPU_PROBE,
-                "include_dashboard": False,
-            }
-            stack.callback(ray.shutdown)
-            _init("local", execution, options)
+            _start_private(execution, evaluation, stack)
         elif is_ours:
-            stack.callback(ray.shutdown)
+            stack.callback(_shut_down)
             _init(_reachable(address), execution, {})
         fitting = resources.slots(ray.nodes(), evaluation)
         if not fitting and (is_private or not execution.autoscale):
@@ -68,6 +54,29 @@ def usable_cores() -> int:
     if granted.isdigit():
         limits.append(int(granted))
     return max(1, min(limits))
+
+
+def _start_private(
+    execution: ExecutionSection, evaluation: EvaluationSection, stack: contextlib.ExitStack
+) -> None:
+    workers = execution.workers
+    cores = math.ceil(workers * evaluation.cpus - 1e-9) if workers else usable_cores()
+    options = {"num_cpus": cores, "resources": ray_private.NO_TPU_PROBE, "include_dashboard": False}
+    stack.enter_context(ray_private.loopback_only())
+    # Ray's agents would outlive a killed driver by a minute. SPT_NOENV keeps their process titles
+    # from overwriting the environment by which the tree finds them.
+    processes = stack.enter_context(ProcessTree())
+    stack.callback(_shut_down)
+    with (
+        ray_private.environment(processes.marker | {"SPT_NOENV": "1"}),
+        ray_private.no_raylet_messages(),
+    ):
+        _init("local", execution, options)
+
+
+def _shut_down() -> None:
+    with ray_private.process_state_kept():
+        ray.shutdown()
 
 
 def _reachable(address: str) -> str:

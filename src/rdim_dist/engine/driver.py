@@ -106,7 +106,7 @@ class _Driver:
             self._begin(1, seconds)
             if self._writer is not None:
                 stack.enter_context(
-                    _guarded_children(lambda: self._interrupts.signal_number is not None)
+                    guarded_children(lambda: self._interrupts.signal_number is not None)
                 )
             # Only a run that nobody watches or stores can wait for the end of a batch.
             one_by_one = (
@@ -165,7 +165,7 @@ class _Driver:
 
 
 @contextlib.contextmanager
-def _guarded_children(was_interrupted: Callable[[], bool]) -> Iterator[None]:
+def guarded_children(was_interrupted: Callable[[], bool]) -> Iterator[None]:
     """Processes that an inline objective starts end with an interrupted or killed run."""
     tree = ProcessTree()
     os.environ.update(tree.marker)

@@ -11,6 +11,7 @@ import ray._private.node
 import ray._private.ray_constants
 import ray._private.services
 import ray._private.utils
+import ray._private.worker
 from ray._private.authentication_test_utils import reset_auth_token_state
 
 LOOPBACK_ENVIRONMENT = {
@@ -50,8 +51,8 @@ def loopback_only() -> Iterator[None]:
 
 @contextlib.contextmanager
 def process_state_kept() -> Iterator[None]:
-    """`ray.init` would take over SIGTERM, in Python and in C++, and draw global random numbers."""
-    random_state = random.getstate()
+    """Ray would take over SIGTERM and `breakpoint()`, and draw global random numbers."""
+    random_state, has_debugger = random.getstate(), "PYTHONBREAKPOINT" in os.environ
     try:
         with (
             _replaced(ray._private.utils, "set_sigterm_handler", lambda _: None),
@@ -60,6 +61,15 @@ def process_state_kept() -> Iterator[None]:
             yield
     finally:
         random.setstate(random_state)
+        if not has_debugger:
+            os.environ.pop("PYTHONBREAKPOINT", None)
+
+
+@contextlib.contextmanager
+def no_raylet_messages() -> Iterator[None]:
+    """A Ray started within prints no paragraph for each dead worker: the run records the cause."""
+    with _replaced(ray._private.worker, "listen_error_messages", lambda *_: None):
+        yield
 
 
 def find_running_cluster() -> str:

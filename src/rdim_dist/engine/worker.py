@@ -43,11 +43,12 @@ class _Worker:
 
     def __init__(self, run: str) -> None:
         self.run = run
-        self._actor = ray.get_actor(run)
+        self._actor: Any = ray.get_actor(run)
         supplies: Any = ray.get(self._actor.call.remote("supplies"))
         parcel, bundle, cpus = supplies
         limit_threads(cpus)
-        setup = ray.get(parcel).open()
+        opened: Any = ray.get(parcel)
+        setup = opened.open()
         shipping.unpack(bundle, setup.objective)
         self._evaluator = Evaluator(setup, interruptible=False)
         # Ray ends a dead worker's process group, but a child can leave that group.

@@ -44,6 +44,10 @@ class Format:
     def open(self, folder: Path) -> sqlite3.Connection:
         path = folder.absolute() / self.file_name
         if not path.is_file():
+            if (folder / "study.db").is_file():
+                raise InputError(
+                    f"{folder} holds a study, not a run. Its tables are in that folder."
+                )
             raise InputError(f"{folder} holds no {self.file_name}. Name a folder that a run wrote.")
         with explained(path):
             # Readers ask for write access too, to roll back what a killed writer left half done.

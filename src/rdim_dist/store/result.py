@@ -6,7 +6,7 @@ from typing import Any
 
 from rdim_dist.space import Space
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.tally import Tally
+from rdim_dist.store.tally import Entry, Tally
 
 STOP_REASONS = {
     "evaluations": "the budget of evaluations is spent",
@@ -40,9 +40,7 @@ def result_data(
     message = f"{reason[0].upper()}{reason[1:]}."
     if best is None and (failure := tally.first_failure) is not None:
         message = (
-            f"No valid value in {tally.count} evaluations. The first failure "
-            f"({failure.note.status}) was at {space.plain(failure.row)}:\n"
-            + "\n".join(_failure_lines(failure.note.cause, failure.note.detail))
+            f"No valid value: {tally.count} evaluated, all failed. {failure_text(failure, space)}"
         )
     elif best is not None and not feasible:
         message = (
@@ -66,16 +64,25 @@ def result_data(
     return data | {name: _finite(value) for name, value in (figures or {}).items()}
 
 
-def stored_result(reader: RunReader) -> dict[str, Any]:
+def stored_result(reader: RunReader, tally: Tally | None = None) -> dict[str, Any]:
     figures = reader.meta.get("figures")
     seed = reader.config["seed"]
     return result_data(
-        reader.tally(), reader.space, reader.stop_reason, reader.round_count(), seed, figures
+        tally or reader.tally(),
+        reader.space,
+        reader.stop_reason,
+        reader.round_count(),
+        seed,
+        figures,
     )
 
 
-def _failure_lines(cause: str, detail: str) -> list[str]:
-    return [detail] if cause in detail else [cause, detail] if detail else [cause]
+def failure_text(failure: Entry, space: Space) -> str:
+    status, cause, detail = failure.note[:3]
+    story = detail if cause in detail else f"{cause}\n{detail}".rstrip()
+    return (
+        f"The first failure (id {failure.id}, {status}) was at {space.plain(failure.row)}:\n{story}"
+    )
 
 
 def _finite(value: float | str) -> float | str | None:

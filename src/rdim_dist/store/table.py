@@ -1,6 +1,7 @@
 """A run's history as named columns, in the user's names and units."""
 
 import csv
+import json
 import math
 from collections.abc import Iterator
 from typing import Any, TextIO
@@ -28,6 +29,8 @@ def write_csv(reader: RunReader, file: TextIO) -> None:
 def _cell(value: object) -> object:
     if isinstance(value, str):
         return spreadsheet_safe(value)
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 

@@ -65,7 +65,8 @@ class RunWriter:
             self._waiting += records
         # A round by itself holds no paid work, and waits for the outcomes that follow.
         is_due = time.monotonic() - self._committed >= COMMIT_SECONDS
-        if is_due and not isinstance(records[-1], Round):
+        starts_span = any(isinstance(record, Capacity) for record in records)
+        if starts_span or (is_due and not isinstance(records[-1], Round)):
             self.commit()
 
     def commit(self, meta: Mapping[str, Any] | None = None) -> None:
