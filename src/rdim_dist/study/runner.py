@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
 from rdim_dist.config.problem import Problem
-from rdim_dist.engine.driver import _guarded_children, run_inline
+from rdim_dist.engine.driver import guarded_children, run_inline
 from rdim_dist.engine.interrupts import Interrupts
 from rdim_dist.errors import RunError
 from rdim_dist.store.records import Evaluations, Record
@@ -51,7 +51,7 @@ def _as_they_end(
     def is_interrupted() -> bool:
         return interrupts.signal_number is not None
 
-    with _guarded_children(is_interrupted):
+    with guarded_children(is_interrupted):
         for cell, problem in problems:
             yield cell, one_run(problem, is_interrupted)
 
