@@ -20,6 +20,9 @@ import numpy as np
 
 HERE = Path({folder!r})
 
+def call_count():
+    return len((HERE / "calls").read_text().splitlines())
+
 def first_time(x):
     mark = HERE / f"seen-{{hash(tuple(x))}}"
     return not mark.exists() and not mark.touch()

@@ -17,7 +17,7 @@ from tests.running import calls, cli, is_gone, launch, project, stored, trace, u
 
 SLOW = "time.sleep(0.05)"
 WAITS_AT_THE_GATE = """
-while len((HERE / "calls").read_text().splitlines()) > 25 and not (HERE / "go").exists():
+while call_count() > 25 and not (HERE / "go").exists():
     time.sleep(0.05)
 """
 

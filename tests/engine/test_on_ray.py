@@ -167,7 +167,7 @@ def test_callback_stops_the_actor_at_once():
 @pytest.mark.parametrize("name", ["rdim-pso", "rdim-plus"])
 def test_async_does_not_wait_for_a_slow_point_and_resumes(tmp_path, name):
     body = """
-    while x[0] == 1 and len((HERE / "calls").read_text().splitlines()) < 40: time.sleep(0.05)
+    while x[0] == 1 and call_count() < 40: time.sleep(0.05)
     time.sleep(0.03)
     """
     sections = {

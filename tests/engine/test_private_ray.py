@@ -62,7 +62,7 @@ def test_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
 )
 def test_signal_saves_the_best_ends_the_children_and_resumes(tmp_path, number, backend):
     body = """
-    if len((HERE / "calls").read_text().splitlines()) > 25 and not (HERE / "go").exists():
+    if call_count() > 25 and not (HERE / "go").exists():
         child = subprocess.Popen(["sleep", "600"], start_new_session=True)
         (HERE / f"child-{child.pid}").touch()
         child.wait()

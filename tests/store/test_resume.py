@@ -19,7 +19,7 @@ def edit(folder, script):
 
 
 def interrupt_at(call):
-    return f'if len((HERE / "calls").read_text().splitlines()) == {call}: raise KeyboardInterrupt'
+    return f"if call_count() == {call}: raise KeyboardInterrupt"
 
 
 @pytest.mark.parametrize("name", registry.NAMES)

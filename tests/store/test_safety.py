@@ -51,7 +51,7 @@ def test_opening_a_run_executes_none_of_its_code(tmp_path):
 
 
 def test_second_writer_is_refused_while_readers_are_served(tmp_path):
-    body = 'while len((HERE / "calls").read_text().splitlines()) == 14 and not (HERE / "go").exists(): time.sleep(0.05)'
+    body = 'while call_count() == 14 and not (HERE / "go").exists(): time.sleep(0.05)'
     run = launch("run", project(tmp_path, body, execution=INLINE))
     wait_for(lambda: stored(tmp_path / "out") == 13, run)
     assert rdim_dist.load(tmp_path / "out").stop_reason == "running"

@@ -7,8 +7,9 @@ def resume(
     """Continue or extend a run or a study."""
     from rdim_dist.api.launch import resume_run
     from rdim_dist.cli.terminal import follow
+    from rdim_dist.study.folder import is_study
 
     settings = options.settings(assignments, address=address)
-    if compare.is_study(folder):
+    if is_study(folder):
         compare.resume_study(folder, settings)
     follow(lambda display: resume_run(folder, settings, display))

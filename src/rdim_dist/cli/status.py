@@ -8,8 +8,9 @@ def status(folder: options.Folder) -> None:
     """Summarize a live or ended run or study."""
     from rdim_dist.store.reader import RunReader
     from rdim_dist.store.result import failure_text, stored_result
+    from rdim_dist.study.folder import is_study
 
-    if compare.is_study(folder):
+    if is_study(folder):
         compare.study_status(folder)
         return
     with RunReader(folder) as reader:

@@ -12,6 +12,7 @@ import ray
 
 from rdim_dist.config.schema import EvaluationSection, ExecutionSection
 from rdim_dist.engine import ray_private, resources
+from rdim_dist.engine.environment import environment
 from rdim_dist.errors import InputError, RunError
 from rdim_dist.objectives.process_tree import ProcessTree
 
@@ -68,7 +69,7 @@ def _start_private(
     processes = stack.enter_context(ProcessTree())
     stack.callback(_shut_down)
     with (
-        ray_private.environment(processes.marker | {"SPT_NOENV": "1"}),
+        environment(processes.marker | {"SPT_NOENV": "1"}),
         ray_private.no_raylet_messages(),
     ):
         _init("local", execution, options)

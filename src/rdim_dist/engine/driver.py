@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from rdim_dist.config.problem import Problem
+from rdim_dist.engine.environment import environment
 from rdim_dist.engine.inline import InlineExecutor
 from rdim_dist.engine.interrupts import Interrupts
 from rdim_dist.engine.loop import Loop, Sink
@@ -168,12 +168,10 @@ class _Driver:
 def guarded_children(was_interrupted: Callable[[], bool]) -> Iterator[None]:
     """Processes that an inline objective starts end with an interrupted or killed run."""
     tree = ProcessTree()
-    os.environ.update(tree.marker)
     try:
-        yield
+        with environment(tree.marker):
+            yield
     finally:
-        for name in tree.marker:
-            os.environ.pop(name, None)
         if was_interrupted():
             tree.kill()
         tree.release()

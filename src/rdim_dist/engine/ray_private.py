@@ -4,7 +4,7 @@ import contextlib
 import os
 import random
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import ray._private.node
@@ -13,6 +13,8 @@ import ray._private.services
 import ray._private.utils
 import ray._private.worker
 from ray._private.authentication_test_utils import reset_auth_token_state
+
+from rdim_dist.engine.environment import environment
 
 LOOPBACK_ENVIRONMENT = {
     # Despite its name, this also keeps Ray on loopback on Linux.
@@ -80,20 +82,6 @@ def find_running_cluster() -> str:
 def cores_by_quota() -> int:
     """The machine's cores, or fewer in a container."""
     return int(ray._private.utils.get_num_cpus(override_docker_cpu_warning=True))
-
-
-@contextlib.contextmanager
-def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import os
 import socket
 import threading
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import ray
@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.engine import shipping
+from rdim_dist.engine.environment import environment
 from rdim_dist.engine.evaluator import Evaluator, Measured, Timed, gather
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.process_tree import ProcessTree
@@ -44,16 +45,13 @@ class _Worker:
     def __init__(self, run: str) -> None:
         self.run = run
         self._actor: Any = ray.get_actor(run)
-        supplies: Any = ray.get(self._actor.call.remote("supplies"))
-        parcel, bundle, cpus = supplies
+        parcel, bundle, cpus = cast(Any, ray.get(self._actor.call.remote("supplies")))
         limit_threads(cpus)
-        opened: Any = ray.get(parcel)
-        setup = opened.open()
+        setup = cast(Any, ray.get(parcel)).open()
         shipping.unpack(bundle, setup.objective)
         self._evaluator = Evaluator(setup, interruptible=False)
         # Ray ends a dead worker's process group, but a child can leave that group.
         self._children = ProcessTree()
-        os.environ.update(self._children.marker)
         self._cpus = cpus
         self._is_loaded = False
         node = ray.get_runtime_context().get_node_id()
@@ -70,7 +68,7 @@ class _Worker:
         evaluator, setup = self._evaluator, self._evaluator.setup
         self._idle_since = None
         try:
-            with inside(setup.objective.folder):
+            with inside(setup.objective.folder), environment(self._children.marker):
                 if not (self._is_loaded or isolated or setup.needs_sandbox):
                     evaluator.load()
                     limit_threads(self._cpus)
@@ -91,8 +89,6 @@ class _Worker:
         if not self._closed.is_set():
             self._closed.set()
             self._evaluator.close()
-            for name in self._children.marker:
-                del os.environ[name]
             self._children.kill()
             self._children.release()
 

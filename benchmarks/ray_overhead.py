@@ -1,0 +1,51 @@
+"""The speed-up on two workers, and the rate of cheap evaluations beside a bare Ray loop.
+
+python -m benchmarks.ray_overhead
+"""
+
+import statistics
+import time
+
+import numpy as np
+import ray
+
+from benchmarks.measuring import seconds, timeline, warm_ray
+
+PSO = {"algorithm": "rdim-pso", "swarm_size": 40}
+REPEATS = 3
+
+
+def burn_50_ms(x: np.ndarray) -> float:
+    end = time.thread_time() + 0.05
+    while time.thread_time() < end:
+        pass
+    return float(x @ x)
+
+
+def sphere(x: np.ndarray) -> float:
+    return float(x @ x)
+
+
+def bare_rate(generations: int = 100) -> float:
+    task, rng = ray.remote(sphere), np.random.default_rng(1)
+    ray.get(task.remote(np.zeros(30)))
+    began = time.time()
+    for _ in range(generations):
+        ray.get([task.remote(x) for x in rng.random((40, 30))])
+    return 40 * generations / (time.time() - began)
+
+
+def main() -> None:
+    with warm_ray(2):
+        speedups, rates = [], []
+        for _ in range(REPEATS):
+            one, two = (seconds(timeline(burn_50_ms, 10, 160, workers=n, **PSO)) for n in (1, 2))
+            speedups.append(one / two)
+            rates.append((40_000 / seconds(timeline(sphere, 30, 40_000, **PSO)), bare_rate()))
+    ours, bare = (statistics.median(column) for column in zip(*rates, strict=True))
+    print(f"50 ms of CPU: two workers are {statistics.median(speedups):.2f} times faster than one")
+    print(f"cheap: {ours:,.0f} a second, bare Ray {bare:,.0f}, ratio {ours / bare:.1f}")
+
+
+if __name__ == "__main__":
+    main()
