@@ -39,10 +39,6 @@ def compare(
     _carry_out(document)
 
 
-def is_study(folder: Path) -> bool:
-    return (folder / "study.db").is_file()
-
-
 def resume_study(folder: Path, settings: Mapping[str, Any]) -> NoReturn:
     from rdim_dist.study.folder import stored_document
 

@@ -41,7 +41,9 @@ def _spelt_out(values: object) -> object:
 
 def _seed_list(seeds: object) -> object:
     if isinstance(seeds, int) and not isinstance(seeds, bool):
-        return _spelt_out({"from": 1, "to": seeds})
+        if not 1 <= seeds <= MAX_RUNS:
+            raise ValueError(f"must be from 1 to {MAX_RUNS:,}, or a list of seeds, got {seeds}.")
+        return list(range(1, seeds + 1))
     return _spelt_out(seeds)
 
 

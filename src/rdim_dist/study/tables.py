@@ -103,7 +103,7 @@ def _by_problem(results: Results, comparison: Comparison) -> Table:
                 continue
             values = [measure.shown(run.value) for run in runs if run.value is not None]
             values.sort(key=lambda value: measure.sign * value)
-            spread = statistics.stdev(values) if len(values) > 1 else None
+            spread = _deviation(values)
             rows.append(
                 [
                     *(problem, algorithm, len(runs), len(runs) - len(values)),
@@ -188,6 +188,11 @@ def _figure_names(runs: Sequence[Run]) -> list[str]:
 
 def _mean(values: Sequence[float]) -> float | None:
     return statistics.mean(values) if values else None
+
+
+def _deviation(values: Sequence[float]) -> float | None:
+    # Halved, since that of values near the largest float may not be a float itself.
+    return 2 * statistics.stdev(value / 2 for value in values) if len(values) > 1 else None
 
 
 def _escaped(text: str) -> str:
