@@ -1,0 +1,102 @@
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import rdim_dist
+from rdim_dist import InputError
+from rdim_dist.integrations import scipy_method
+
+EXAMPLES = Path(__file__).parents[2] / "examples/integrations"
+OPTIONS = {"budget": 200, "seed": 1, "backend": "inline", "algorithm": "rdim-pso", "swarm_size": 10}
+
+
+def distance(x, centre=0.5):
+    return float(((x - centre) ** 2).sum())
+
+
+def minimize(options=None, **arguments):
+    arguments = {"fun": distance, "x0": [1.0, -1.0], "bounds": [(-2, 2)] * 2} | arguments
+    return optimize.minimize(method=scipy_method, options=OPTIONS | (options or {}), **arguments)
+
+
+def test_the_example_finds_the_best_can():
+    result = runpy.run_path(EXAMPLES / "with_scipy.py")["result"]
+    radius, height = result.x
+    assert np.pi * radius**2 * height >= 1000
+    assert result.fun == pytest.approx(12 * np.pi * (250 / np.pi) ** (2 / 3), rel=0.02)
+
+
+def test_importing_the_entry_points_does_not_import_ray():
+    code = (
+        "import sys, rdim_dist.integrations; assert not {'scipy', 'sklearn'} & set(sys.modules);"
+        "from rdim_dist.integrations import *; RdimSearchCV, scipy_method;"
+        "assert 'ray' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_it_is_the_search_of_minimize_from_x0():
+    result = minimize(args=(0.25,), bounds=optimize.Bounds(-2, 2))
+    direct = rdim_dist.minimize(distance, [(-2, 2)] * 2, x0=[1, -1], args=(0.25,), **OPTIONS)
+    assert (result.fun, result.nfev, result.status) == (direct.fun, 200, 0)
+    assert result.x == pytest.approx([0.25, 0.25], abs=0.05)
+    assert minimize({"budget": 1}).x.tolist() == [1, -1]
+
+
+def test_the_function_is_only_called_where_the_constraints_hold():
+    seen = []
+    result = minimize(
+        fun=lambda x: seen.append(x.sum()) or distance(x),
+        constraints=optimize.LinearConstraint([[1, 1]], ub=0),
+    )
+    assert max(seen) <= 0 and result.fun == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_callback_gets_the_point_or_by_its_name_the_result():
+    points, values = [], []
+
+    def stop_at_thirty(intermediate_result):
+        values.append(intermediate_result.fun)
+        if intermediate_result.nfev >= 30:
+            raise StopIteration
+
+    result = minimize(callback=points.append)
+    assert len(points) == 20 and points[-1].tolist() == result.x.tolist()
+    result = minimize(callback=stop_at_thirty)
+    assert (result.nfev, result.fun, len(values)) == (30, values[-1], 3)
+
+
+def test_a_callback_is_not_called_without_a_point():
+    with pytest.warns(UserWarning, match="No valid value"):
+        result = minimize({"budget": 20}, fun=lambda x: np.nan, callback=lambda x: 1 / 0)
+    assert (result.success, result.status) == (False, 1)
+
+
+def test_scipys_names_are_understood():
+    options = {"maxfev": 7, "disp": False, "backend": "inline"}
+    with pytest.warns(optimize.OptimizeWarning, match="does not use jac, tol"):
+        result = optimize.minimize(
+            lambda x: (x @ x, 2 * x), [1.0], (), scipy_method, True, bounds=[(0, 2)], tol=0.1,
+            options=options,
+        )  # fmt: skip
+    assert result.nfev == 7
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bounds": None}, "needs a finite box"),
+        ({"bounds": [(0, None), (-1, 1)]}, "bounds"),
+        ({"x0": [5.0, 0.0]}, "outside its bounds"),
+        ({"options": {"budgit": 5}}, "Did you mean budget"),
+        ({"options": {"budget": None}}, "how many evaluations"),
+    ],
+)
+def test_mistakes_are_explained(arguments, message):
+    with pytest.raises(InputError, match=message):
+        minimize(**arguments)
