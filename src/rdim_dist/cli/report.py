@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rdim_dist.cli import options
+from rdim_dist.errors import InputError
+
+_File = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Left out: report.html in DIR."),
+]
+
+
+def report(folder: options.Folder, output: _File = None) -> None:
+    """Write an HTML page on a live or ended run or study."""
+    from rdim_dist.report.page import html
+    from rdim_dist.store.database import write_text
+
+    if output is not None and (output.suffix.lower() not in (".html", ".htm") or output.is_dir()):
+        raise InputError(f"--output: name a file that ends in .html, got {output}.")
+    if output is not None and not output.parent.is_dir():
+        raise InputError(f"--output: there is no folder {output.parent}. Create it first.")
+    page = output or folder / "report.html"
+    write_text(page, html(folder))
+    print(page)

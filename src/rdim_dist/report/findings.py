@@ -1,0 +1,151 @@
+"""What the report concludes from a run: on its budget, its bounds and its idle time."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.algorithms import registry
+from rdim_dist.api.launch import PASSED_FUNCTION
+from rdim_dist.report.run_data import RunData
+from rdim_dist.report.wording import apart, counted, duration, share
+from rdim_dist.space import Variable
+from rdim_dist.store.result import UNFINISHED
+
+NEAR_A_BOUND = 0.01
+"""As a share of the range."""
+
+_FEWEST_TO_JUDGE = 20
+_CLEAR_GAIN = 0.01
+_ONLY_DIGITS = 1e-6
+_MUCH_IDLE = 0.3
+_TOO_SHORT_FOR_RAY = 0.02
+
+
+class Verdict(NamedTuple):
+    answer: str
+    reason: str
+    may_go_on: bool = True
+
+
+def more_budget(run: RunData) -> Verdict:
+    """Would more budget help? Judged by the gain in the last quarter of the evaluations."""
+    reason = run.result["stop_reason"]
+    if reason == "exhausted":
+        return Verdict("No.", "Every point of the space is evaluated.", False)
+    if reason == "infeasible":
+        return Verdict("No.", "No point was found that meets the known constraints.", False)
+    if reason == "target":
+        return Verdict("It is not needed.", "The target is reached.", False)
+    if run.count and run.best is None:
+        return Verdict("Not yet.", "Every evaluation failed: mend the cause first.", False)
+    if run.count < max(_FEWEST_TO_JUDGE, 2 * run.group_size):
+        return Verdict("Too early to tell.", f"The run has {counted(run.count, 'evaluation')}.")
+
+    name, curve = run.measure[0], run.best_so_far()
+    recent = run.count // 4
+    before, now = float(curve[-recent - 1]), float(curve[-1])
+    period = f"the last {recent:,} evaluations"
+    if math.isnan(before):
+        return Verdict("Probably.", f"The first usable point came only in {period}.")
+    subject = "best value" if name == "value" else "least violation"
+    remedy = (
+        "A new run, with another seed or a larger budget from the start, may find more."
+        if name == "value"
+        else "Check that the constraints can be met within the bounds."
+    )
+    if before == now:
+        since = int((curve == now).argmax()) + 1
+        stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
+        return Verdict("Probably not.", f"{stall} {remedy}")
+
+    # The first tenth is left out of the scale, as it mostly shows how bad random points are.
+    later = curve[run.count // 10 :]
+    gain, whole_gain = abs(before - now), abs(float(later[~np.isnan(later)][0]) - now)
+    change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
+    if gain < _ONLY_DIGITS * whole_gain:
+        return Verdict("Only for more digits.", f"{change} {remedy}")
+    # A value may carry any offset, but a violation has to come down to zero.
+    if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name == "value" else before):
+        return Verdict("Only a little.", f"{change} {remedy}")
+    return Verdict("Probably.", change)
+
+
+def how_to_go_on(run: RunData) -> str | None:
+    """The command that continues the run, with twice the limit that ended it."""
+    reason, rules = run.result["stop_reason"], run.config["stop"]
+    if reason == "running":
+        return None
+    changes = {} if reason in UNFINISHED or reason not in rules else {reason: 2 * rules[reason]}
+    if run.config["objective"].get("python") == PASSED_FUNCTION:
+        settings = "".join(f', settings={{"stop.{rule}": {n}}}' for rule, n in changes.items())
+        return f"rdim_dist.resume({str(run.folder)!r}, fun{settings})"
+    return resume_command(run.folder, *(f"stop.{rule}={n}" for rule, n in changes.items()))
+
+
+def resume_command(folder: Path, *assignments: str) -> str:
+    path = f"./{folder}" if str(folder).startswith("-") else str(folder)
+    settings = [word for assignment in assignments for word in ("--set", assignment)]
+    return shlex.join(["rdim-dist", "resume", path, *settings])
+
+
+def place(variable: Variable, number: float) -> float | None:
+    """From 0 at the lower bound to 1 at the upper, on the scale of the search."""
+    if variable.kind == "choice" or variable.low == variable.high:
+        return None
+    scale = math.log if variable.log else lambda end: end / 2
+    low, width = scale(variable.low), scale(variable.high) - scale(variable.low)
+    return (scale(number) - low) / width if width else None
+
+
+def bound_note(variable: Variable, number: float) -> str:
+    """Empty unless the number is on or near a bound, which a switch of two values always is."""
+    position = place(variable, number)
+    if position is None or (variable.kind == "int" and variable.high - variable.low == 1):
+        return ""
+    if min(position, 1 - position) > NEAR_A_BOUND:
+        return ""
+    how = "on" if number in (variable.low, variable.high) else "near"
+    return f"{how} its {'lower' if position < 0.5 else 'upper'} bound"
+
+
+def idle_share(run: RunData) -> float | None:
+    offered = sum((span.ended - span.started) * span.workers for span in run.spans)
+    if not offered or not run.count:
+        return None
+    return max(0.0, 1 - float((run.finished - run.started).sum()) / offered)
+
+
+def idle_advice(run: RunData) -> str:
+    """The likeliest cause of a large idle share, and its remedy."""
+    idle = idle_share(run)
+    if idle is None or idle < _MUCH_IDLE:
+        return ""
+    execution, algorithm = run.config["execution"], run.config["algorithm"]
+    workers, size = max(span.workers for span in run.spans), algorithm.get("swarm_size") or 0
+    durations, start_up = run.finished - run.started, float(run.started.min())
+    if execution["backend"] == "inline":
+        return "The objective is so quick that choosing and storing points takes much of the time."
+    if workers > size:
+        return (
+            f"There are {workers} workers but only {size} particles. In a new run, raise "
+            "algorithm.swarm_size, or lower execution.workers."
+        )
+    if durations.mean() < _TOO_SHORT_FOR_RAY:
+        return (
+            "Evaluations this short cost more to send than to run. Try execution.backend: inline."
+        )
+    if start_up > idle / 2 * run.seconds:
+        return (
+            f"Starting the workers took {duration(start_up)}, {share(start_up / run.seconds)} of "
+            "the run. A longer run would not notice it."
+        )
+    if execution["mode"] == "sync" and workers > 1:
+        has_async = algorithm["name"] in registry.NAMES and (
+            registry.find(algorithm["name"]).has_async_form
+        )
+        remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
+        return f"Each batch waits for its slowest evaluation. {remedy} to keep the workers busy."
+    return ""

@@ -1,0 +1,74 @@
+"""The figures and the facts on a run's page."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rdim_dist.config import yaml_text
+from rdim_dist.report import findings
+from rdim_dist.report.prediction_figure import predictions
+from rdim_dist.report.progress_figures import convergence, diversity
+from rdim_dist.report.run_data import RunData
+from rdim_dist.report.variable_figure import drawn_variables, variables
+from rdim_dist.report.wording import exact, shortened
+from rdim_dist.report.worker_figure import workers
+from rdim_dist.space import Variable
+from rdim_dist.store.result import STOP_REASONS
+
+_MAX_CAUSES = 20
+_MAX_SETTINGS_LENGTH = 30_000
+
+
+def run_figures(run: RunData) -> dict[str, Figure]:
+    drawings = (convergence, variables, workers, diversity, predictions)
+    return {draw.__name__: figure for draw in drawings if (figure := draw(run)) is not None}
+
+
+def run_facts(run: RunData) -> dict[str, Any]:
+    reason, best = run.result["stop_reason"], run.best
+    pairs = zip(run.space.variables, best.row.tolist(), strict=True) if best else ()
+    point = [_variable_facts(variable, number) for variable, number in pairs]
+    durations = run.finished - run.started
+    return {
+        "run": run,
+        "result": run.result,
+        "state": STOP_REASONS.get(reason, reason),
+        "point": point,
+        "at_bounds": [entry for entry in point if entry["note"]],
+        "recorded": [*(best.note.extras if best else ()), *run.objective_figures.items()],
+        "budget": findings.more_budget(run),
+        "next_command": findings.how_to_go_on(run),
+        "infeasible": int((~run.feasible & ~run.failed).sum()),
+        "drawn_variables": len(drawn_variables(run)),
+        "free_variables": sum(variable.low < variable.high for variable in run.space.variables),
+        "idle": findings.idle_share(run),
+        "idle_advice": findings.idle_advice(run),
+        "most_workers": max((span.workers for span in run.spans), default=0),
+        "nodes": len({node for node, process in run.workers if process}),
+        "durations": np.quantile(durations, [0.5, 1.0]).tolist() if run.count else None,
+        "causes": run.failures.commonest(_MAX_CAUSES),
+        "settings": _settings(run.config),
+    }
+
+
+def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
+    if variable.kind == "choice":
+        extent = ", ".join(map(exact, variable.labels))
+    elif variable.low == variable.high:
+        extent = "fixed"
+    else:
+        extent = f"{variable.low:.15g} to {variable.high:.15g}{', log' if variable.log else ''}"
+    return {
+        "name": variable.name,
+        "value": exact(variable.shown(number)),
+        "range": shortened(extent, 100),
+        "place": findings.place(variable, number),
+        "note": findings.bound_note(variable, number),
+    }
+
+
+def _settings(config: dict[str, Any]) -> str:
+    """A page gets passed around, and Ray's environment is where users put their secrets."""
+    execution = {key: value for key, value in config["execution"].items() if key != "runtime_env"}
+    return shortened(yaml_text.dump(config | {"execution": execution}), _MAX_SETTINGS_LENGTH)

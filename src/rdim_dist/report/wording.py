@@ -1,0 +1,42 @@
+"""Numbers and names as the report writes them."""
+
+import json
+
+_UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The largest unit of which there are at least two, and its length."""
+    return next((unit for unit in _UNITS if seconds >= 2 * unit[1]), _UNITS[-1])
+
+
+def duration(seconds: float) -> str:
+    name, length = time_unit(seconds)
+    amount = seconds / length
+    return f"{amount:.{0 if amount >= 10 else 1}f} {name}" if seconds > 0 else "0 s"
+
+
+def exact(value: object) -> str:
+    """With every digit, and a label as a config would have it."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to show that they differ."""
+    digits = next((n for n in range(3, 16) if f"{first:.{n}g}" != f"{second:.{n}g}"), 16) + 1
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def share(fraction: float) -> str:
+    """Never rounded to none or all."""
+    return "<1%" if 0 < fraction < 0.01 else ">99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"
+
+
+def shortened(text: str, limit: int) -> str:
+    """Cut in the middle, as names often differ only at their ends."""
+    half = (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
