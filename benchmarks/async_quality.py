@@ -57,7 +57,8 @@ def main(algorithm: str = "rdim-pso") -> None:
         larger = int(BUDGET * sync[:, 1].mean() / same_count[:, 1].mean())
         same_time = np.median([run(algorithm, name, "async", larger, s)[0] for s in SEEDS])
         print(
-            f"{name:11} {np.median(sync[:, 0]):.2g}   {np.median(same_count[:, 0]):.2g}   {same_time:.2g} ({larger})"
+            f"{name:11} {np.median(sync[:, 0]):.2g}   {np.median(same_count[:, 0]):.2g}   "
+            f"{same_time:.2g} ({larger})"
         )
 
 

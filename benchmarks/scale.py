@@ -52,8 +52,9 @@ def long_run(algorithm: str, backend: str, budget: int) -> tuple[float, float]:
 
 
 def simulated_rate(algorithm: str, mode: str, workers: int = 1000, budget: int = 50_000) -> float:
+    """Evaluations last 1 ms on average, so that the loop, not the workers, sets the pace."""
     problem = problem_of(BOUNDS, algorithm, budget=budget, mode=mode, swarm_size=workers, seed=1)
-    executor = SimulatedExecutor(lambda x: x @ x, workers, seed=1)
+    executor = SimulatedExecutor(lambda x: x @ x, workers, seed=1, unit=1e-3)
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.closing(run_folder.create(Path(folder), problem)) as writer,
@@ -77,8 +78,9 @@ def main() -> None:
                 figures.append(fresh_process.submit(long_run, algorithm, backend, budget).result())
         (memory, pace), (more_memory, later_pace) = figures
         print(
-            f"{algorithm}, {backend}, 30,000 to 300,000 evaluations: {memory:.0f} to {more_memory:.0f} MB "
-            f"({more_memory / memory:.2f}), {pace:.0f} to {later_pace:.0f} µs ({later_pace / pace:.2f})"
+            f"{algorithm}, {backend}, 30,000 to 300,000 evaluations: "
+            f"{memory:.0f} to {more_memory:.0f} MB ({more_memory / memory:.2f}), "
+            f"{pace:.0f} to {later_pace:.0f} µs ({later_pace / pace:.2f})"
         )
 
 

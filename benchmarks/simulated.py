@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,9 +20,18 @@ def problem_of(bounds: Any, algorithm: str, **arguments: Any) -> Problem:
 
 
 class SimulatedExecutor:
-    """Durations are log-normal with σ = 1 and a mean of 1. Results come back one at a time."""
+    """Durations are log-normal with σ = 1 and a mean of 1. With `unit`, the clock is the
+    real one and the mean is that many seconds; without, the loop itself takes no time."""
 
-    def __init__(self, function: Callable[[np.ndarray], Any], workers: int, seed: int) -> None:
+    def __init__(
+        self,
+        function: Callable[[np.ndarray], Any],
+        workers: int,
+        seed: int,
+        unit: float | None = None,
+    ) -> None:
+        self._unit = unit
+        self._began = time.monotonic()
         self._function = function
         self._workers = workers
         self._rng = np.random.default_rng(seed)
@@ -42,7 +52,17 @@ class SimulatedExecutor:
         heapq.heappush(self._running, (finished, self._now, int(task.ids[0]), task))
 
     def collect(self) -> list[Done | Undone]:
-        self._now, started, _, task = heapq.heappop(self._running)
+        if self._unit is None:
+            self._now = self._running[0][0]
+        else:
+            time.sleep(max(0, self._began + self._running[0][0] * self._unit - time.monotonic()))
+            self._now = (time.monotonic() - self._began) / self._unit
+        reports: list[Done | Undone] = []
+        while self._running and self._running[0][0] <= self._now:
+            reports.append(self._finish(*heapq.heappop(self._running)))
+        return reports
+
+    def _finish(self, finished: float, started: float, _: int, task: Task) -> Done:
         values = np.array([self._function(task.rows[0])])
-        measured = Measured(values, np.array([started]), np.array([self._now]), {})
-        return [Done(task, task.measured(measured, ("simulated", 0)))]
+        measured = Measured(values, np.array([started]), np.array([finished]), {})
+        return Done(task, task.measured(measured, ("simulated", 0)))

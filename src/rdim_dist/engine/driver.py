@@ -51,7 +51,8 @@ def run_inline(
     """The loop alone, in this process. Returns why it stopped."""
     plan, setup = divide(problem.with_swarm_for(1))
     with contextlib.closing(InlineExecutor(setup, one_by_one)) as executor:
-        return Loop(plan, executor, sink, history or History()).run()
+        tally = sink.tally if isinstance(sink, Recorder) else None
+        return Loop(plan, executor, sink, history or History(), tally).run()
 
 
 class _Driver:

@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -101,8 +101,7 @@ class Evaluator:
             started = time.time()
             try:
                 values = function(rows.copy(), Attempt(int(ids[0]), number, 0))
-                is_array = type(values) is np.ndarray and values.dtype == np.float64
-                if is_array and values.shape == (count,) and np.isfinite(values).all():  # type: ignore[attr-defined, call-overload]
+                if _is_plain(values, count):
                     numbers, notes = np.array(values), {}
                 else:
                     outcomes = _outcomes(values, count)
@@ -156,6 +155,12 @@ def _sandboxed(setup: Setup) -> object:
     evaluator = Evaluator(setup, interruptible=False)
     evaluator.load()
     return evaluator.here
+
+
+def _is_plain(values: object, count: int) -> bool:
+    """Whether a vectorized objective returned just `count` finite floats, as most do."""
+    is_array = type(values) is np.ndarray and values.shape == (count,) and values.dtype.char == "d"
+    return is_array and math.isfinite(sum(cast(FloatArray, values).tolist()))
 
 
 def _outcomes(values: object, count: int) -> list[Outcome]:

@@ -1,5 +1,6 @@
 """Evaluations in this process."""
 
+import contextlib
 import os
 import socket
 import sys
@@ -7,6 +8,8 @@ import sys
 from rdim_dist.engine.evaluator import Evaluator, Setup, gather
 from rdim_dist.engine.executor import Done, Task, Undone
 from rdim_dist.objectives.python import inside
+
+_ANYWHERE = contextlib.nullcontext()
 
 
 class InlineExecutor:
@@ -35,7 +38,7 @@ class InlineExecutor:
         task, self._task = self._task, None
         if task is None:
             return []
-        with inside(self._folder):
+        with inside(self._folder) if self._folder else _ANYWHERE:
             if self._takes_groups:
                 measured = self._evaluator.group(task.ids, task.rows, task.attempt)
             else:

@@ -34,7 +34,15 @@ class Sink(Protocol):
 
 
 class Loop:
-    def __init__(self, plan: Plan, executor: Executor, sink: Sink, history: History) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        executor: Executor,
+        sink: Sink,
+        history: History,
+        sinks_tally: Tally | None = None,
+    ) -> None:
+        """With `sinks_tally`, which the sink keeps up to date, the loop keeps none of its own."""
         self._plan = plan
         self._executor = executor
         self._sink = sink
@@ -44,8 +52,9 @@ class Loop:
         self._queue: deque[Task] = deque(self._replay.run())
         self._running = 0
         self._capacity = -1
-        self._tally = Tally(plan.config.direction)
-        if history.evaluations is not None:
+        self._tally = sinks_tally or Tally(plan.config.direction)
+        self._keeps_tally = sinks_tally is None
+        if self._keeps_tally and history.evaluations is not None:
             self._tally.add(history.evaluations)
         self._earlier_failures = self._tally.failed
         self._judged = self._tally.count
@@ -71,12 +80,7 @@ class Loop:
                         return self._proposer.dead_end or "evaluations"
                     if self._executor.free():
                         continue
-            for report in self._executor.collect():
-                self._running -= len(report.task.ids)
-                if isinstance(report, Done):
-                    self._accept(report)
-                else:
-                    self._put_back(report)
+            self._collect()
 
     def _reason_to_stop(self) -> str | None:
         # A sync run is judged between batches only, so that its end does not depend on timing.
@@ -127,21 +131,28 @@ class Loop:
             self._queue.append(task)
         return bool(len(task.ids))
 
-    def _accept(self, report: Done) -> None:
-        task, evaluations = report
-        if evaluations.notes or task.attempt > 1:
-            final = self._after_retries(task, evaluations)
-            if final is None:
-                return
-            evaluations = final
+    def _collect(self) -> None:
+        parts = []
+        for report in self._executor.collect():
+            self._running -= len(report.task.ids)
+            done = report if isinstance(report, Done) else self._put_back(report)
+            if done is not None and (final := self._after_retries(*done)) is not None:
+                parts.append(final)
+        if not parts:
+            return
+        # The further the loop falls behind its workers, the more outcomes share the steps below.
+        evaluations = Evaluations.join(parts)
         self._sink.record(evaluations)
-        self._tally.add(evaluations)
+        if self._keeps_tally:
+            self._tally.add(evaluations)
         self._proposer.receive(evaluations)
         if self._idle_watch is not None:
             self._idle_watch.add(evaluations)
 
     def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
         """Queues what deserves another attempt, and returns the rest."""
+        if not evaluations.notes and task.attempt == 1:
+            return evaluations
         notes = [evaluations.notes.get(id_, PLAIN) for id_ in task.ids.tolist()]
         if task.attempt > 1:
             for id_, note in zip(task.ids.tolist(), notes, strict=True):
@@ -153,7 +164,8 @@ class Loop:
         self._queue.appendleft(task.part(np.flatnonzero(again))._replace(attempt=task.attempt + 1))
         return None if again.all() else evaluations.take(np.flatnonzero(~again))
 
-    def _put_back(self, report: Undone) -> None:
+    def _put_back(self, report: Undone) -> Done | None:
+        """Queues it again, or returns it as a crash."""
         task = report.task
         if report.why == "node lost":
             task = task._replace(lost_nodes=task.lost_nodes + 1)
@@ -168,7 +180,8 @@ class Loop:
         else:
             now = time.time()
             crash = Timed(int(task.ids[0]), math.nan, Note("crashed", report.cause), now, now)
-            self._accept(Done(task, task.measured(gather([crash]), ("unknown", 0))))
+            return Done(task, task.measured(gather([crash]), ("unknown", 0)))
+        return None
 
     def _follow_capacity(self) -> None:
         capacity = self._executor.capacity()

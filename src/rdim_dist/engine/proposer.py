@@ -87,7 +87,7 @@ class Proposer:
         if not self._untold:
             return
         news = Evaluations.join(self._untold)
-        if len(self._untold) > 1:
+        if (ids := news.ids.tolist()) != sorted(ids):
             news = news.take(news.ids.argsort())
         self._untold = []
         values = self._sign * news.values

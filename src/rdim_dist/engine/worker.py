@@ -44,10 +44,10 @@ class _Worker:
 
     def __init__(self, run: str) -> None:
         self.run = run
-        self._actor: Any = ray.get_actor(run)
-        parcel, bundle, cpus = cast(Any, ray.get(self._actor.call.remote("supplies")))
+        self._actor = cast(Any, ray).get_actor(run)
+        parcel, bundle, cpus = cast(Any, ray).get(self._actor.call.remote("supplies"))
         limit_threads(cpus)
-        setup = cast(Any, ray.get(parcel)).open()
+        setup = cast(Any, ray).get(parcel).open()
         shipping.unpack(bundle, setup.objective)
         self._evaluator = Evaluator(setup, interruptible=False)
         # Ray ends a dead worker's process group, but a child can leave that group.

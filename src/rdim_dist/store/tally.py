@@ -28,29 +28,37 @@ class Tally:
         self.first_failure: Entry | None = None
         self._score = ranking.WORST
 
-    def scores(self, evaluations: Evaluations) -> ranking.Scores:
-        return ranking.score(self.sign * evaluations.values, evaluations.constraints())
-
     def add(self, evaluations: Evaluations) -> None:
-        ids = evaluations.ids
+        ids, values = evaluations.ids, evaluations.values
         self.count += len(ids)
-        if failures := [id_ for id_, note in evaluations.notes.items() if note.status != "ok"]:
-            self.failed += len(failures)
-            if self.first_failure is None or min(failures) < self.first_failure.id:
-                self.first_failure = _entry(
-                    evaluations, int((ids == min(failures)).argmax()), np.inf
-                )
-            if len(failures) == len(ids):
+        if evaluations.notes:
+            self._count_failures(evaluations)
+            scores = ranking.score(self.sign * values, evaluations.constraints())
+            index = ranking.best_index(scores)
+            score = scores[index]
+            equals = scores == score
+        else:
+            # Plain numbers rank by value alone, and cheap objectives spend their time here.
+            index = int(values.argmin() if self.sign > 0 else values.argmax())
+            value = self.sign * values.item(index)
+            if self.best and not self.best.violation and value > self.sign * self.best.value:
                 return
-        scores = self.scores(evaluations)
-        score = scores[ranking.best_index(scores)]
-        if ranking.better(self._score, score):
+            score = np.complex128(0.0, value)
+            equals = values == values[index]
+        if score == ranking.WORST or ranking.better(self._score, score):
             return
-        equals = np.flatnonzero(scores == score)
-        index = int(equals[ids[equals].argmin()])
+        if np.count_nonzero(equals) > 1:
+            index = int(np.flatnonzero(equals)[ids[equals].argmin()])
         if self.best is None or score != self._score or ids[index] < self.best.id:
             self._score = score
             self.best = _entry(evaluations, index, float(score.real))
+
+    def _count_failures(self, evaluations: Evaluations) -> None:
+        failures = [id_ for id_, note in evaluations.notes.items() if note.status != "ok"]
+        self.failed += len(failures)
+        if failures and (self.first_failure is None or min(failures) < self.first_failure.id):
+            index = int((evaluations.ids == min(failures)).argmax())
+            self.first_failure = _entry(evaluations, index, np.inf)
 
 
 def _entry(evaluations: Evaluations, index: int, violation: float) -> Entry:
