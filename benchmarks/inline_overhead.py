@@ -14,7 +14,7 @@ from scipy.optimize import differential_evolution
 
 import rdim_dist
 
-DIM, SWARM, GENERATIONS, REPEATS = 30, 40, 1000, 7
+DIM, SWARM, GENERATIONS, REPEATS = 30, 40, 1000, 15
 BOUNDS = [(-100.0, 100.0)] * DIM
 
 

@@ -97,6 +97,12 @@ class Space:
         self._centre = edges[0] / 2 + edges[1] / 2
         self._radius = edges[1] / 2 - edges[0] / 2
 
+        # NumPy combines a small array with one number much faster than with a row of them.
+        self._scales = [
+            column[0] if (column == column[0]).all() else column
+            for column in (self._radius, self._centre, self._low, self._high)
+        ]
+
         cells = np.zeros(len(free), dtype=np.int64)
         cells[self._whole] = self._high[self._whole] - self._low[self._whole] + 1
         unordered = np.array([variable.kind == "choice" for variable in free])
@@ -118,14 +124,14 @@ class Space:
 
     def decode(self, points: FloatArray) -> FloatArray:
         """Rows for n points of the box."""
-        free: FloatArray = points * self._radius
-        free += self._centre
+        radius, centre, low, high = self._scales
+        free: FloatArray = points * radius
+        free += centre
         if len(self._log):
             free[:, self._log] = np.exp(free[:, self._log])
         if len(self._whole):
             free[:, self._whole] = np.floor(free[:, self._whole] + 0.5)
-        np.maximum(free, self._low, out=free)
-        np.minimum(free, self._high, out=free)
+        free.clip(low, high, out=free)
         if len(self._free) == len(self.variables):
             return free
         rows = np.tile(self._lows, (len(points), 1))

@@ -18,9 +18,8 @@ Moves = tuple[IntArray, FloatArray]
 
 
 def clip(array: FloatArray, limit: float = 1.0) -> FloatArray:
-    """Hold `array` within ±limit, in place. `np.clip` takes twice as long on a small swarm."""
-    np.minimum(array, limit, out=array)
-    return np.maximum(array, -limit, out=array)
+    """Hold `array` within ±limit, in place."""
+    return array.clip(-limit, limit, out=array)
 
 
 def centre(positions: FloatArray) -> FloatArray:
@@ -47,8 +46,7 @@ class Swarm(Algorithm[OptionsT]):
         self.positions = self.rng.uniform(-1.0, 1.0, shape)
         self.velocities = self.rng.uniform(-self.initial_speed, self.initial_speed, shape)
         self.scores: Scores = np.full(swarm_size, WORST)
-        self._pending: dict[int, int] = {}
-        """The member behind each id that is not yet told."""
+        self._is_pending = np.zeros(swarm_size, dtype=np.bool_)
         self._last_id = np.arange(swarm_size) - swarm_size
         """Of each member's latest proposal; negative before its first."""
         self._scattered: set[int] = set()
@@ -69,15 +67,13 @@ class Swarm(Algorithm[OptionsT]):
         else:
             members, points = self._scatter(ready)
             self._scattered.update(range(self.asked, self.asked + len(members)))
-        self._pending.update(enumerate(members.tolist(), self.asked))
-        self._last_id[members] = np.arange(self.asked, self.asked + len(members))
+        self._last_id[self._rows(members)] = np.arange(self.asked, self.asked + len(members))
+        self._is_pending[self._rows(members)] = True
         return points
 
     def _longest_idle(self, limit: int) -> IntArray:
-        idle = np.ones(self.swarm_size, dtype=np.bool_)
-        idle[list(self._pending.values())] = False
         queue = self._last_id.argsort()
-        return queue[idle[queue]][:limit]
+        return queue[~self._is_pending[queue]][:limit]
 
     def _scatter(self, ready: IntArray) -> Moves:
         """Starting positions; drawn anew while all have failed, as nothing yet shows a way."""
@@ -87,25 +83,38 @@ class Swarm(Algorithm[OptionsT]):
         return ready, self.rng.uniform(-1.0, 1.0, (len(ready), self.box.dim))
 
     def _learn(self, told: Told) -> None:
-        ids = told.ids.tolist()
-        members = np.array([self._pending.pop(number) for number in ids], dtype=np.int64)
+        members = self._proposers(told.ids)
+        self._is_pending[self._rows(members)] = False
         self._any_valid = self._any_valid or bool(better(told.scores, WORST).any())
         if not self._scattered:
             self._accept(members, told.points, told.scores)
             return
+        ids = told.ids.tolist()
         placed = np.array([number in self._scattered for number in ids], dtype=np.bool_)
         self._scattered.difference_update(ids)
         self._place(members[placed], told.points[placed], told.scores[placed])
         if not placed.all():
             self._accept(members[~placed], told.points[~placed], told.scores[~placed])
 
+    def _proposers(self, ids: IntArray) -> IntArray:
+        if ids.tobytes() == self._last_id.tobytes():
+            return self.everyone
+        by_id = self._last_id.argsort()
+        members: IntArray = by_id[self._last_id.searchsorted(ids, sorter=by_id)]
+        return members
+
     def _prepare(self) -> None:
         """Set up any further state."""
 
     def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
         """Take the outcomes of starting positions."""
-        self.positions[members] = points
-        self.scores[members] = scores
+        rows = self._rows(members)
+        self.positions[rows] = points
+        self.scores[rows] = scores
+
+    def _rows(self, members: IntArray) -> IntArray | slice:
+        """An index for `members`. A slice for the whole swarm spares a copy at each use."""
+        return slice(None) if members is self.everyone else members
 
     def _accept(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
         """Take the outcomes of moves. Unless overridden, every move stands."""
@@ -143,12 +152,15 @@ class ParticleSwarm(Swarm[OptionsT]):
 
     def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
         super()._place(members, points, scores)
-        gained = self._replaces(scores, self.pbest_scores[members]).nonzero()[0]
-        if len(gained):
+        gained = self._replaces(scores, self.pbest_scores[self._rows(members)])
+        if members is self.everyone:
+            np.copyto(self.pbest, points, where=gained[:, None])
+            np.copyto(self.pbest_scores, scores, where=gained)
+        else:
             gainers = members[gained]
-            self.pbest[gainers] = points.take(gained, axis=0)
+            self.pbest[gainers] = points[gained]
             self.pbest_scores[gainers] = scores[gained]
 
     def _replaces(self, new: Scores, best: Scores) -> BoolArray:
         # A failed point is no best: it follows the particle, and so does not pull it back.
-        return better(new, best) | ~better(best, WORST)
+        return better(new, best) | (best == WORST)

@@ -1,5 +1,6 @@
 """Calls the objective, in whichever process evaluates."""
 
+import functools
 import hashlib
 import math
 import time
@@ -112,7 +113,7 @@ class Evaluator:
                 pass  # Which point is at fault shows when each is called alone, below.
             else:
                 # Each gets an equal slice of the call, so that busy time still adds up.
-                edges = np.arange(count + 1.0) * ((time.time() - started) / count) + started
+                edges = _shares(count) * (time.time() - started) + started
                 return Measured(numbers, edges[:-1], edges[1:], notes)
         return gather(
             [self.here(i, row, number) for i, row in zip(ids.tolist(), rows, strict=True)]
@@ -155,6 +156,11 @@ def _sandboxed(setup: Setup) -> object:
     evaluator = Evaluator(setup, interruptible=False)
     evaluator.load()
     return evaluator.here
+
+
+@functools.lru_cache(8)
+def _shares(count: int) -> FloatArray:
+    return np.linspace(0.0, 1.0, count + 1)
 
 
 def _is_plain(values: object, count: int) -> bool:

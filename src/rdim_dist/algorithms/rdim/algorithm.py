@@ -32,17 +32,17 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         """Equilibrium particles, each waiting for the next move of the member it replaces."""
 
     def _move(self, ready: IntArray) -> Moves:
-        positions = self.positions.take(ready, axis=0)
+        positions = self.positions[self._rows(ready)]
         velocities = self._velocities(ready, positions)
         points = positions + velocities  # Eq. 3
         self._replace_some(ready, points)
 
-        outside = (np.abs(points) > 1.0).ravel().nonzero()[0]
-        if len(outside):
+        if points.item(points.argmax()) > 1.0 or points.item(points.argmin()) < -1.0:
+            outside = (np.abs(points) > 1.0).ravel().nonzero()[0]
             # Half-way to the wall, as clipping would freeze a small swarm on it.
             points.put(outside, (positions.take(outside) + np.sign(points.take(outside))) / 2)
             velocities.put(outside, 0.0)
-        self.velocities[ready] = velocities
+        self.velocities[self._rows(ready)] = velocities
         return ready, points
 
     def _velocities(self, ready: IntArray, positions: FloatArray) -> FloatArray:
@@ -50,14 +50,15 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         guides = np.empty((3, len(ready)), dtype=np.int64)
         guides[0] = ready
         guides[1] = best_index(self.pbest_scores)
-        guides[2] = self._leaders()[ready]
+        guides[2] = self._leaders()[self._rows(ready)]
         pulls = self.pbest.take(guides, axis=0)  # pbest, gbest and nbest
         pulls -= positions
         pulls *= self.rng.random(pulls.shape)
         velocities: FloatArray = pulls[0] + pulls[1]
         velocities += pulls[2]
-        velocities *= self.options.acceleration * TERM_WEIGHT
-        velocities += self.inertia * self.velocities.take(ready, axis=0)
+        if (weight := self.options.acceleration * TERM_WEIGHT) != 1:
+            velocities *= weight
+        velocities += self.inertia * self.velocities[self._rows(ready)]
         return clip(velocities, SPEED_LIMIT)
 
     def _replace_some(self, ready: IntArray, points: FloatArray) -> None:

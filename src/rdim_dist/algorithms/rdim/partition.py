@@ -37,7 +37,7 @@ def first_front(scores: Scores, distances: FloatArray) -> IntArray:
     diversity, scores = diversity[ranked], scores[ranked]
     record = np.maximum.accumulate(diversity)
     record_holder = record.searchsorted(record)
-    front: IntArray = ranked[(diversity == record) & ~better(scores[record_holder], scores)]
+    front: IntArray = ranked[(diversity == record) & (scores[record_holder] == scores)]
     return front
 
 
@@ -52,10 +52,11 @@ def nearest_direction(positions: FloatArray, references: IntArray) -> IntArray:
 
 def leaders(groups: IntArray, pbest_scores: Scores) -> IntArray:
     """For each particle, the one in its sub-swarm with the best personal best."""
-    ranked = order(pbest_scores)
-    best_rank = np.full(len(groups), len(groups))
-    np.minimum.at(best_rank, groups[ranked], np.arange(len(groups)))
-    return ranked.take(best_rank[groups])
+    worst_first = order(pbest_scores)[::-1]
+    leader_of_group = np.empty_like(worst_first)
+    # Of several values assigned to one index, NumPy keeps the last.
+    leader_of_group[groups[worst_first]] = worst_first
+    return leader_of_group[groups]
 
 
 def _lengths(vectors: FloatArray) -> FloatArray:

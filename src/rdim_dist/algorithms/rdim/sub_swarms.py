@@ -1,6 +1,5 @@
 """A particle swarm that is split along reference directions before every move."""
 
-import numpy as np
 
 from rdim_dist.algorithms.contract import OptionsT
 from rdim_dist.algorithms.rdim.partition import Partition, leaders, partition
@@ -16,7 +15,7 @@ class PartitionedSwarm(ParticleSwarm[OptionsT]):
     def sub_swarms(self) -> int:
         if self.partition is None:
             return 1
-        return int(np.count_nonzero(np.bincount(self.partition.groups)))
+        return len(set(self.partition.groups.tolist()))
 
     def _leaders(self) -> IntArray:
         """Split the swarm anew, and say whose personal best is each particle's `nbest`."""
