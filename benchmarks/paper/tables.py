@@ -1,0 +1,188 @@
+"""Rebuild the tables of docs/paper.md from the per-run errors in errors/.
+
+    python benchmarks/paper/tables.py            # rewrite them
+    python benchmarks/paper/tables.py --check    # exit 1 if they are out of date
+
+A table stands between the comments `<!-- table: NAME -->` and `<!-- end -->`.
+"""
+
+import argparse
+import re
+import sys
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import published
+from add_runs import CONFIGS, ERRORS, recorded
+
+from rdim_dist.config.reader import Document
+from rdim_dist.study.results import Measure, Results, Run
+from rdim_dist.study.schema import StudyConfig
+from rdim_dist.study.significance import compare
+from rdim_dist.study.tables import Table
+
+PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
+FUNCTIONS = [f"f{number}" for number in range(1, 31)]
+PROBLEMS = {
+    "networks": list(published.NETWORKS),
+    "ablation": ["f3", "f4", "f17", "f29"],
+    **{f"cec2014-d{dim}": FUNCTIONS for dim in published.SIGNS},
+}
+
+
+def load(study):
+    """Only the seeds with which an algorithm has run every problem, so that none is favoured."""
+    config = Document.read(CONFIGS / f"{study}.yaml").validate(StudyConfig)
+    rows, problems = recorded(ERRORS / f"{study}.csv"), PROBLEMS[study]
+    covered = Counter((cell.algorithm, cell.seed) for cell in rows)
+    runs = [
+        Run(cell, float(row["error"]), figures={"test": float(row["test_loss"] or "nan")})
+        for cell, row in sorted(rows.items())
+        if covered[cell.algorithm, cell.seed] == len(problems)
+    ]
+    measure = Measure(optimum=None if study == "networks" else 0.0)
+    algorithms = [entry.title for entry in config.algorithms]
+    return Results(algorithms, dict.fromkeys(problems, measure), config.seeds, runs)
+
+
+def seed_count(results, algorithm):
+    return len(results.runs_of(algorithm, next(iter(results.problems))))
+
+
+def started(results, algorithms):
+    return [name for name in algorithms if seed_count(results, name)]
+
+
+def mean(results, algorithm, problem):
+    return results.losses(algorithm, problem).mean()
+
+
+def signs(comparison, algorithm):
+    counts = comparison.signs(algorithm)
+    return "too few runs" if counts["?"] else f"{counts['−']}/{counts['≈']}/{counts['+']}"
+
+
+def versus(results, algorithms):
+    """Each of the others against the first: the comparison, and four entries for each."""
+    comparison = compare(replace(results, algorithms=algorithms))
+    return comparison, {
+        name: [
+            seed_count(results, name),
+            signs(comparison, name),
+            "{}/{}/{}".format(*comparison.better_means[name]),
+            f"{p:.2g}",
+        ]
+        for name, p in comparison.holm.items()
+    }
+
+
+def coverage(studies):
+    rows = []
+    for study, results in studies.items():
+        by_count = {}
+        for name in results.algorithms:
+            by_count.setdefault(seed_count(results, name), []).append(name)
+        for count, names in sorted(by_count.items(), reverse=True):
+            rows.append([study, "all" if len(by_count) == 1 else ", ".join(names), count])
+    return ["Study", "Algorithms", "Runs of each problem, of 30"], rows
+
+
+def ranking(results, dim):
+    comparison, tests = versus(results, published.ALGORITHMS)
+    # Ranks among fewer than the paper's eight could not stand beside its own.
+    ranks = comparison.mean_ranks if comparison.algorithms == published.ALGORITHMS else {}
+    papers = zip(
+        published.ALGORITHMS, ["", *published.SIGNS[dim]], published.RANKS[dim], strict=True
+    )
+    rows = []
+    for name, papers_signs, papers_rank in papers:
+        runs, ours, by_mean, p = tests.get(name, [seed_count(results, name), "", "", ""])
+        rank = f"{ranks[name]:.2f}" if ranks else ""
+        rows.append([name, runs, ours, papers_signs, by_mean, p, rank, f"{papers_rank:.2f}"])
+    return ["Algorithm", "Runs", "−/≈/+", "Paper", "By mean", "Holm p", "Rank", "Paper"], rows
+
+
+def against(results, algorithms):
+    tests = versus(results, algorithms)[1]
+    header = [f"Against {algorithms[0]}", "Runs", "−/≈/+", "By mean", "Holm p"]
+    return header, [[name, *entries] for name, entries in tests.items()]
+
+
+def lshade(results):
+    rows = []
+    for name in started(results, results.algorithms):
+        ours = [float(f"{mean(results, name, problem):.1e}") for problem in FUNCTIONS]
+        gaps = Counter(np.sign(np.subtract(ours, published.LSHADE)))
+        rows.append([name, gaps[-1], gaps[0], gaps[1]])
+    return ["Against L-SHADE", "Wins", "Ties", "Losses"], rows
+
+
+def means(results, further=None):
+    comparison, names = compare(results), started(results, results.algorithms)
+    rows = []
+    for index, problem in enumerate(results.problems):
+        entries = [short(mean(results, a, problem)) + sign(comparison, a, problem) for a in names]
+        rows.append(
+            [problem, *entries, *(short(column[index]) for column in (further or {}).values())]
+        )
+    return ["", *names, *(further or {})], rows
+
+
+def networks(results):
+    comparison, rows = compare(results), []
+    for task, (train, test) in published.NETWORKS.items():
+        for index, name in enumerate(published.ALGORITHMS):
+            if runs := results.runs_of(name, task):
+                losses = results.losses(name, task)
+                ours = f"{losses.mean():.1e}{sign(comparison, name, task)}"
+                tested = np.mean([run.figures["test"] for run in runs])
+                figures = (losses.std(ddof=1), train[index], tested, test[index])
+                rows.append([task, name, ours, *(f"{figure:.1e}" for figure in figures)])
+    return ["Task", "Algorithm", "Training", "Std", "Paper", "Test", "Paper"], rows
+
+
+def sign(comparison, algorithm, problem):
+    test = comparison.rank_sums.get((algorithm, problem))
+    return f" {test.sign}" if test and test.sign != "?" else ""
+
+
+def short(number):
+    return re.sub(r"e\+?(-?)0", r"e\1", f"{number:.3g}")
+
+
+def rebuilt(page):
+    studies = {study: load(study) for study in PROBLEMS}
+    d30 = studies["cec2014-d30"]
+    builders = {
+        "coverage": lambda: coverage(studies),
+        "networks": lambda: networks(studies["networks"]),
+        "ablation": lambda: means(studies["ablation"]),
+        "readings": lambda: against(d30, ["rdim-pso", "rdim-pso-c1", "pso-nv"]),
+        "plus": lambda: against(d30, ["rdim-plus", "rdim-pso", "cso"]),
+        "lshade": lambda: lshade(d30),
+        "means-d30": lambda: means(d30, {"L-SHADE": published.LSHADE}),
+    }
+    for dim in published.SIGNS:
+        builders[f"ranking-d{dim}"] = lambda dim=dim: ranking(studies[f"cec2014-d{dim}"], dim)
+
+    def table(match):
+        markdown = Table("", "", *builders[match[1]]()).markdown()
+        return f"<!-- table: {match[1]} -->\n{markdown}<!-- end -->"
+
+    return re.sub(r"<!-- table: (\S+) -->.*?<!-- end -->", table, page, flags=re.DOTALL)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--check", action="store_true", help="change nothing")
+    is_check, page = parser.parse_args().check, PAGE.read_text(encoding="utf-8")
+    if not is_check:
+        PAGE.write_text(rebuilt(page), encoding="utf-8")
+    elif rebuilt(page) != page:
+        sys.exit(f"{PAGE} does not match the errors. Run this script without --check.")
+
+
+if __name__ == "__main__":
+    main()
