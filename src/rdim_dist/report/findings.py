@@ -10,7 +10,7 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.api.launch import PASSED_FUNCTION
 from rdim_dist.report.run_data import RunData
-from rdim_dist.report.wording import apart, counted, duration, share
+from rdim_dist.report.wording import apart, counted, share
 from rdim_dist.space import Variable
 from rdim_dist.store.result import UNFINISHED
 
@@ -66,6 +66,7 @@ def more_budget(run: RunData) -> Verdict:
     gain, whole_gain = abs(before - now), abs(float(later[~np.isnan(later)][0]) - now)
     change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
     if gain < _ONLY_DIGITS * whole_gain:
+        change = f"In {period}, the {subject} improved by {gain:.2g}."
         return Verdict("Only for more digits.", f"{change} {remedy}")
     # A value may carry any offset, but a violation has to come down to zero.
     if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name == "value" else before):
@@ -119,33 +120,32 @@ def idle_share(run: RunData) -> float | None:
 
 
 def idle_advice(run: RunData) -> str:
-    """The likeliest cause of a large idle share, and its remedy."""
+    """The likely causes of a large idle share, and their remedies."""
     idle = idle_share(run)
     if idle is None or idle < _MUCH_IDLE:
         return ""
-    execution, algorithm = run.config["execution"], run.config["algorithm"]
-    workers, size = max(span.workers for span in run.spans), algorithm.get("swarm_size") or 0
-    durations, start_up = run.finished - run.started, float(run.started.min())
-    if execution["backend"] == "inline":
-        return "The objective is so quick that choosing and storing points takes much of the time."
+    if run.config["execution"]["backend"] == "inline":
+        return "That time goes to choosing and storing points, as the objective is so quick."
+    starts = np.append(np.sort(run.started), np.inf)
+    waited = sum(min(starts[starts.searchsorted(a)], b) - a for a, b, _ in run.spans) / run.seconds
+    start_up = (
+        f"Starting the workers took {share(waited)} of the run. " if waited > idle / 4 else ""
+    )
+    return (start_up + (_idle_remedy(run) if idle - waited > _MUCH_IDLE / 2 else "")).strip()
+
+
+def _idle_remedy(run: RunData) -> str:
+    algorithm = run.config["algorithm"]
+    workers, size = max(span.workers for span in run.spans), algorithm["swarm_size"]
     if workers > size:
         return (
             f"There are {workers} workers but only {size} particles. In a new run, raise "
             "algorithm.swarm_size, or lower execution.workers."
         )
-    if durations.mean() < _TOO_SHORT_FOR_RAY:
-        return (
-            "Evaluations this short cost more to send than to run. Try execution.backend: inline."
-        )
-    if start_up > idle / 2 * run.seconds:
-        return (
-            f"Starting the workers took {duration(start_up)}, {share(start_up / run.seconds)} of "
-            "the run. A longer run would not notice it."
-        )
-    if execution["mode"] == "sync" and workers > 1:
-        has_async = algorithm["name"] in registry.NAMES and (
-            registry.find(algorithm["name"]).has_async_form
-        )
-        remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
-        return f"Each batch waits for its slowest evaluation. {remedy} to keep the workers busy."
-    return ""
+    if (run.finished - run.started).mean() < _TOO_SHORT_FOR_RAY:
+        return "Such short evaluations cost more to send than to run. Try backend: inline."
+    if run.config["execution"]["mode"] == "async" or workers == 1:
+        return ""
+    has_async = registry.find(algorithm["name"]).has_async_form
+    remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
+    return f"Each batch waits for its slowest evaluation. {remedy} to keep the workers busy."

@@ -37,15 +37,16 @@ def convergence(run: RunData) -> Figure | None:
         _steps(axes, x[order], run.best_so_far(order))
 
     half = slice(run.count // 2, None)
-    style.dress(lately, "The second half, enlarged", "evaluations")
+    style.dress(lately, "The second half, enlarged", "evaluations", "gap to the best")
     style.count_along(lately, 4)
-    if curve[half][0] == curve[-1]:
-        scale.apply(lately)
+    drawable = np.clip(curve[half], -style.LARGEST, style.LARGEST)
+    gaps = np.abs(drawable - drawable[-1])
+    ValueAxis(0.0, float(np.nanmax(gaps)), None).apply(lately)
+    _steps(lately, counts[half], gaps)
+    if gaps[0] == 0:
+        lately.set(ylim=(-0.06, 1), yticks=[0])
         middle = {"transform": lately.transAxes, "ha": "center"}
         lately.text(0.5, 0.5, "no improvement", color=style.MUTED, fontsize=9, **middle)
-    else:
-        ValueAxis.of(curve[half], sign, curve[-1], kept=1.0).apply(lately)
-    _steps(lately, counts[half], curve[half])
     style.add_legend(figure, by_count)
     return figure
 
@@ -80,7 +81,7 @@ def diversity(run: RunData) -> Figure | None:
 
 
 def _steps(axes: Axes, x: FloatArray, curve: FloatArray) -> None:
-    corners = np.flatnonzero(np.diff(curve, prepend=np.nan) != 0)
+    corners = np.flatnonzero(curve != np.append(np.nan, curve[:-1]))
     corners = corners[~np.isnan(curve[corners])]
     corners = np.append(corners[:: len(corners) // _MAX_STEPS + 1], [corners[-1], len(x) - 1])
     axes.plot(

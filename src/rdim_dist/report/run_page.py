@@ -45,7 +45,6 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "idle": findings.idle_share(run),
         "idle_advice": findings.idle_advice(run),
         "most_workers": max((span.workers for span in run.spans), default=0),
-        "nodes": len({node for node, process in run.workers if process}),
         "durations": np.quantile(durations, [0.5, 1.0]).tolist() if run.count else None,
         "causes": run.failures.commonest(_MAX_CAUSES),
         "settings": _settings(run.config),

@@ -18,6 +18,7 @@ WIDTH = 10.0
 LARGEST = 1e150
 """Matplotlib's arithmetic overflows on numbers near the largest float."""
 
+_FIRST_POINTS = 16
 _LOG_RATIO = 30
 _LOWEST_LOG_RATIO = 1e-100
 _FALLBACK_FONTS = (
@@ -94,11 +95,15 @@ class ValueAxis(NamedTuple):
     """The size from which the scale is logarithmic; None if it is linear."""
 
     @classmethod
-    def of(cls, values: FloatArray, sign: float, best: float, kept: float = 0.9) -> "ValueAxis":
-        """Where the worst values lie far off, only the share `kept` is within the limits."""
+    def of(cls, values: FloatArray, sign: float, best: float) -> "ValueAxis":
+        """For values in the order of the run. Outliers, such as penalties, are off the scale."""
         losses = np.clip(sign * np.append(values[~np.isnan(values)], best), -LARGEST, LARGEST)
         least, most = float(losses.min()), float(losses.max())
-        usual = float(np.quantile(losses, kept, method="higher"))
+        # Most of a converged run lies at its best, so its first points count by themselves too.
+        usual = max(
+            float(np.quantile(part, share, method="lower"))
+            for part, share in ((losses, 0.9), (losses[:_FIRST_POINTS], 0.75))
+        )
         sizes = np.abs(losses[losses != 0])
         log_from = None
         if least >= 0 and len(sizes) and most > _LOG_RATIO * sizes.min():
@@ -115,6 +120,9 @@ class ValueAxis(NamedTuple):
             margin = max(margin, 1e-280) if margin else 1.0
             axes.set_ylim(low - margin, high + margin)
             axes.yaxis.set_major_locator(round_ticks(ticks + 1))
+            # In full: Matplotlib would put an offset above the axis, where the title is.
+            digits = max(6, 3 + round(np.log10((max(-low, high) + margin) / margin)))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:.{digits}g}"))
             return
         margin = (max(-low, high) / log_from) ** 0.05
         if low >= log_from:

@@ -16,6 +16,7 @@ from rdim_dist.report.wording import exact
 from rdim_dist.space import Variable
 
 MAX_PANELS = 30
+_MAX_FITTED_PANELS = 16
 _MAX_CHOICE_TICKS = 10
 
 
@@ -36,6 +37,8 @@ def variables(run: RunData) -> Figure | None:
     columns += len(drawn) > 16
     rows = math.ceil(len(drawn) / columns)
     figure = style.new_figure(0.5 + rows * {4: 2.0, 5: 1.6}.get(columns, 2.3))
+    if len(drawn) > _MAX_FITTED_PANELS and not run.space.named:
+        _fix_layout(figure)
     shown = run.sample.indices
     values, feasible, failed = run.values[shown], run.feasible[shown], run.failed[shown]
     has_infeasible = not (feasible | failed).all()
@@ -50,7 +53,6 @@ def variables(run: RunData) -> Figure | None:
         style.dress(axes, title, y="value" if is_first else "")
         scale.apply(axes, ticks=4)
         axes.tick_params(axis="y", labelleft=is_first, left=False)
-        axes.yaxis.get_offset_text().set_visible(is_first)
         _lay_out_x(axes, variable, columns)
 
         x = run.sample.rows[:, index]
@@ -80,6 +82,13 @@ def variables(run: RunData) -> Figure | None:
             axes.set_xlabel(note, color=style.ORANGE, fontweight="bold", fontsize=8)
     style.add_legend(figure, figure.axes[0])
     return figure
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Fitting many panels takes as long as drawing them, and a vector's labels need no fitting."""
+    figure.set_layout_engine(None)
+    inch = 1 / figure.get_figheight()
+    figure.subplots_adjust(0.09, 0.75 * inch, 0.99, 1 - 0.3 * inch, wspace=0.12, hspace=0.7)
 
 
 def _lay_out_x(axes: Axes, variable: Variable, columns: int) -> None:

@@ -6,8 +6,8 @@ _UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3)
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
-    """The largest unit of which there are at least two, and its length."""
-    return next((unit for unit in _UNITS if seconds >= 2 * unit[1]), _UNITS[-1])
+    """The largest unit of which there are at least one, and its length."""
+    return next((unit for unit in _UNITS if seconds >= unit[1]), _UNITS[-1])
 
 
 def duration(seconds: float) -> str:
@@ -23,7 +23,7 @@ def exact(value: object) -> str:
 
 def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with enough digits to show that they differ."""
-    digits = next((n for n in range(3, 16) if f"{first:.{n}g}" != f"{second:.{n}g}"), 16) + 1
+    digits = next((n for n in range(3, 17) if f"{first:.{n}g}" != f"{second:.{n}g}"), 16) + 1
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
 

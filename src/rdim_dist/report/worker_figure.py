@@ -1,6 +1,7 @@
 """The timeline of the workers."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -63,9 +64,13 @@ def _lanes(run: RunData) -> tuple[IntArray, list[str]]:
     first, last = np.full(len(run.workers), np.inf), np.zeros(len(run.workers))
     np.minimum.at(first, run.worker_indices, run.started)
     np.maximum.at(last, run.worker_indices, run.finished)
-    by_node = defaultdict(list)
+    by_node: dict[str, list[int]] = defaultdict(list)
     for worker in first.argsort().tolist():
         by_node[run.workers[worker][0]].append(worker)
+    active = [(first[own].min(), last[own].max()) for own in by_node.values()]
+    if all(earlier[1] <= later[0] for earlier, later in pairwise(active)):
+        # Each resume names its node anew, though it is one machine at a time.
+        by_node = {"": first.argsort().tolist()}
     lane_of = np.zeros(len(run.workers), dtype=np.int64)
     nodes: list[str] = []
     for node in sorted(by_node):

@@ -1,0 +1,59 @@
+"""Run folders to report on: real ones, and ones whose every number a test chooses."""
+
+import contextlib
+import math
+import sqlite3
+
+import numpy as np
+
+import rdim_dist
+from rdim_dist.store import layout
+from rdim_dist.store.records import Evaluations, Note
+
+MARKUP = '<img src=x onerror="document.title=1"></pre>$\\frac{$'
+EPOCH = 1.7e9
+
+
+def real(folder, function, bounds, budget, **options):
+    defaults = {"backend": "inline", "seed": 1, "algorithm": "rdim-pso", "swarm_size": 8}
+    rdim_dist.minimize(function, bounds, budget, output=folder, **defaults | options)
+    return folder
+
+
+def full_of_markup(folder):
+    """Users' text in every place that the page shows it."""
+
+    def objective(point):
+        if point[MARKUP] > 0.8:
+            raise ValueError(MARKUP)
+        return {"value": -point[MARKUP] - point["温度"], MARKUP: MARKUP}
+
+    choices = {"choices": [f"</td>{MARKUP}", "$5", None, "long" * 80]}
+    space = {MARKUP: [0, 1], "温度": [0, 1], "kind": choices}
+    return real(folder / "<b>$run", objective, space, 80, x0={MARKUP: 0, "温度": 1, "kind": "$5"})
+
+
+def chosen(
+    folder, values, rows=None, times=None, workers=None, spans=None, notes=None, bounds=None, **meta
+):
+    """A run of Ray in sync mode, unless `config` changes some text of its settings."""
+    count = len(values)
+    real(folder, lambda x: 0.0, bounds or [(-1, 1)], 1, direction=meta.pop("direction", "minimize"))
+    rows = np.zeros((count, 1)) if rows is None else np.array(rows, float)
+    times = np.array(times or [(n, n + 1) for n in range(count)], float).reshape(count, 2) + EPOCH
+    failed = {n: Note("invalid", "the value is nan") for n, v in enumerate(values) if math.isnan(v)}
+    evaluations = Evaluations(
+        np.arange(count), rows, rows, np.array(values, float), *times.T,
+        workers or [("node", 1)] * count, failed | (notes or {}),
+    )  # fmt: skip
+    with contextlib.closing(sqlite3.connect(folder / "run.db")) as store, store:
+        store.executescript("DELETE FROM evaluations; DELETE FROM spans;")
+        store.executemany(
+            f"INSERT INTO evaluations ({layout.EVALUATION_COLUMNS}) VALUES ({','.join('?' * 14)})",
+            layout.evaluation_rows(evaluations),
+        )
+        for start, end, size in [(0, count, 1)] if spans is None else spans:
+            store.execute("INSERT INTO spans VALUES (?, ?, ?)", (EPOCH + start, EPOCH + end, size))
+        for old, new in {"backend: inline": "backend: ray", **meta.get("config", {})}.items():
+            store.execute("UPDATE meta SET json = replace(json, ?, ?)", (old, new))
+    return folder

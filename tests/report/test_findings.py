@@ -1,0 +1,129 @@
+import math
+import shlex
+
+import numpy as np
+import pytest
+
+import rdim_dist
+from rdim_dist.report import findings, run_data
+from rdim_dist.report.run_data import read_run
+from rdim_dist.space import Variable
+from rdim_dist.store import reader
+from rdim_dist.store.records import Note
+from tests import running
+from tests.report.runs import chosen, real
+
+STEPS = np.arange(100.0)
+
+
+@pytest.mark.parametrize(
+    ("values", "answer", "reason"),
+    [
+        (100 - STEPS, "Probably.", "last 25 evaluations, the best value went from 26 to 1."),
+        (1e9 - STEPS, "Probably.", "999999926 to 999999901"),
+        (np.maximum(100 - STEPS, 60), "Probably not.", "since evaluation 41 of 100"),
+        (1 + 0.9**STEPS, "Only a little.", "went from 1.0004"),
+        (0.5**STEPS, "Only for more digits.", "improved by 5.3e-23"),
+        (np.where(STEPS < 90, np.nan, 1), "Probably.", "first usable point"),
+        (STEPS[:5], "Too early to tell.", "5 evaluations"),
+        (STEPS * np.nan, "Not yet.", "Every evaluation failed"),
+    ],
+)
+def test_whether_more_budget_would_help(tmp_path, values, answer, reason):
+    verdict = findings.more_budget(read_run(chosen(tmp_path / "min", values)))
+    assert verdict.answer == answer and reason in verdict.reason
+    mirrored = read_run(chosen(tmp_path / "max", -values, direction="maximize"))
+    assert findings.more_budget(mirrored).answer == answer
+
+
+def test_infeasible_values_are_no_progress(tmp_path):
+    late = {n: Note(constraints=(1.0,)) for n in range(50, 100)}
+    run = read_run(chosen(tmp_path / "some", -STEPS, notes=late))
+    assert "since evaluation 50" in findings.more_budget(run).reason
+    creeping = {n: Note(constraints=(1 + 1e-5 * (100 - n),)) for n in range(100)}
+    verdict = findings.more_budget(read_run(chosen(tmp_path / "none", -STEPS, notes=creeping)))
+    assert verdict.answer == "Only a little." and "least violation" in verdict.reason
+
+
+def test_a_reached_target_needs_no_more(tmp_path):
+    run = read_run(real(tmp_path, lambda x: x[0], [(-1, 1)], 99, target=0))
+    assert not findings.more_budget(run).may_go_on
+
+
+def test_the_offered_commands_extend_the_run(tmp_path):
+    folder = tmp_path / "it's $(a) run"
+    config = running.project(tmp_path, evaluations=20, execution={"backend": "inline"})
+    rdim_dist.run(config, output=folder)
+    words = shlex.split(findings.how_to_go_on(read_run(folder)))
+    assert running.cli(*words[1:]).returncode == 0 and rdim_dist.load(folder).nfev == 40
+    code = findings.how_to_go_on(read_run(real(folder / "py", sum, [(0, 1)], 8)))
+    assert eval(code, {"rdim_dist": rdim_dist, "fun": sum}).nfev == 16
+
+
+@pytest.mark.parametrize(
+    ("variable", "number", "note"),
+    [
+        (Variable("x", "float", 0, 10), 10, "on its upper bound"),
+        (Variable("x", "float", 0, 10), 0.05, "near its lower bound"),
+        (Variable("x", "float", 0, 10), 0.2, ""),
+        (Variable("x", "float", 1e-6, 1, log=True), 1e-4, ""),
+        (Variable("x", "float", -1.7e308, 1.7e308), 0, ""),
+        (Variable("x", "int", 1, 3), 1, "on its lower bound"),
+        (Variable("x", "int", 0, 1), 1, ""),
+        (Variable("x", "float", 2, 2), 2, ""),
+        (Variable.choice("x", "abc"), 0, ""),
+    ],
+)
+def test_the_note_on_a_bound(variable, number, note):
+    assert findings.bound_note(variable, number) == note
+
+
+def test_the_pause_before_a_resume_is_not_idle_time(tmp_path):
+    times, spans = [(0, 10), (0, 5), (1000, 1010)], [(0, 10, 2), (1000, 1010, 1)]
+    run = read_run(chosen(tmp_path, [3, 2, 1], times=times, spans=spans))
+    assert (run.seconds, run.finished.tolist()) == (20, [10, 5, 20])
+    assert findings.idle_share(run) == pytest.approx(5 / 30)
+    assert findings.idle_advice(run) == ""
+
+
+@pytest.mark.parametrize(
+    ("times", "workers", "advice"),
+    [
+        ([(0, 10), (0, 1)], 2, "Each batch waits for its slowest evaluation. Set execution.mode"),
+        ([(0, 10), (0, 10)], 50, "There are 50 workers but only 8 particles."),
+        ([(0, 0.001), (9, 9.001)], 2, "Such short evaluations"),
+        ([(6, 10), (6, 10)], 2, "Starting the workers took 60% of the run."),
+    ],
+)
+def test_idle_time_is_explained(tmp_path, times, workers, advice):
+    run = read_run(chosen(tmp_path, [2, 1], times=times, spans=[(0, 10, workers)]))
+    assert findings.idle_advice(run).startswith(advice)
+
+
+def test_failures_are_grouped_by_cause_whatever_their_numbers(tmp_path):
+    notes = [
+        Note("error", "the program exited with status 1"),
+        Note("error", "ValueError: step 7 gave -1.5e-3 in x1"),
+        Note("error", "the program exited with status 2"),
+        Note("error", "ValueError: step 120 gave 4.0 in x1"),
+        Note("error", "ValueError: step 120 gave 4.0 in x2"),
+        Note(attempts=2),
+    ]
+    rows = np.arange(6)[:, None] / 10
+    run = read_run(chosen(tmp_path, [math.nan] * 5 + [1], rows, notes=dict(enumerate(notes))))
+    groups = [(cause.count, cause.id, cause.row[0]) for cause in run.failures.commonest(9)]
+    assert groups == [(2, 1, 0.1), (1, 0, 0.0), (1, 2, 0.2), (1, 4, 0.4)]
+    assert run.failures.recovered == 1
+
+
+def test_spreads_and_the_sample_hold_across_pages(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "_PAGE_NUMBERS", 21 * 37)
+    monkeypatch.setattr(run_data, "MAX_SAMPLE", 100)
+    rows = np.random.default_rng(1).uniform(-1, 1, (1603, 1))
+    rows[800:] *= 0.1
+    run = read_run(chosen(tmp_path, rows[:, 0], rows))
+    assert run.spreads == pytest.approx(rows[:1600].reshape(-1, 8).std(axis=1, ddof=1) * 3**0.5)
+    assert run.spreads.reshape(2, -1).mean(axis=1) == pytest.approx([1, 0.1], rel=0.1)
+    indices, sampled = run.sample
+    assert len(indices) == 100 and 35 < (indices < 800).sum() < 65
+    assert sampled[:, 0].tolist() == run.values[indices].tolist()
