@@ -20,6 +20,9 @@ DESIGN_SPAN = 1.0
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
 _THREADS = ThreadpoolController()
+# Freeing one large block teaches glibc to keep smaller ones. It would otherwise hand every matrix
+# of a fit back to the kernel, and the page faults would cost as much as the algebra.
+np.empty(2**21)
 
 
 class Pending(NamedTuple):

@@ -1,148 +1,132 @@
 """Models of the objective and the constraints, chosen by how well they predict left-out points.
 
-All are linear in the targets, so one inverse serves every output and gives its leave-one-out
-errors exactly (Dubrule, 1983).
+Both kinds are linear in the targets, so one inverse serves every output and gives its
+leave-one-out errors exactly (Dubrule, 1983).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.parts import Parts
-from rdim_dist.algorithms.plus.process import Kernel, invert, matern
+from rdim_dist.algorithms.plus.process import Kernel, covariances, invert
 from rdim_dist.arrays import FloatArray
 
-SPARE = 1.1
-LAST_WEIGHT = 0.1
-WARP_Q = 0.5
-TOP = 0.5
-WARPS = (0, 1)
+POINTS_PER_TERM = 1.1
+WEIGHT_OF_WORST = 0.1
+
+
+class Model(Protocol):
+    def __call__(self, points: FloatArray) -> FloatArray: ...
+
+    def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]: ...
+
+
+class Fitter(Protocol):
+    """A kind of model, readied for one set of points."""
+
+    def fit(self, targets: FloatArray) -> Model: ...
+
+    def left_out(self, targets: FloatArray) -> FloatArray:
+        """For each point, what the model fitted without it predicts there."""
 
 
 @dataclass(frozen=True)
-class Model:
-    """constant + x·linear + x·quadratic·x + the kernel's covariances with `sites` · weights."""
-
+class Quadratic:
     constant: float
     linear: FloatArray
     quadratic: FloatArray
-    sites: FloatArray
-    weights: FloatArray
-    length: float
 
     def __call__(self, points: FloatArray) -> FloatArray:
         values: FloatArray = np.einsum("ij,ij->i", points @ self.quadratic + self.linear, points)
-        if len(self.sites):
-            values += matern(points, self.sites, self.length)[0] @ self.weights
         return values + self.constant
 
     def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]:
         bend = self.quadratic @ point
-        value = self.constant + (self.linear + bend) @ point
-        slope = self.linear + 2.0 * bend
-        if len(self.sites):
-            offsets = self.sites - point
-            squares = np.einsum("ij,ij->i", offsets, offsets) * (5.0 / self.length**2)
-            distances = np.sqrt(squares)
-            decay = np.exp(-distances) * self.weights
-            pulls = (1.0 + distances) * decay
-            value += pulls.sum() + squares @ decay / 3
-            slope += (5 / 3 / self.length**2) * (pulls @ offsets)
-        return float(value), slope
+        return float(self.constant + (self.linear + bend) @ point), self.linear + 2.0 * bend
 
 
-class Smoother(NamedTuple):
-    """A kind of model, readied for one set of points."""
-
-    points: FloatArray
-    to_coefficients: FloatArray
-    to_weights: FloatArray
+@dataclass(frozen=True)
+class ProcessMean:
+    constant: float
+    sites: FloatArray
+    """In units of `length`."""
+    weights: FloatArray
     length: float
-    """0 for a polynomial alone."""
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        return covariances(points / self.length, self.sites) @ self.weights + self.constant
+
+    def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]:
+        offsets = self.sites - point / self.length
+        near = 1.0 / (1.0 + 0.5 * np.einsum("ij,ij->i", offsets, offsets))
+        shares = near * self.weights
+        return self.constant + float(shares.sum()), (near * shares) @ offsets / self.length
+
+
+class PolynomialFitter:
+    """Least squares on as many terms as the points allow. They are sorted, and the best weigh most."""
+
+    def __init__(self, points: FloatArray) -> None:
+        count, self._dim = points.shape
+        columns = [np.ones((count, 1)), points]
+        if count > POINTS_PER_TERM * (2 * self._dim + 1):
+            columns.append(points**2)
+        if count > POINTS_PER_TERM * (self._dim + 1) * (self._dim + 2) / 2:
+            first, second = np.triu_indices(self._dim, 1)
+            columns.append(points[:, first] * points[:, second])
+        self._terms = np.hstack(columns)
+        weights = np.linspace(1.0, WEIGHT_OF_WORST, count)
+        weighted = self._terms * weights[:, None]
+        # A term that is all rounding error, as of a variable that never moved, must stay small.
+        sizes = np.linalg.norm(weighted, axis=0) + 1e-9
+        weighted /= sizes
+        solved = invert(weighted.T @ weighted, 1e-11)[0] @ weighted.T
+        self._freedom = np.maximum(1.0 - np.einsum("ij,ji->i", weighted, solved), 1e-12)
+        self._to_coefficients = solved * weights / sizes[:, None]
+
+    def fit(self, targets: FloatArray) -> Quadratic:
+        dim = self._dim
+        constant, linear, squares, products = np.split(
+            self._to_coefficients @ targets, [1, dim + 1, 2 * dim + 1]
+        )
+        quadratic = np.diag(squares) if len(squares) else np.zeros((dim, dim))
+        if len(products):
+            quadratic[np.triu_indices(dim, 1)] = products
+        return Quadratic(float(constant[0]), linear, (quadratic + quadratic.T) / 2)
 
     def left_out(self, targets: FloatArray) -> FloatArray:
-        """For each point, what the model fitted without it predicts there."""
-        errors = self.to_weights @ targets / np.maximum(self.to_weights.diagonal(), 1e-300)
-        return targets - errors
-
-    def fit(self, targets: FloatArray) -> Model:
-        dim = self.points.shape[1]
-        coefficients = self.to_coefficients @ targets
-        linear, quadratic = np.zeros(dim), np.zeros((dim, dim))
-        if len(coefficients) > 1:
-            linear = coefficients[1 : dim + 1]
-        if len(coefficients) > dim + 1:
-            np.fill_diagonal(quadratic, coefficients[dim + 1 : 2 * dim + 1])
-        if len(coefficients) > 2 * dim + 1:
-            quadratic[np.triu_indices(dim, 1)] = coefficients[2 * dim + 1 :]
-            quadratic = (quadratic + quadratic.T) / 2
-        sites = self.points if self.length else self.points[:0]
-        weights = self.to_weights @ targets
-        return Model(float(coefficients[0]), linear, quadratic, sites, weights, self.length)
+        residuals = targets - self._terms @ (self._to_coefficients @ targets)
+        predictions: FloatArray = targets - residuals / self._freedom
+        return predictions
 
 
-def _terms(points: FloatArray) -> FloatArray:
-    """Constant, linear, square and cross terms, as far as the number of points allows."""
-    count, dim = points.shape
-    terms = [np.ones((count, 1))]
-    if count > SPARE * (dim + 1):
-        terms.append(points)
-    if count > SPARE * (2 * dim + 1):
-        terms.append(points**2)
-    if count > SPARE * (dim + 1) * (dim + 2) / 2:
-        first, second = np.triu_indices(dim, 1)
-        terms.append(points[:, first] * points[:, second])
-    return np.hstack(terms)
+class ProcessFitter:
+    """The Gaussian process, around a constant that is fitted with it."""
 
+    def __init__(self, points: FloatArray, kernel: Kernel) -> None:
+        self._length = kernel.length
+        self._sites = points / kernel.length
+        self._inverse, _ = invert(covariances(self._sites, self._sites), kernel.noise)
+        totals = self._inverse.sum(axis=0)
+        self._to_constant = totals / totals.sum()
+        self._precisions = self._inverse.diagonal() - totals * self._to_constant
 
-def _smoother(
-    points: FloatArray, terms: FloatArray, precision: FloatArray, length: float
-) -> Smoother:
-    """Generalized least squares on the terms, with residuals of the given inverse covariance."""
-    weighted = terms.T @ precision if length else terms.T * precision.diagonal()
-    normal = weighted @ terms
-    sizes = np.sqrt(np.abs(normal.diagonal())) + 1e-100
-    sizes = np.outer(sizes, sizes)
-    to_coefficients = (invert(normal / sizes, 1e-11)[0] / sizes) @ weighted
-    return Smoother(points, to_coefficients, precision - weighted.T @ to_coefficients, length)
+    def fit(self, targets: FloatArray) -> ProcessMean:
+        constant = float(self._to_constant @ targets)
+        weights = self._inverse @ (targets - constant)
+        return ProcessMean(constant, self._sites, weights, self._length)
 
-
-def smoothers(points: FloatArray, kernel: Kernel, parts: Parts) -> list[Smoother]:
-    """The kinds of model that can be fitted to these points, which are sorted from the best."""
-    terms = _terms(points)
-    kinds = []
-    if parts.polynomial:
-        kinds.append((terms, np.diag(np.linspace(1.0, LAST_WEIGHT, len(points)) ** 2), 0.0))
-    if parts.process:
-        precision, _ = invert(matern(points, points, kernel.length)[0], kernel.noise)
-        kinds.append((terms[:, :1], precision, kernel.length))
-        if parts.kriging:
-            kinds.append((terms, precision, kernel.length))
-    ready = []
-    for kind in kinds:
-        try:
-            ready.append(_smoother(points, *kind))
-        except np.linalg.LinAlgError:
-            continue
-    return ready
+    def left_out(self, targets: FloatArray) -> FloatArray:
+        predictions: FloatArray = targets - self.fit(targets).weights / self._precisions
+        return predictions
 
 
 def gaps(values: FloatArray) -> FloatArray:
     """How far each value is above the least, with the median gap as the unit."""
     above = values / 2 - values.min() / 2
     positive = np.sort(above[above > 0])
-    if not len(positive):
-        return above
-    return np.minimum(above / positive[int(len(positive) * WARP_Q)], 1e30)
-
-
-def warp(gap: FloatArray, kind: int) -> FloatArray:
-    if kind == 2:
-        return np.log(gap + 0.1)
-    if kind == 3:
-        return (gap + 0.5) ** 2
-    return np.log1p(gap) if kind else gap
+    return np.minimum(above / positive[len(positive) // 2], 1e30) if len(positive) else above
 
 
 def rank_correlation(first: FloatArray, second: FloatArray) -> float:
@@ -156,23 +140,22 @@ def rank_correlation(first: FloatArray, second: FloatArray) -> float:
     return float(ranks[0] @ ranks[1] / size) if size else 0.0
 
 
-def best_of_values(kinds: list[Smoother], values: FloatArray) -> tuple[Model, float]:
+def of_objective(fitters: list[Fitter], gaps: FloatArray, warp: float) -> tuple[Model, float]:
     """The model that best orders the better half of the points, and its rank correlation."""
-    gap = gaps(values)
-    half = max(int(len(values) * TOP), min(len(values), 8))
-    trials = [(kind, warp(gap, w)) for kind in kinds for w in WARPS]
-    skills = [rank_correlation(kind.left_out(y)[:half], gap[:half]) for kind, y in trials]
+    half = max(len(gaps) // 2, 8)
+    trials = [(fitter, y) for fitter in fitters for y in (gaps, np.log1p(warp * gaps))]
+    skills = [rank_correlation(fitter.left_out(y)[:half], gaps[:half]) for fitter, y in trials]
     best = int(np.argmax(skills))
-    kind, targets = trials[best]
     global LAST
     LAST = best
-    return kind.fit(targets), skills[best]
+    fitter, targets = trials[best]
+    return fitter.fit(targets), skills[best]
 
 
-def best_of_constraint(kinds: list[Smoother], values: FloatArray) -> Model:
+def of_constraint(fitters: list[Fitter], values: FloatArray) -> Model:
     """The model with the least typical error. It keeps the constraint's sign, but not its scale."""
-    targets = values / (np.median(np.abs(values)) or np.abs(values).max() or 1.0)
-    trials = [(kind, y) for kind in kinds for y in (targets, np.arcsinh(targets))]
-    errors = [np.median(np.abs(kind.left_out(y) - y)) for kind, y in trials]
-    kind, targets = trials[int(np.argmin(errors))]
-    return kind.fit(targets)
+    scaled = np.clip(values / (np.median(np.abs(values)) or np.abs(values).max()), -1e30, 1e30)
+    trials = [(fitter, y) for fitter in fitters for y in (scaled, np.arcsinh(scaled))]
+    errors = [np.median(np.abs(fitter.left_out(y) - y)) for fitter, y in trials]
+    fitter, targets = trials[int(np.argmin(errors))]
+    return fitter.fit(targets)

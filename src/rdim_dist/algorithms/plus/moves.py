@@ -8,43 +8,29 @@ from rdim_dist.algorithms.plus.region import LARGEST_ROTATED_DIM, Region
 from rdim_dist.algorithms.plus.surrogate import Surrogate
 from rdim_dist.arrays import FloatArray
 
-DRAWS = 150
-ELITE = 0.1
-NARROW = 0.85
-ROUNDS = 3
-LOW_ROUNDS = 1
-SKILLED = 0.5
-JUMP_DRAWS = 10
+DRAWS_PER_SAMPLE = 10
+NARROW = 0.72
 ITER = 25
 MARGIN = 1e-3
 
 
 def samples(
-    region: Region, surrogate: Surrogate | None, count: int, rng: np.random.Generator
+    region: Region, surrogate: Surrogate | None, means: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """Equilibrium particles: draws from the region, moved to where the model expects good values."""
-
-    def draw(mean: FloatArray, width: float, size: int) -> FloatArray:
-        steps = rng.standard_normal((size, region.box.dim)) @ region.shape
-        return region.legal(mean + width * steps)
-
-    mean, width = region.centre, region.width
+    """One point from around each of the means: the model's pick of several draws, if it may pick."""
+    count, dim = means.shape
     if surrogate is None:
-        return draw(mean, width, count)
-    for _ in range((ROUNDS if surrogate.skill > SKILLED else LOW_ROUNDS) - 1):
-        drawn = draw(mean, width, DRAWS)
-        mean = drawn[ranking.order(surrogate.scores(drawn))[: int(ELITE * DRAWS)]].mean(axis=0)
-        width *= NARROW
-    drawn = draw(mean, width, max(DRAWS, 5 * count))
-    return drawn[ranking.order(surrogate.scores(drawn))]
+        return region.legal(means + region.width * rng.standard_normal((count, dim)) @ region.shape)
+    steps = NARROW * region.width * rng.standard_normal((count * DRAWS_PER_SAMPLE, dim))
+    drawn = region.legal(means.repeat(DRAWS_PER_SAMPLE, axis=0) + steps @ region.shape)
+    picks = surrogate.scores(drawn).reshape(count, DRAWS_PER_SAMPLE).argmin(axis=1)
+    return drawn[picks + DRAWS_PER_SAMPLE * np.arange(count)]
 
 
-def jumps(
-    region: Region, surrogate: Surrogate | None, count: int, rng: np.random.Generator
-) -> FloatArray:
+def jumps(region: Region, count: int, rng: np.random.Generator) -> FloatArray:
     """The centre with a coordinate or two moved far, to leave a basin, a plateau or a cell."""
     box = region.box
-    size = count * JUMP_DRAWS
+    size = count * 5
     moved = rng.random((size, box.dim)) < 0.3 / box.dim
     moved[np.arange(size), rng.integers(box.dim, size=size)] = True
     steps = rng.standard_normal(moved.shape) * 0.3
@@ -57,15 +43,16 @@ def jumps(
     return drawn
 
 
-def minimizer(region: Region, surrogate: Surrogate, start: FloatArray, reach: float) -> FloatArray:
+def minimizer(region: Region, surrogate: Surrogate, reach: float) -> FloatArray:
     """The model's best point within `reach` widths of the centre along each axis of the region."""
     centre = region.centre
     to_box = region.shape * region.width
     to_local = to_box @ surrogate.to_local
     offset = surrogate.local(centre)
     level, slope = surrogate.objective.with_slope(offset)
-    bend = np.abs(np.trace(to_local @ surrogate.objective.quadratic @ to_local.T)) / len(centre)
-    unit = float(np.linalg.norm(to_local @ slope) + bend) or 1.0
+    # The rise over one width makes the model's curvature about 1, as the solver first assumes.
+    rises = surrogate.objective(offset + to_local) - level
+    unit = float(np.abs(rises).mean() + np.linalg.norm(to_local @ slope)) or 1.0
 
     def cost(step: FloatArray) -> tuple[float, FloatArray]:
         value, slope = surrogate.objective.with_slope(offset + step @ to_local)
@@ -86,7 +73,7 @@ def minimizer(region: Region, surrogate: Surrogate, start: FloatArray, reach: fl
     room = np.concatenate([1.0 - centre, 1.0 + centre]) / np.tile(spreads, 2)
     in_reach = room < reach * np.abs(walls).sum(axis=1)
     walls, room = walls[in_reach], room[in_reach]
-    first = np.clip((start - centre) @ region.metric / region.width, -reach, reach)
+    first = np.zeros(len(centre))
     if len(centre) > LARGEST_ROTATED_DIM:
         bounds = np.clip((np.array([[-1.0], [1.0]]) - centre) / spreads, -reach, reach).T
         found = minimize(cost, first, jac=True, bounds=bounds, options={"maxiter": ITER})

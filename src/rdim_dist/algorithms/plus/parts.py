@@ -8,8 +8,8 @@ class Parts:
     process: bool = True
     metric: bool = True
     polynomial: bool = True
-    kriging: bool = True
     minimizers: bool = True
+    look_ahead: bool = True
     jumps: bool = True
-    smoothing: bool = True
+    recombination: bool = True
     restarts: bool = True
