@@ -71,7 +71,9 @@ def keys_of(part, sections, prefix=""):
 
 def test_config_reference_has_every_key_with_its_default():
     rows = re.findall(
-        r"^\| `([\w.]+)` \|(?: `(.*?)`)?", (ROOT / "docs/config.md").read_text(), re.MULTILINE
+        r"^\| `([\w.]+)` \|(?: `(.*?)`)?",
+        (ROOT / "docs/config.md").read_text().partition("## Keys")[2],
+        re.MULTILINE,
     )
     documented = {key: yaml_text.parse(default).data for key, default in rows}
     schema = json_schema()

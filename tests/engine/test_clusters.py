@@ -1,11 +1,13 @@
 """The real command against a real cluster of several nodes."""
 
+import http.server
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -143,6 +145,20 @@ def test_other_version_names_the_remedy(tmp_path, cluster):
 def test_closed_port_names_the_remedy(tmp_path):
     done = cli("run", project(tmp_path), "--address", f"127.0.0.1:{free_port()}")
     assert done.returncode == 1 and "cannot reach Ray" in done.stderr
+
+
+def test_port_of_a_web_server_names_the_remedy(tmp_path):
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        done = cli("run", project(tmp_path), "--address", f"127.0.0.1:{server.server_port}")
+    assert done.returncode == 1 and "the port is right" in done.stderr
+
+
+def test_command_runs_on_a_node(tmp_path, cluster):
+    config = project(tmp_path, "", 10, objective={"command": ["echo", "{x0}"]})
+    assert cli("run", config, "--address", cluster.address).returncode == 0
+    history = rdim_dist.load(tmp_path / "out").history
+    assert history["value"] == history["x0"]
 
 
 def can_mount():

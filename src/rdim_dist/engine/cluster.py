@@ -17,6 +17,9 @@ from rdim_dist.errors import InputError, RunError
 from rdim_dist.objectives.process_tree import ProcessTree
 
 _PROBE_SECONDS = 5
+# Ray's ports speak gRPC, so they answer this with a frame of settings (RFC 9113, section 3.4).
+_HTTP2_SETTINGS = b"\x04"
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _HTTP2_SETTINGS + bytes(5)
 
 
 class Connection(NamedTuple):
@@ -96,7 +99,11 @@ def _reachable(address: str) -> str:
             f"the address must be local, auto, host:port or ray://host:port, got {address!r}."
         )
     try:
-        socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS).close()
+        with socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS) as link:
+            if not os.environ.get("RAY_USE_TLS"):
+                link.sendall(_HTTP2_GREETING)
+                if link.recv(9)[3:4] != _HTTP2_SETTINGS:
+                    raise ConnectionError("something else answers there, perhaps the dashboard")
     except OSError as error:
         raise RunError(
             f"cannot reach Ray at {address}: {error.strerror or error}. Check that the cluster is "
@@ -119,7 +126,9 @@ def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) ->
 
 
 def _explain(address: str, error: Exception) -> str:
-    text = " ".join(str(error.__cause__ or error).split())
+    text = str(error.__cause__ or error)
+    # Some of Ray's errors quote a whole traceback, whose last line says it all.
+    text = text.strip().splitlines()[-1] if "Traceback" in text else " ".join(text.split())
     lowered = f"{type(error).__name__} {error} {text}".lower()
     if address == "local":
         return f"Ray did not start: {text}"
@@ -134,6 +143,6 @@ def _explain(address: str, error: Exception) -> str:
     if "ray[client]" in lowered:
         return f"{address} needs Ray's client. Install rdim-dist with the extra [client]."
     return (
-        f"cannot join Ray at {address}: {text} With host:port, this machine must be a node of the "
-        "cluster; from elsewhere use ray://host:10001 or a Ray Job."
+        f"cannot join Ray at {address}: {text.rstrip('.')}. With host:port, this machine must "
+        "be a node of the cluster; from elsewhere use ray://host:10001 or a Ray Job."
     )

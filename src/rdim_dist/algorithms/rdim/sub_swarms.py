@@ -1,6 +1,5 @@
 """A particle swarm that is split along reference directions before every move."""
 
-
 from rdim_dist.algorithms.contract import OptionsT
 from rdim_dist.algorithms.rdim.partition import Partition, leaders, partition
 from rdim_dist.algorithms.swarm import ParticleSwarm
