@@ -21,8 +21,6 @@ _LAST_LINE_SECONDS = 60.0
 
 
 class Silent:
-    is_shown = False
-
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         pass
 
@@ -37,8 +35,6 @@ class Silent:
 
 
 class Progress(Silent):
-    is_shown = True
-
     def __init__(self) -> None:
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None

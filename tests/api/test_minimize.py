@@ -190,6 +190,18 @@ def test_drawn_seed_is_reported_and_global_generators_are_untouched():
     assert (random.getstate(), repr(np.random.get_state())) == before  # noqa: NPY002
 
 
+def test_interrupt_carries_the_best_so_far():
+    def loss(x):
+        if len(fun.seen) == 25:
+            raise KeyboardInterrupt
+        return x @ x
+
+    fun = watched(loss)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(fun)
+    assert caught.value.result.fun == min(x @ x for x in fun.seen[:24])
+
+
 def test_timeout_inline():
     result = minimize(
         lambda x: time.sleep(600 * (x[0] == 1)) or 1, budget=4, timeout=0.5, x0=[1, 0, 0]

@@ -94,6 +94,12 @@ def test_export_keeps_text_as_text_and_names_apart(tmp_path):
     assert float(row["'=x"]) <= -1
 
 
+def test_label_that_the_terminal_cannot_show(tmp_path):
+    rdim_dist.minimize(len, {"größe": (0, 1)}, 1, output=tmp_path, backend="inline")
+    done = cli("status", tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0 and r"gr\xf6\xdfe" in done.stdout
+
+
 def test_terminal_gets_a_bar(tmp_path):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}

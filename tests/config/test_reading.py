@@ -141,14 +141,24 @@ _BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" 
         ("#" * 5_000_000, "limit|large"),
         ("a: !!python/object/apply:os.getcwd []", "tag"),
         ("a:\n\tb: 1", r"tune.yaml:2: .*not tabs"),
+        ("a:\xa01\nb: 2", "no-break space"),
         ("a: 1\n---\nb: 1", "second document"),
         ("", "a config is a mapping|empty"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_yaml_past_the_limits_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_runtime_env_has_paths_from_the_config_and_variables_as_text(read, tmp_path):
+    given = "execution.runtime_env={py_modules: [model.py], pip: [model.py], env_vars: {V: 1.10}}"
+    assert read(CLEAN, given).config.execution.runtime_env == {
+        "py_modules": [str(tmp_path / "model.py")],
+        "pip": ["model.py"],
+        "env_vars": {"V": "1.10"},
+    }
 
 
 def test_anchors_merge_and_an_override_leaves_the_other_alias_alone():

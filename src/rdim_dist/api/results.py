@@ -55,7 +55,10 @@ def result_of(ending: Ending, display: Display) -> OptimizeResult:
         if ending.signal_number == signal.SIGTERM:
             signal.raise_signal(signal.SIGTERM)
         else:
-            raise KeyboardInterrupt
+            interrupt = KeyboardInterrupt()
+            interrupt.add_note(f"The best so far: {ending.result['fun']} at {ending.result['x']}")
+            interrupt.result = as_result(ending.result)  # type: ignore[attr-defined]
+            raise interrupt
     elif ending.tally.best is None and (failure := ending.tally.first_failure) is not None:
         if failure.note.cause.startswith(MALFORMED):
             raise InputError(ending.result["message"])

@@ -1,5 +1,6 @@
 """The `rdim-dist` command. Each command does its own imports, to keep `--help` fast."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -47,6 +48,9 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal cannot show must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rdim-dist")
     except RdimError as error:

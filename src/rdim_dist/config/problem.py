@@ -87,6 +87,9 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
     update: dict[str, Any] = {
         "seed": secrets.randbelow(2**31) if config.seed is None else config.seed,
         "output": output and str(output),
+        "execution": config.execution.model_copy(
+            update={"runtime_env": _anchored(config.execution.runtime_env, document.base)}
+        ),
         "initial": [space.plain(row) for row in initial],
         "objective": config.objective.model_copy(
             update={"folder": str(folder) if uses_folder else None}
@@ -119,6 +122,22 @@ def _anchor_command_line_paths(document: Document) -> None:
                 file and Path(file).exists() and (path[-1] != "python" or file.endswith(".py"))
             ):
                 document.override({".".join(path): str(Path(value).expanduser().absolute())})
+
+
+def _anchored(runtime_env: dict[str, Any], base: Path) -> dict[str, Any]:
+    """With paths from the config's folder, and variables as text: Ray refuses a number there."""
+
+    def anchor(value: Any) -> Any:
+        return str(base / value) if isinstance(value, str) and (base / value).exists() else value
+
+    anchored: dict[str, Any] = yaml_text.plain(runtime_env)
+    for key in {"working_dir", "pip", "uv", "conda"} & set(anchored):
+        anchored[key] = anchor(anchored[key])
+    if isinstance(anchored.get("py_modules"), list):
+        anchored["py_modules"] = list(map(anchor, anchored["py_modules"]))
+    if isinstance(variables := runtime_env.get("env_vars"), dict):
+        anchored["env_vars"] = {name: yaml_text.as_written(v) for name, v in variables.items()}
+    return anchored
 
 
 def _python(document: Document, section: ObjectiveSection, folder: Path) -> Objective | None:

@@ -199,7 +199,7 @@ class ExecutionSection(Section):
     mode: Annotated[Literal["sync", "async"], AnyCase] = "sync"
     """async proposes a new point as soon as a result is in; sync waits for the whole batch."""
     runtime_env: dict[str, Any] = Field(default_factory=dict)
-    """Passed to Ray as it is."""
+    """Ray's runtime environment for the actor and the evaluations."""
     autoscale: bool = False
     """Queue more work than fits, and wait for nodes that do not exist yet."""
 

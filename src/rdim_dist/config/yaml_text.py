@@ -59,12 +59,12 @@ def parse(text: str) -> Parsed:
         context = ""
         if error.context and error.context_mark:
             context = f" {error.context} that starts on line {error.context_mark.line + 1}"
-        source = "".join(text.splitlines()[line - 1 : line])
-        remedy = (
-            "Indent with spaces, not tabs."
-            if "\t" in source
-            else "Check the indentation and brackets, and quote text that holds : { [ # or *."
-        )
+        remedy = "Check the indentation and brackets, and quote text that holds : { [ # or *."
+        if "\t" in "".join(text.splitlines()[line - 1 : line]):
+            remedy = "Indent with spaces, not tabs."
+        elif "\xa0" in text:
+            where = text.count("\n", 0, text.index("\xa0")) + 1
+            remedy = f"Line {where} has a no-break space, as web pages use. Retype it as a space."
         raise YamlError(line, f"not valid YAML: {error.problem}{context}. {remedy}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise YamlError(1, f"not valid YAML: {str(error).splitlines()[0]}.") from None

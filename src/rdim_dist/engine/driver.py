@@ -20,7 +20,7 @@ from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import PLAIN, History
-from rdim_dist.store.tally import Entry
+from rdim_dist.store.tally import Entry, Tally
 from rdim_dist.store.writer import RunWriter
 
 
@@ -46,13 +46,12 @@ def resume(
 
 
 def run_inline(
-    problem: Problem, sink: Sink, history: History | None = None, one_by_one: bool = False
+    problem: Problem, sink: Sink, history: History | None = None, sinks_tally: Tally | None = None
 ) -> str | NoPointLeft:
     """The loop alone, in this process. Returns why it stopped."""
     plan, setup = divide(problem.with_swarm_for(1))
-    with contextlib.closing(InlineExecutor(setup, one_by_one)) as executor:
-        tally = sink.tally if isinstance(sink, Recorder) else None
-        return Loop(plan, executor, sink, history or History(), tally).run()
+    with contextlib.closing(InlineExecutor(setup)) as executor:
+        return Loop(plan, executor, sink, history or History(), sinks_tally).run()
 
 
 class _Driver:
@@ -109,11 +108,7 @@ class _Driver:
                 stack.enter_context(
                     guarded_children(lambda: self._interrupts.signal_number is not None)
                 )
-            # Only a run that nobody watches or stores can wait for the end of a batch.
-            one_by_one = (
-                self._writer is not None or config.stop.time is not None or self._display.is_shown
-            )
-            return run_inline(self._problem, self._recorder, self._history(), one_by_one)
+            return run_inline(self._problem, self._recorder, self._history(), self._recorder.tally)
 
         from rdim_dist.engine import cluster, remote
 

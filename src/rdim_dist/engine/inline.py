@@ -3,7 +3,6 @@
 import contextlib
 import os
 import socket
-import sys
 
 from rdim_dist.engine.evaluator import Evaluator, Setup, gather
 from rdim_dist.engine.executor import Done, Task, Undone
@@ -13,12 +12,10 @@ _ANYWHERE = contextlib.nullcontext()
 
 
 class InlineExecutor:
-    def __init__(self, setup: Setup, one_by_one: bool) -> None:
-        """`one_by_one` reports each outcome before the next call, which may never return."""
+    def __init__(self, setup: Setup) -> None:
         self._evaluator = Evaluator(setup, interruptible=True)
         self._takes_groups = setup.takes_groups
         self._folder = setup.objective.folder
-        self._group_size = 1 if one_by_one and not setup.takes_groups else sys.maxsize
         self._worker = (socket.gethostname(), os.getpid())
         self._task: Task | None = None
 
@@ -29,7 +26,8 @@ class InlineExecutor:
         return int(self._task is None)
 
     def group_size(self, batch: int) -> int:
-        return min(batch, self._group_size)
+        # Each outcome is reported before the next call, which may never return.
+        return batch if self._takes_groups else 1
 
     def submit(self, task: Task) -> None:
         self._task = task
@@ -42,8 +40,9 @@ class InlineExecutor:
             if self._takes_groups:
                 measured = self._evaluator.group(task.ids, task.rows, task.attempt)
             else:
-                pairs = zip(task.ids.tolist(), task.rows, strict=True)
-                measured = gather([self._evaluator.one(*pair, task.attempt) for pair in pairs])
+                measured = gather(
+                    [self._evaluator.one(task.ids.item(), task.rows[0], task.attempt)]
+                )
         return [Done(task, task.measured(measured, self._worker))]
 
     def close(self) -> None:

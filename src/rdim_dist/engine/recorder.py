@@ -23,8 +23,6 @@ class Ending(NamedTuple):
 
 
 class Display(Protocol):
-    is_shown: bool
-
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         """`tally` stays up to date for the display to read; `seconds` were run before."""
 

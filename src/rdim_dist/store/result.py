@@ -46,6 +46,8 @@ def result_data(
         message = (
             f"No feasible point was found; the least violation is {best.violation:g}. {message}"
         )
+    if best is not None and (failure := tally.first_failure) is not None:
+        message += f" {tally.failed} of {tally.count} failed, the first with: {failure.note.cause}"
     data = {
         "x": best and space.plain(best.row),
         "fun": best and _finite(best.value),
