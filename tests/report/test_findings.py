@@ -22,6 +22,7 @@ STEPS = np.arange(100.0)
         (100 - STEPS, "Probably.", "last 25 evaluations, the best value went from 26 to 1."),
         (1e9 - STEPS, "Probably.", "999999926 to 999999901"),
         (np.maximum(100 - STEPS, 60), "Probably not.", "since evaluation 41 of 100"),
+        (np.where(STEPS == 20, 0, 101 - STEPS), "Perhaps.", "still closing in"),
         (1 + 0.9**STEPS, "Only a little.", "went from 1.0004"),
         (0.5**STEPS, "Only for more digits.", "improved by 5.3e-23"),
         (np.where(STEPS < 90, np.nan, 1), "Probably.", "first usable point"),

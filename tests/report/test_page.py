@@ -26,8 +26,8 @@ FLAGS = [
 ]
 # The page allows no script, so another one inspects it through frames.
 INSPECTOR = """<body>{frames}<pre id="seen"></pre><script>
-onload = () => seen.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(f => {{
-  const page = f.contentDocument, all = [...page.querySelectorAll("*")];
+onload = () => seen.textContent = JSON.stringify(Array.from(window, frame => {{
+  const page = frame.document, all = [...page.querySelectorAll("*")];
   return {{
     text: page.body.innerText,
     tags: [...new Set(all.map(element => element.localName))],
@@ -79,8 +79,11 @@ def test_in_a_browser_text_stays_text_and_nothing_is_fetched(study, tmp_path):
     options = ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
     dom = subprocess.run(
         [BROWSER, *FLAGS, *options, "--dump-dom", (tmp_path / "inspector.html").as_uri()],
-        capture_output=True, text=True, timeout=120, check=True,
-    ).stdout  # fmt: skip
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    ).stdout
     pages = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', dom, re.S)[1]))
     for (name, _), page in zip(frames, pages, strict=True):
         assert len(page["images"]) == {"run": 4, "study": 2}[name] and min(page["images"]) > 500
@@ -96,7 +99,10 @@ def test_an_ended_run(tmp_path):
             raise OverflowError(f"diverged at {point['rate']}")
         return {"value": point["layers"] - point["rate"], "constraints": [-2], "epochs": 3}
 
-    space = {"rate": {"low": 1e-4, "high": 1, "log": True}, "layers": {"type": "int", "low": 1, "high": 4}}  # fmt: skip
+    space = {
+        "rate": {"low": 1e-4, "high": 1, "log": True},
+        "layers": {"type": "int", "low": 1, "high": 4},
+    }
     secret = {"env_vars": {"KEY": "hunter2"}}
     folder = real(tmp_path, objective, space, 40, direction="maximize", runtime_env=secret)
     text, run = text_of(folder), rdim_dist.load(folder)

@@ -56,14 +56,16 @@ def more_budget(run: RunData) -> Verdict:
         if name == "value"
         else "Check that the constraints can be met within the bounds."
     )
-    if before == now:
-        since = int((curve == now).argmax()) + 1
-        stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
-        return Verdict("Probably not.", f"{stall} {remedy}")
-
     # The first tenth is left out of the scale, as it mostly shows how bad random points are.
     later = curve[run.count // 10 :]
     gain, whole_gain = abs(before - now), abs(float(later[~np.isnan(later)][0]) - now)
+    if not gain:
+        since = int((curve == now).argmax()) + 1
+        stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
+        if _is_closing_in(run, now, whole_gain):
+            return Verdict("Perhaps.", f"{stall} But the other points are still closing in on it.")
+        return Verdict("Probably not.", f"{stall} {remedy}")
+
     change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
     if gain < _ONLY_DIGITS * whole_gain:
         change = f"In {period}, the {subject} improved by {gain:.2g}."
@@ -72,6 +74,15 @@ def more_budget(run: RunData) -> Verdict:
     if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name == "value" else before):
         return Verdict("Only a little.", f"{change} {remedy}")
     return Verdict("Probably.", change)
+
+
+def _is_closing_in(run: RunData, best: float, whole_gain: float) -> bool:
+    """A lucky point can stay the best for long while the search as a whole still gains."""
+    _, second, _, last = (part[~np.isnan(part)] for part in np.array_split(run.measure[1], 4))
+    if not len(second) or not len(last):
+        return False
+    earlier, lately = (abs(float(np.sort(part)[len(part) // 2]) - best) for part in (second, last))
+    return earlier / 2 > lately > _CLEAR_GAIN * whole_gain
 
 
 def how_to_go_on(run: RunData) -> str | None:
