@@ -58,7 +58,7 @@ def evaluation_rows(evaluations: Evaluations) -> Iterator[tuple[Any, ...]]:
 
 
 def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluations:
-    """Raises `ValueError` or `TypeError` on rows that no run wrote."""
+    """Rows start with `EVALUATION_COLUMNS`. Raises `ValueError` or `TypeError` on bad ones."""
     ids, points, xs, values, started, finished, nodes, workers, *_ = zip(*rows, strict=True)
     return Evaluations(
         np.array(ids, dtype=np.int64),
@@ -68,7 +68,7 @@ def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluatio
         np.array(started, dtype=np.float64),
         np.array(finished, dtype=np.float64),
         list(zip(nodes, workers, strict=True)),
-        {row[0]: _note(*row[8:]) for row in rows if row[8:] != _PLAIN_CELLS},
+        _notes(rows),
     )
 
 
@@ -96,12 +96,21 @@ def _note_cells(note: Note) -> tuple[Any, ...]:
     return note.status, cause, detail, note.attempts, constraints, extras
 
 
-def _note(
-    status: Any, cause: Any, detail: Any, attempts: int, constraints: Any, extras: Any
-) -> Note:
-    numbers = tuple(map(float, json.loads(constraints or "[]")))
-    named = tuple(dict(json.loads(extras or "{}")).items())
-    return Note(status, cause or "", detail or "", attempts, numbers, named)
+def _notes(rows: Sequence[tuple[Any, ...]]) -> dict[int, Note]:
+    rows = [row for row in rows if row[8:14] != _PLAIN_CELLS]
+    # One JSON text for all rows parses several times faster than one for each.
+    parsed = json.loads("[" + ",".join([f"[{row[12] or 0},{row[13] or 0}]" for row in rows]) + "]")
+    return {
+        row[0]: Note(
+            row[8],
+            row[9] or "",
+            row[10] or "",
+            row[11],
+            tuple(map(float, constraints or ())),
+            tuple(dict(extras).items()) if extras else (),
+        )
+        for row, (constraints, extras) in zip(rows, parsed, strict=True)
+    }
 
 
 _PLAIN_CELLS = _note_cells(PLAIN)

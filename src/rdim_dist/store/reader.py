@@ -71,7 +71,7 @@ class RunReader:
         ):
             after = rows[-1][-1]
             try:
-                page = layout.evaluations_from([row[:-1] for row in rows], self.space)
+                page = layout.evaluations_from(rows, self.space)
             except (ValueError, TypeError) as error:
                 raise damaged(self._path, f"an evaluation cannot be read ({error})") from None
             yield page

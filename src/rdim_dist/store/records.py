@@ -67,10 +67,10 @@ class Evaluations(NamedTuple):
         if not self.notes and not at_least:
             return np.empty((len(self.ids), 0))
         lists = [self.notes.get(id_, PLAIN).constraints for id_ in self.ids.tolist()]
-        table = np.full((len(lists), max(at_least, *map(len, lists))), np.nan)
-        for row, values in zip(table, lists, strict=True):
-            row[: len(values)] = values
-        return table
+        width = max(at_least, *map(len, lists))
+        filler = (np.nan,) * width
+        filled = [values + filler[len(values) :] for values in lists]
+        return np.array(filled, dtype=np.float64).reshape(len(lists), width)
 
 
 class Round(NamedTuple):
