@@ -35,15 +35,27 @@ def bare_rate(generations: int = 100) -> float:
     return 40 * generations / (time.time() - began)
 
 
+def bare_seconds(workers: int) -> float:
+    task, running = ray.remote(burn_50_ms), []
+    began = time.time()
+    for _ in range(160):
+        if len(running) == workers:
+            _, running = ray.wait(running)
+        running.append(task.remote(np.zeros(10)))
+    ray.get(running)
+    return time.time() - began
+
+
 def main() -> None:
     with warm_ray(2):
         speedups, rates = [], []
         for _ in range(REPEATS):
             one, two = (seconds(timeline(burn_50_ms, 10, 160, workers=n, **PSO)) for n in (1, 2))
-            speedups.append(one / two)
+            speedups.append((one / two, bare_seconds(1) / bare_seconds(2)))
             rates.append((40_000 / seconds(timeline(sphere, 30, 40_000, **PSO)), bare_rate()))
+    ours, bare = (statistics.median(column) for column in zip(*speedups, strict=True))
+    print(f"50 ms of CPU: two workers are {ours:.2f} times faster than one, bare Ray {bare:.2f}")
     ours, bare = (statistics.median(column) for column in zip(*rates, strict=True))
-    print(f"50 ms of CPU: two workers are {statistics.median(speedups):.2f} times faster than one")
     print(f"cheap: {ours:,.0f} a second, bare Ray {bare:,.0f}, ratio {ours / bare:.1f}")
 
 

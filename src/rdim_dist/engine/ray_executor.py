@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import queue
 import time
 from collections.abc import Callable
@@ -52,9 +53,7 @@ class RayExecutor:
         self._flights: dict[int, _Flight] = {}
         self._keys = itertools.count()
         # Results push themselves here; `ray.wait` would cost a pass over all tasks for each.
-        self._inbox: queue.SimpleQueue[tuple[int, Answer | Future[Answer | str]]] = (
-            queue.SimpleQueue()
-        )
+        self._inbox: queue.SimpleQueue[tuple[int, Answer | Future[bytes]]] = queue.SimpleQueue()
         self._mean_seconds = math.inf
         self._capacity = 0
         self._counted = -math.inf
@@ -81,13 +80,11 @@ class RayExecutor:
     def submit(self, task: Task) -> None:
         key = next(self._keys)
         self._flights[key] = _Flight(task, 0, len(task.ids))
-        arguments = (key, task.ids.tobytes(), task.rows.tobytes(), task.attempt, task.isolated)
-        reference = self._function.remote(
-            self._run, "rdim_dist.engine.worker:evaluate", self._run, *arguments
-        )
+        request = pickle.dumps((self._run, key, task.ids, task.rows, task.attempt, task.isolated))
+        reference = self._function.remote(self._run, "rdim_dist.engine.worker:evaluate", request)
         reference.future().add_done_callback(partial(self.hear, key))
 
-    def hear(self, key: int, news: Answer | Future[Answer | str]) -> None:
+    def hear(self, key: int, news: Answer | Future[bytes]) -> None:
         """A task has ended, or has sent an early answer. Any thread may call this."""
         self._inbox.put((key, news))
 
@@ -105,10 +102,10 @@ class RayExecutor:
                 reports += self._answered(self._flights[key], news)
         return reports
 
-    def _ended(self, flight: _Flight, future: Future[Answer | str]) -> list[Done | Undone]:
+    def _ended(self, flight: _Flight, future: Future[bytes]) -> list[Done | Undone]:
         error = future.exception()
         if error is None:
-            if isinstance(answer := future.result(), str):
+            if isinstance(answer := pickle.loads(future.result()), str):
                 raise RunError(answer)
             return self._answered(flight, answer)
         rest = flight.task.part(slice(flight.reported, flight.kept))

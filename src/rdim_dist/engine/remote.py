@@ -43,6 +43,7 @@ def supervise(
     )
     options: dict[str, Any] = {
         "num_cpus": 0,
+        "enable_task_events": False,
         "max_concurrency": _ACTOR_THREADS,
         "scheduling_strategy": _near_driver(),
     }
@@ -84,9 +85,11 @@ def _follow(actor: Any, recorder: Recorder) -> str | NoPointLeft:
         while True:
             with recorder.interrupts.held():
                 pending = pending or [actor.call.remote("drain", True)]
-                if not ray.wait(pending, timeout=_LAST_WORDS_SECONDS)[0]:
+                try:
+                    delivery: Delivery = ray.get(pending[0], timeout=_LAST_WORDS_SECONDS)
+                except exceptions.GetTimeoutError:
                     continue
-                delivery: Delivery = ray.get(pending.pop())
+                pending.clear()
                 recorder.record(*delivery.records)
             for message in delivery.notices:
                 recorder.notice(message)

@@ -1,12 +1,12 @@
 """A Ray task: one evaluation, or a group of cheap ones."""
 
 import os
+import pickle
 import socket
 import threading
 import time
 from typing import Any, NamedTuple, cast
 
-import numpy as np
 import ray
 from threadpoolctl import threadpool_limits
 
@@ -59,7 +59,9 @@ class _Worker:
         self._group: _Group | None = None
         self._mutex = threading.Lock()
         self._idle_since: float | None = None
-        self._closed = threading.Event()
+        self._is_closed = False
+        self._gets_groups = False
+        self._wake = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
     def evaluate(
@@ -77,6 +79,9 @@ class _Worker:
                     return Answer(evaluator.group(ids, rows, attempt), len(ids), self._name)
                 group = _Group(key, len(ids))
                 self._group = group if len(ids) > 1 else None
+                if self._gets_groups != (len(ids) > 1):
+                    self._gets_groups = len(ids) > 1
+                    self._wake.set()
                 while (index := len(group.outcomes)) < group.kept:
                     outcome = evaluator.one(int(ids[index]), rows[index], attempt, isolated)
                     with self._mutex:
@@ -86,14 +91,17 @@ class _Worker:
             self._group, self._idle_since = None, time.monotonic()
 
     def close(self) -> None:
-        if not self._closed.is_set():
-            self._closed.set()
+        if not self._is_closed:
+            self._is_closed = True
             self._evaluator.close()
             self._children.kill()
             self._children.release()
 
     def _watch(self) -> None:
-        while not self._closed.wait(_SPLIT_SECONDS / 2):
+        while not self._is_closed:
+            # Each look takes the GIL from the objective, so look often only when it can help.
+            if self._wake.wait(_SPLIT_SECONDS / 2 if self._gets_groups else _IDLE_CHECK_SECONDS):
+                self._wake.clear()
             group, idle_since, now = self._group, self._idle_since, time.monotonic()
             if group is not None and now - group.began > _SPLIT_SECONDS:
                 self._split(group)
@@ -122,22 +130,19 @@ class _Worker:
 _current: _Worker | None = None
 
 
-def evaluate(
-    run: str, key: int, ids: bytes, rows: bytes, attempt: int, isolated: bool
-) -> Answer | str:
-    """Arrays come as bytes, which Ray passes fastest. Text says why the objective cannot run."""
+def evaluate(request: bytes) -> bytes:
+    """Ray passes bytes far faster than objects. The reply is an `Answer`, or text that says why
+    the objective cannot run."""
     global _current
-    id_array = np.frombuffer(ids, np.int64)
+    run, *arguments = pickle.loads(request)
     try:
         if _current is None or _current.run != run:
             if _current is not None:
                 _current.close()
             _current = _Worker(run)
-        return _current.evaluate(
-            key, id_array, np.frombuffer(rows).reshape(len(id_array), -1), attempt, isolated
-        )
+        return pickle.dumps(_current.evaluate(*arguments))
     except InputError as error:
-        return f"on the node {socket.gethostname()}, {error}"
+        return pickle.dumps(f"on the node {socket.gethostname()}, {error}")
 
 
 def limit_threads(cpus: float) -> None:
