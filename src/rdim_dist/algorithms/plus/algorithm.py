@@ -1,5 +1,7 @@
 """rdim-plus: a search guided by models while they can pay, then a population without them."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from rdim_dist.algorithms import ranking
@@ -13,10 +15,13 @@ from rdim_dist.space import Box
 SMALLEST_DEFAULT_BATCH = 8
 GUIDED_PER_DIM = 1000
 FEWEST_GUIDED = 800
+LARGEST_GUIDED_DIM = 500
 
 
 def guided_evaluations(dim: int, budget: int | None) -> int:
     """How long the models guide. A larger budget means cheaper evaluations, which repay less."""
+    if dim > LARGEST_GUIDED_DIM:
+        return 0
     most = GUIDED_PER_DIM * dim
     if budget is None or budget <= most:
         return most
@@ -25,13 +30,13 @@ def guided_evaluations(dim: int, budget: int | None) -> int:
 
 class RdimPlus(Algorithm[Options]):
     has_async_form = True
-    _parts = Parts()
+    _parts: ClassVar[Parts] = Parts()
 
     def __init__(
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
     ) -> None:
         super().__init__(box, swarm_size, options, budget, seed)
-        self._guided = Guided(box, swarm_size, self._parts, self.rng)
+        self._guided = Guided(box, swarm_size, budget, self._parts, self.rng)
         self._population: Population | None = None
         self._best_point = np.zeros(box.dim)
         self._best_score = ranking.WORST
@@ -55,7 +60,7 @@ class RdimPlus(Algorithm[Options]):
     def _new_population(self) -> Population:
         """One for the rest of the budget or, with no end in sight, for as long as all before."""
         left = (self.budget or 0) - self.asked
-        span = left if left > 0 else self.asked
+        span = left if left > 0 else max(self.asked, 100 * self.box.dim)
         self._population = Population(self.box, self.swarm_size, span, self.asked, self.rng)
         self._population.adopt(self._best_point, self._best_score)
         return self._population
@@ -71,5 +76,5 @@ class RdimPlus(Algorithm[Options]):
             return
         if told.ids.min() < self._population.first_id:
             own = told.ids >= self._population.first_id
-            told = Told(*(field[own] for field in told))
+            told = Told._make(field[own] for field in told)
         self._population.learn(told)

@@ -9,20 +9,21 @@ from rdim_dist.arrays import BoolArray, FloatArray
 RIDGE = 1e-3
 NEWTON_STEPS = 12
 SAFETY = 1.0
+"""Added to the log-odds, so that a point counts as safe at a chance of failure under 27%."""
 CLIFF = 1e4
 
 
 def beyond_cliff(values: FloatArray) -> BoolArray:
     """Values so far above all others that they can only be the user's own mark of failure."""
-    above = np.unique(values / 2 - values.min() / 2)[4:]
-    edges = np.flatnonzero(above[1:] / CLIFF > above[:-1])
-    if not len(edges):
-        return np.zeros(len(values), dtype=np.bool_)
-    return np.greater(values / 2 - values.min() / 2, above[edges[0]])
+    above: FloatArray = values / 2 - values.min() / 2
+    # The best few may lie together by chance.
+    levels = np.unique(above)[4:]
+    edges = levels[:-1][levels[1:] / CLIFF > levels[:-1]]
+    return above > float(edges.min(initial=np.inf))
 
 
 def boundary(successes: FloatArray, failures: FloatArray) -> Quadratic | None:
-    """The log-odds of failure, as a plane or a sphere; None if failures seem to strike at random."""
+    """The log-odds of failure, as a plane or a sphere; None if failures strike at random."""
     points = np.concatenate([successes, failures])
     nearest = np.linalg.norm(points, axis=1).argsort()[: 3 * len(successes) // 2]
     points, failed = points[nearest], nearest >= len(successes)

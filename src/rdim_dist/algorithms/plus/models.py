@@ -65,7 +65,7 @@ class ProcessMean:
 
 
 class PolynomialFitter:
-    """Least squares on as many terms as the points allow. They are sorted, and the best weigh most."""
+    """Least squares on as many terms as the points allow. They come best first, and weigh so."""
 
     def __init__(self, points: FloatArray) -> None:
         count, self._dim = points.shape
@@ -124,9 +124,11 @@ class ProcessFitter:
 
 def gaps(values: FloatArray) -> FloatArray:
     """How far each value is above the least, with the median gap as the unit."""
-    above = values / 2 - values.min() / 2
+    above: FloatArray = values / 2 - values.min() / 2
     positive = np.sort(above[above > 0])
-    return np.minimum(above / positive[len(positive) // 2], 1e30) if len(positive) else above
+    if len(positive):
+        above = np.minimum(above / positive[len(positive) // 2], 1e30)
+    return above
 
 
 def rank_correlation(first: FloatArray, second: FloatArray) -> float:
@@ -146,16 +148,26 @@ def of_objective(fitters: list[Fitter], gaps: FloatArray, warp: float) -> tuple[
     trials = [(fitter, y) for fitter in fitters for y in (gaps, np.log1p(warp * gaps))]
     skills = [rank_correlation(fitter.left_out(y)[:half], gaps[:half]) for fitter, y in trials]
     best = int(np.argmax(skills))
-    global LAST
-    LAST = best
     fitter, targets = trials[best]
     return fitter.fit(targets), skills[best]
 
 
-def of_constraint(fitters: list[Fitter], values: FloatArray) -> Model:
-    """The model with the least typical error. It keeps the constraint's sign, but not its scale."""
-    scaled = np.clip(values / (np.median(np.abs(values)) or np.abs(values).max()), -1e30, 1e30)
-    trials = [(fitter, y) for fitter in fitters for y in (scaled, np.arcsinh(scaled))]
-    errors = [np.median(np.abs(fitter.left_out(y) - y)) for fitter, y in trials]
-    fitter, targets = trials[int(np.argmin(errors))]
+def of_constraint(fitters: list[Fitter], values: FloatArray) -> Model | None:
+    """The model with the least typical error. It keeps the constraint's sign, but not its scale.
+
+    None for a constraint that is met with room to spare, or always met and unpredictable, as is
+    one on whose edge the engine has put every point.
+    """
+    sizes = np.abs(values)
+    scaled = values / (np.quantile(sizes, 0.75) or sizes.max() or 1.0)
+    scaled = np.clip(np.nan_to_num(scaled), -1e30, 1e30)
+    if not np.ptp(scaled) or scaled.max() + 2 * np.ptp(scaled) < 0:
+        return None
+    squashed = np.arcsinh(scaled)
+    trials = [(fitter, scaled, np.arcsinh(fitter.left_out(scaled))) for fitter in fitters]
+    trials += [(fitter, squashed, fitter.left_out(squashed)) for fitter in fitters]
+    errors = [np.abs(predicted - squashed).mean() for _, _, predicted in trials]
+    if scaled.max() <= 0 and min(errors) > 0.5 * np.abs(squashed - squashed.mean()).mean():
+        return None
+    fitter, targets, _ = trials[int(np.argmin(errors))]
     return fitter.fit(targets)

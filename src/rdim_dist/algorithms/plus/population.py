@@ -49,6 +49,7 @@ class Population:
         self.bred = self.first_size
 
     def adopt(self, point: FloatArray, score: complex) -> None:
+        """Make a point that is already paid for a member."""
         self.points[0], self.scores[0] = point, score
 
     def propose(self, count: int) -> FloatArray:

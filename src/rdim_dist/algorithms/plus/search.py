@@ -1,6 +1,7 @@
 """One local search: it fits models around its centre, proposes points and adapts its width."""
 
-from enum import IntEnum
+from collections.abc import Iterator
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -8,162 +9,164 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.plus import moves
 from rdim_dist.algorithms.plus.history import History
+from rdim_dist.algorithms.plus.minimizer import minimizer
 from rdim_dist.algorithms.plus.parts import Parts
+from rdim_dist.algorithms.plus.recombination import Recombination, rank_weights
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Learner, Surrogate
 from rdim_dist.arrays import FloatArray
 from rdim_dist.space import Box
 
-FIRST_WIDTH = 0.3
-WIDEST = 0.6
-GROW = 1.3
-SHRINK = 0.75
-JUMPS = 0.125
-REACHES = (4.0, 1.0)
-STALL = 20
-ROUGH = 0.05
-PATIENCE = 20
-EARLY = 6
-KEEP = 0.6
-FAST = 0.2
-FASTER = 0.6
-EXACT = 0.4
-PACE = 1.6
-PPOW = 1.5
-GATE = 0.9
-AHEAD = 1
-MOM = 1
-HESS = 0
-LOWAHEAD = 0.5
-ANYWIN = 0
+TRUSTED_SKILL = 0.9
+EXACT_SKILL = 0.999
+ROUGH_SKILL = 0.85
+ROUGH_NOISE = 0.05
+PATIENCE_PER_DIM = 20
+"""Evaluations without a better point, after which a way of searching is given up."""
+
+MINIMIZER_SHARE = 0.25
+JUMP_SHARE = 0.125
+FAR_REACH = 4.0
 
 
-class Move(IntEnum):
-    DESIGN = 0
-    SAMPLE = 1
-    MINIMIZER = 2
-    JUMP = 3
+class Move(Enum):
+    DESIGN = auto()
+    SAMPLE = auto()
+    MINIMIZER = auto()
+    JUMP = auto()
 
 
 class Outcome(NamedTuple):
     move: Move
-    score: complex
-    to_beat: complex
-    """The best score of the search when the point was proposed."""
+    kept_up: bool
+    """Whether it was as good as the search's best when it was proposed."""
+
+
+class Offer(NamedTuple):
+    """Points in order of merit, of which at most `wanted` new ones are to be evaluated."""
+
+    move: Move
+    points: FloatArray
+    wanted: int
+
+
+def width_factor(kept_up: float, step: float, skill: float) -> float:
+    """From the share of samples that kept up, and the centre's step as a share of the width."""
+    factor = 1.3 if kept_up > 0.4 else 1.0 if kept_up else 0.75
+    if skill <= TRUSTED_SKILL or not step:
+        return factor
+    # A good model leaves the samples behind even far from the optimum, so its step must decide.
+    if step > 0.6:
+        return 1.3 if step > 1.2 else max(factor, 1.0)
+    if step < 0.2 and not kept_up:
+        return 0.4 if skill > EXACT_SKILL else 0.6
+    return factor
 
 
 class Search:
-    def __init__(self, box: Box, parts: Parts, history: History) -> None:
+    def __init__(self, box: Box, parts: Parts) -> None:
         self.parts = parts
-        self.history = history
-        self.region = Region(box, np.zeros(box.dim), FIRST_WIDTH)
+        self.history = History.empty(box.dim)
+        self.region = Region(box)
         self.learner = Learner(box.dim, parts)
-        self.skill = 0.0
         self.best = complex(ranking.WORST)
-        self.stalled = 0
+        self.skill = 0.0
         self.velocity = np.zeros(box.dim)
-        self.path = np.zeros(box.dim)
-        self.noisy = self.done = False
-        self.news = 0
+        self.recombination: Recombination | None = None
+        """Set while the ground is rough."""
+        self._may_recombine = parts.recombination
+        self._since_best = 0
+        self._news = 0
 
     def adapt(self, outcomes: list[Outcome]) -> None:
-        """Move to the best point, and widen or narrow by how the last proposals fared."""
+        """Take account of the outcomes that were added to the history since the last call."""
         region, history, dim = self.region, self.history, self.region.box.dim
-        self.news += len(outcomes)
+        self._news += len(outcomes)
         best = history.scores.min()
-        improved = best < self.best
-        self.stalled = 0 if improved else self.stalled + len(outcomes)
+        self._since_best = 0 if best < self.best else self._since_best + len(outcomes)
         self.best = best
-        noise = self.learner.kernel.noise
-        if self.noisy:
-            self.noisy = noise > ROUGH / 10
-            if self.stalled > PATIENCE * dim:
-                self.noisy, self.done, self.stalled = False, True, 0
-        elif not self.done and self.parts.recombination:
-            self.noisy = noise > ROUGH and self.skill < 0.85 and history.size > EARLY * dim
-        if self.noisy:
-            self.velocity *= 0
+        self._judge_ground()
+        if self.recombination:
+            self.velocity = np.zeros(dim)
             return
+        # Taking the newest of equals lets the search drift across a plateau.
         centre = history.points[np.flatnonzero(history.scores == best)[-1]]
         step = region.distances(centre[None])[0] / np.sqrt(dim) / region.width
-        self.velocity = 0.5 * (self.velocity + centre - region.centre)
+        if sampled := [outcome.kept_up for outcome in outcomes if outcome.move is Move.SAMPLE]:
+            self.velocity = (self.velocity + centre - region.centre) / 2
+            factor = width_factor(float(np.mean(sampled)), step, self.skill)
+            # The width may change only as fast as the models' points are renewed.
+            pace = 9 * len(outcomes) / max(self.learner.size, 8 * dim)
+            region.widen(factor ** min(pace, np.sqrt(pace), 2.0))
         region.centre = centre
-        sampled = [outcome for outcome in outcomes if outcome.move == Move.SAMPLE]
-        if not sampled:
-            self.velocity *= 0
-            return
-        wins = np.mean([outcome.score <= outcome.to_beat for outcome in sampled])
-        factor = GROW if wins > 0.4 else 1.0 if wins else SHRINK
-        if improved and self.skill > GATE:
-            if step > KEEP:
-                factor = max(factor, 1.0 if step < 2 * KEEP else GROW)
-            elif step < FAST and not wins:
-                factor = EXACT if self.skill > 0.999 else FASTER
-        pace = min(1.0, len(outcomes) / 16) * min(1.0, 16 / (PACE * dim)) ** PPOW
-        region.width = min(region.width * factor**pace, WIDEST)
 
     def is_spent(self, record: complex) -> bool:
         """Whether a fresh start promises more, given the best score of all searches."""
-        history, dim = self.history, self.region.box.dim
-        if history.size < 10 * dim:
+        dim = self.region.box.dim
+        if self.history.size < 10 * dim:
             return False
-        if self.region.spreads.max() < 1e-11 or self.stalled > STALL * dim + 50:
+        if self.region.spreads.max() < 1e-11 or self._since_best > PATIENCE_PER_DIM * dim + 50:
             return True
-        top = np.sort(history.scores)[: 3 * dim + 5]
+        top = np.sort(self.history.scores)[: 2 * dim + 5]
         if top[-1].real > 0:
             return False
         spread = top[-1].imag - top[0].imag
-        if 0 < spread < 1e-12 * abs(top[0].imag):
-            return True
-        return bool(record.real == 0 and 0 < 10 * spread < top[0].imag - record.imag)
+        at_rounding_error = spread < 1e-12 * abs(top[0].imag)
+        cannot_catch_up = 5 * spread < top[0].imag - record.imag
+        return bool(spread > 0 and (at_rounding_error or cannot_catch_up))
 
-    def plan(self, count: int, rng: np.random.Generator) -> list[tuple[Move, FloatArray, int]]:
-        """For each kind of move, its points in order of merit, and how many of them to use."""
-        region, news, self.news = self.region, self.news, 0
-        surrogate = self.learner.fit(self.history, region, news, newest=self.noisy)
+    def offers(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:
+        """Refit the models, and offer points until the caller has `count` that are new."""
+        region, history, news, self._news = self.region, self.history, self._news, 0
+        surrogate = self.learner.fit(history, region, news, newest=bool(self.recombination))
         self.skill = surrogate.skill if surrogate else 0.0
-        plan = []
-        if self.noisy and surrogate:
-            self._recombine(surrogate, news)
-            plan.append((Move.MINIMIZER, moves.minimizer(region, surrogate, 1.0)[None], 1))
-            means = np.tile(region.centre, (2 * count, 1))
-            return [*plan, (Move.SAMPLE, moves.samples(region, None, means, rng), count)]
+        if news == history.size:
+            # With many variables, the mean of a design's better half beats all of its points.
+            parents = history.points[ranking.order(history.scores)[: (news + 1) // 2]]
+            yield Offer(Move.DESIGN, region.legal(rank_weights(len(parents))[None] @ parents), 1)
+        if self.recombination:
+            newest = history.rows(np.arange(history.size) >= history.size - news)
+            self.recombination.step(region, newest, surrogate)
+            if surrogate and self.parts.minimizers:
+                yield Offer(Move.MINIMIZER, minimizer(region, surrogate, 1.0)[None], 1)
+            yield Offer(Move.SAMPLE, moves.draws(region, 2 * count, rng), count)
+        else:
+            yield from self._descend(surrogate, count, rng)
+        yield Offer(Move.JUMP, moves.jumps(region, 5 * count, rng), count)
+
+    def _descend(
+        self, surrogate: Surrogate | None, count: int, rng: np.random.Generator
+    ) -> Iterator[Offer]:
+        region = self.region
         means = np.tile(region.centre, (count, 1))
         if surrogate and self.parts.minimizers:
-            far = moves.minimizer(region, surrogate, REACHES[0])
+            far = near = minimizer(region, surrogate, FAR_REACH)
             step = far - region.centre
-            found = [far]
-            if np.abs(step @ region.metric).max() > REACHES[1] * region.width:
-                found.append(moves.minimizer(region, surrogate, REACHES[1]))
+            if np.abs(step @ region.metric).max() > region.width:
+                near = minimizer(region, surrogate, 1.0)
+            found = [far, near]
             if self.parts.look_ahead:
                 found += list(region.legal(far + np.array([step, self.velocity])))
-            if self.skill > GATE:
-                means += step
-                if self.parts.look_ahead:
-                    means += rng.exponential(size=(count, 1)) * (AHEAD * step + MOM * self.velocity)
-            else:
-                means += LOWAHEAD * (found[1 if len(found) in (2, 4) else 0] - region.centre)
-            plan.append((Move.MINIMIZER, np.array(found), max(1, count // 4)))
-        if self.parts.jumps and (size := int(JUMPS * count + rng.random())):
-            plan.append((Move.JUMP, moves.jumps(region, size, rng), size))
-        plan.append((Move.SAMPLE, moves.samples(region, surrogate, means, rng), count))
-        return plan
+            yield Offer(Move.MINIMIZER, np.array(found), max(1, int(MINIMIZER_SHARE * count)))
 
-    def _recombine(self, surrogate: Surrogate, news: int) -> None:
-        region, dim = self.region, self.region.box.dim
-        if news < 2:
-            return
-        recent = self.history.rows(np.arange(self.history.size)[-news:])
-        ranks = ranking.order(surrogate.scores(recent.points)).argsort()
-        ranks += ranking.order(recent.scores).argsort()
-        parents = recent.points[ranks.argsort(kind="stable")[: recent.size // 2]]
-        weights = np.log(len(parents) + 0.5) - np.log(np.arange(1, len(parents) + 1))
-        weights /= weights.sum()
-        step = weights @ parents - region.centre
-        mass = 1 / (weights @ weights)
-        rate = (mass + 2) / (dim + mass + 5)
-        self.path *= 1 - rate
-        self.path += np.sqrt(rate * (2 - rate) * mass) * step @ region.metric / region.width
-        excess = np.linalg.norm(self.path) / np.sqrt(dim - 0.5) - 1
-        region.width = min(WIDEST, region.width * np.exp(min(0.5, rate / (1 + rate) * excess)))
-        region.centre = region.centre + step
+            means += step if self.skill > TRUSTED_SKILL else (near - region.centre) / 2
+            if self.skill > TRUSTED_SKILL and self.parts.look_ahead:
+                # Points on the way ahead let the next model interpolate, and so step further.
+                means += rng.exponential(size=(count, 1)) * (step + self.velocity)
+        if self.parts.jumps and (wanted := int(JUMP_SHARE * count + rng.random())):
+            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)
+        if surrogate:
+            yield Offer(Move.SAMPLE, moves.picks(region, surrogate, means, rng), count)
+        yield Offer(Move.SAMPLE, moves.draws(region, 2 * count, rng), count)
+
+    def _judge_ground(self) -> None:
+        """Recombine while the process puts the values down to noise, for as long as that helps."""
+        dim, noise = self.region.box.dim, self.learner.kernel.noise
+        if self.recombination is None:
+            is_rough = noise > ROUGH_NOISE and self.skill < ROUGH_SKILL
+            if is_rough and self._may_recombine and self.history.size > 6 * dim:
+                self.recombination = Recombination(dim)
+        elif self._since_best > PATIENCE_PER_DIM * dim:
+            self.recombination, self._may_recombine, self._since_best = None, False, 0
+        elif noise < ROUGH_NOISE / 10:
+            self.recombination = None

@@ -15,7 +15,8 @@ from rdim_dist.arrays import FloatArray
 POINTS_PER_DIM = 14
 FEWEST_POINTS = 50
 MOST_POINTS = 400
-RELEARN = 3
+LESSON_PER_DIM = 3
+"""New outcomes between updates of the metric. Updates on much the same points fit their noise."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,10 @@ class Learner:
     def __init__(self, dim: int, parts: Parts) -> None:
         self.parts = parts
         self.kernel = process.Kernel()
+        # From 15 variables on, a full quadratic needs more points than so many for each.
         self.size = int(np.clip(max(POINTS_PER_DIM * dim, dim * dim), FEWEST_POINTS, MOST_POINTS))
-        self._lesson = max(8, min(RELEARN * dim, 100))
-        self._unlearnt = 0.0
+        self._lesson = max(8, min(LESSON_PER_DIM * dim, 100))
+        self._unlearnt = 0
 
     def fit(self, history: History, region: Region, news: int, newest: bool) -> Surrogate | None:
         """From the nearest outcomes, or else the newest. None where no model can be had."""
@@ -81,7 +83,7 @@ class Learner:
         to_local = to_unit_radius()
         local = offsets @ to_local
         fitters: list[models.Fitter] = []
-        if self.parts.polynomial:
+        if self.parts.polynomial and near.size > models.POINTS_PER_TERM * (len(to_local) + 1):
             with contextlib.suppress(np.linalg.LinAlgError):
                 fitters.append(models.PolynomialFitter(local))
         if self.parts.process:
@@ -91,7 +93,7 @@ class Learner:
 
         objective, skill = models.of_objective(fitters, gaps, self.kernel.warp)
         known = near.constraints[:, np.isfinite(near.constraints).all(axis=0)]
-        constraints = [models.of_constraint(fitters, each) for each in known.T if each.max() > 0]
-        if edge := failures.boundary(local, (failed - region.centre) @ to_local):
-            constraints.append(edge)
+        limits = [models.of_constraint(fitters, values) for values in known.T]
+        limits.append(failures.boundary(local, (failed - region.centre) @ to_local))
+        constraints = [limit for limit in limits if limit is not None]
         return Surrogate(region.centre, to_local, objective, constraints, skill)

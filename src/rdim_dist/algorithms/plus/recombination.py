@@ -1,0 +1,43 @@
+"""How a search moves on rough ground, where its best point may be mere luck.
+
+The centre becomes a weighted mean of the better points, and the width follows the length of the
+path that the centre takes, as in an evolution strategy (Hansen and Ostermeier, 2001).
+"""
+
+import numpy as np
+
+from rdim_dist.algorithms import ranking
+from rdim_dist.algorithms.plus.history import History
+from rdim_dist.algorithms.plus.region import Region
+from rdim_dist.algorithms.plus.surrogate import Surrogate
+from rdim_dist.arrays import FloatArray
+
+
+def rank_weights(count: int) -> FloatArray:
+    weights: FloatArray = np.log(count + 0.5) - np.log(np.arange(1, count + 1))
+    weights /= weights.sum()
+    return weights
+
+
+class Recombination:
+    def __init__(self, dim: int) -> None:
+        self.path = np.zeros(dim)
+
+    def step(self, region: Region, newest: History, surrogate: Surrogate | None) -> None:
+        """Points rank by their outcome and, where there is one, by the model's smoother view."""
+        if newest.size < 2 or not newest.valid.any():
+            return
+        ranks = ranking.order(newest.scores).argsort()
+        if surrogate is not None:
+            ranks += ranking.order(surrogate.scores(newest.points)).argsort()
+        parents = newest.points[ranks.argsort(kind="stable")[: newest.size // 2]]
+        weights = rank_weights(len(parents))
+        step = weights @ parents - region.centre
+
+        dim, mass = len(step), 1 / (weights @ weights)
+        rate = (mass + 2) / (dim + mass + 5)
+        self.path *= 1 - rate
+        self.path += np.sqrt(rate * (2 - rate) * mass) * step @ region.metric / region.width
+        excess = np.linalg.norm(self.path) / np.sqrt(dim - 0.5) - 1
+        region.widen(np.exp(min(0.5, rate / (1 + rate) * excess)))
+        region.centre = region.centre + step

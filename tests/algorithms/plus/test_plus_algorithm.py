@@ -1,0 +1,169 @@
+"""What rdim-plus achieves beyond the contract. The bounds leave wide room for another seed."""
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from rdim_dist.algorithms.plus import history, process
+from rdim_dist.algorithms.plus.algorithm import RdimPlus, guided_evaluations
+from rdim_dist.algorithms.ranking import best_index, score
+from rdim_dist.space import Space, Variable
+from tests.algorithms.driving import build, run, sphere, tell
+
+
+def plus(dim, size=8, budget=1000):
+    return build("rdim-plus", dim, size, budget)
+
+
+def ellipsoid(points, condition=1e6):
+    dim = points.shape[1]
+    axes = np.linalg.qr(np.random.default_rng(7).normal(size=(dim, dim)))[0]
+    return ((points - 0.3) @ axes) ** 2 @ np.geomspace(1, condition, dim)
+
+
+def valley(points):
+    x = 2 * points
+    return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
+
+
+def least(algorithm, function, evaluations):
+    return np.nanmin(function(run(algorithm, function, evaluations)))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e12, 1e12), (1e-200, 0)])
+def test_it_solves_a_narrow_slanted_bowl_at_any_scale(scale, offset):
+    points = run(plus(5), lambda x: scale * ellipsoid(x) ** 0.8 + offset, 400)
+    assert ellipsoid(points).min() < 1e-6
+
+
+def test_it_follows_a_curved_valley():
+    assert least(plus(3), valley, 400) < 1e-8
+
+
+@pytest.mark.parametrize("size", [1, 1000])
+def test_batches_of_any_size_are_full_and_free_of_repeats(size):
+    algorithm, count = plus(5, size, budget=5000), 100 if size == 1 else 4
+    points = run(algorithm, sphere, count * size)
+    assert algorithm.asked == len(np.unique(points, axis=0)) == count * size
+    assert sphere(points).min() < 1e-8
+
+
+def test_pending_points_are_not_proposed_again():
+    algorithm = plus(3)
+    run(algorithm, sphere, 24)
+    points = np.concatenate([algorithm.ask(1) for _ in range(30)])
+    assert len(np.unique(points, axis=0)) == 30
+
+
+@pytest.mark.parametrize(("dim", "evaluations"), [(60, 320), (600, 3000)])
+def test_it_makes_progress_with_many_variables(dim, evaluations):
+    values = sphere(run(plus(dim, 16, evaluations), sphere, evaluations))
+    assert values.min() < values[:16].min() / 2
+
+
+def test_it_finds_the_corner_of_two_constraints_beside_huge_costs():
+    def limits(x):
+        return np.column_stack([(x**2).sum(axis=1) - 0.5, x[:, 0] - 0.1])
+
+    def cost(x):
+        return -1e12 * x.sum(axis=1)
+
+    algorithm, seen = plus(3), []
+    while algorithm.told < 160:
+        seen.append(points := algorithm.ask())
+        tell(algorithm, points, cost(points), constraints=limits(points))
+    points = np.concatenate(seen)
+    best = points[best_index(score(cost(points), limits(points)))]
+    assert best == pytest.approx([0.1, 0.245**0.5, 0.245**0.5], abs=1e-3)
+
+
+def test_it_slides_along_a_constraint_that_the_engine_enforces():
+    algorithm, best = plus(4), np.inf
+    while algorithm.told < 160:
+        points = algorithm.ask()
+        points -= np.maximum(points.mean(axis=1, keepdims=True) + 1e-12, 0)
+        points = np.maximum(points, -1)
+        limit = np.minimum(points.mean(axis=1, keepdims=True), 0)
+        tell(algorithm, points, sphere(points), constraints=limit)
+        best = min(best, sphere(points).min())
+    assert best == pytest.approx(4 * 0.3**2, abs=1e-4)
+
+
+@pytest.mark.parametrize("mark", [np.nan, 1e12])
+def test_it_reaches_an_optimum_on_the_edge_of_failure(mark):
+    def function(x):
+        return np.where(x.sum(axis=1) < 0, sphere(x), mark)
+
+    assert least(plus(4), function, 400) < 4 * 0.3**2 + 1e-2
+
+
+def test_noise_does_not_trap_it_at_a_lucky_point():
+    noise = np.random.default_rng(3)
+    points = run(plus(6, 16), lambda x: sphere(x) * noise.lognormal(0, 0.5, len(x)), 600)
+    assert sphere(points).min() < 1e-3
+
+
+def test_it_crosses_plateaus():
+    assert least(plus(6), lambda x: (np.round(8 * (x - 0.3)) ** 2).sum(axis=1), 300) == 0
+
+
+def test_it_solves_a_mixed_problem_whose_choice_has_no_order():
+    variables = [Variable("x", "float", -1, 1), Variable("n", "int", 0, 9)]
+    space = Space([*variables, Variable.choice("kind", range(6))], named=True)
+
+    def cost(points):
+        x, n, kind = space.decode(points).T
+        return (x - n / 10) ** 2 + (n - 7) ** 2 + np.array([1, 5, 0, 4, 2, 3])[kind.astype(int)]
+
+    assert least(RdimPlus(space.box, 8, RdimPlus.options_type(), 240, 1), cost, 240) < 1e-6
+
+
+def test_it_starts_afresh_once_a_basin_is_done():
+    points = run(plus(2), lambda x: 1 + sphere(x), 300)
+    converged = np.argmax(sphere(points) < 1e-10)
+    assert 0 < converged < 100
+    assert (np.abs(points[converged:] - 0.3).min(axis=1) > 0.5).any()
+
+
+def test_it_refines_a_good_initial_point_at_once():
+    algorithm = plus(8, 24)
+    points = algorithm.ask()
+    points[0] = 0.505
+    tell(algorithm, points, valley(points))
+    assert np.median(np.abs(algorithm.ask() - 0.505)) < 0.1
+
+
+def test_it_goes_on_when_every_fit_fails(monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(process.lapack, "dpotrf", fail)
+    assert least(plus(3), sphere, 300) < 1e-4
+
+
+def test_the_thread_count_does_not_change_the_run():
+    histories = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            histories.append(run(plus(12, 64), valley, 256))
+    assert np.array_equal(*histories)
+
+
+def test_a_full_history_keeps_its_best(monkeypatch):
+    monkeypatch.setattr(history, "CAPACITY", 40)
+    algorithm = plus(6)
+    best = least(algorithm, valley, 120)
+    kept = algorithm._guided.search.history
+    assert kept.size <= 40
+    assert kept.values.min() == best
+
+
+def test_models_guide_all_of_a_small_budget_and_little_of_a_large_one():
+    assert guided_evaluations(10, 5000) >= 5000
+    assert guided_evaluations(10, 20_000) == 2500
+    assert guided_evaluations(30, 300_000) == 800
+
+
+@pytest.mark.parametrize(("workers", "size"), [(1, 8), (3, 9), (6, 12), (16, 16), (500, 500)])
+def test_the_default_batch_keeps_every_worker_busy(workers, size):
+    assert RdimPlus.default_swarm_size(10, workers) == size
