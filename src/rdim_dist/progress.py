@@ -53,6 +53,8 @@ class Progress(Silent):
             f"{config.algorithm.name}: variables {len(problem.space.names)}, swarm "
             f"{config.algorithm.swarm_size}, {where}, {config.execution.mode}, seed {config.seed}"
         )
+        if config.output is not None:
+            _say(f"storing in {config.output}")
         if sys.stderr.isatty():
             from rich.console import Console
             from rich.live import Live

@@ -78,6 +78,12 @@ def test_wrong_path_exits_2(tmp_path, command):
     assert not (tmp_path / "absent").exists()
 
 
+def test_near_misses_get_a_hint(tmp_path):
+    rdim_dist.run(project(tmp_path, execution=INLINE))
+    assert f"Did you mean {tmp_path / 'out'}?" in cli("resume", tmp_path).stderr
+    assert "is Python, not a config" in cli("run", tmp_path / "model.py").stderr
+
+
 def test_export_keeps_text_as_text_and_names_apart(tmp_path):
     bounds = {"id": {"choices": ["=1+1"]}, "=x": (-2, -1)}
     rdim_dist.minimize(

@@ -36,6 +36,8 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        if path.suffix == ".py":
+            raise InputError(f"{path} is Python, not a config. `rdim-dist init` shows both.")
         return cls.parse(read_text(path, MAX_BYTES), str(path), path.absolute().parent)
 
     @classmethod

@@ -48,7 +48,9 @@ class Format:
                 raise InputError(
                     f"{folder} holds a study, not a run. Its tables are in that folder."
                 )
-            raise InputError(f"{folder} holds no {self.file_name}. Name a folder that a run wrote.")
+            inside = sorted(folder.glob(f"*/{self.file_name}")) if folder.is_dir() else []
+            remedy = f"Did you mean {inside[-1].parent}?" if inside else "Name a run's folder."
+            raise InputError(f"{folder} holds no {self.file_name}. {remedy}")
         with explained(path):
             # Readers ask for write access too, to roll back what a killed writer left half done.
             connection = sqlite3.connect(
