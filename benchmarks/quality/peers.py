@@ -77,7 +77,7 @@ def scipy_de(problem, batch, seed):
 
 
 def pyswarms(problem, batch, seed):
-    """Global best, with Clerc's constriction coefficients."""
+    """Global best, as in its manual. Its default of wrapping around at the bounds does worse."""
     # PySwarms writes report.log into the current folder.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         from pyswarms.single import GlobalBestPSO
@@ -85,8 +85,8 @@ def pyswarms(problem, batch, seed):
         logging.disable(logging.INFO)
         np.random.seed(seed)  # noqa: NPY002 (it has no generator of its own)
         corner = np.full(problem.dim, BOUND)
-        options = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
-        swarm = GlobalBestPSO(batch, problem.dim, options, bounds=(-corner, corner))
+        options = {"w": 0.9, "c1": 0.5, "c2": 0.3}
+        swarm = GlobalBestPSO(batch, problem.dim, options, (-corner, corner), bh_strategy="nearest")
         swarm.optimize(problem.each, iters=-(-problem.budget // batch), verbose=False)
 
 

@@ -53,13 +53,15 @@ def by_differential_evolution(case, budget, seed):
 
 
 def awkward(args):
-    print("| Function | `rdim-plus` | `rdim-pso` | `rdim-plus` is |\n| --- | --- | --- | --- |")
-    for name, make in problems.AWKWARD.items():
-        plus, pso = (errors(make, each, 1000) for each in ("rdim-plus", "rdim-pso"))
-        test = mannwhitneyu(plus, pso)
+    print(f"| Function | `rdim-plus` | `{args.against}` | `rdim-plus` is |")
+    print("| --- | --- | --- | --- |")
+    for name in args.only:
+        make = problems.AWKWARD[name]
+        own, other = (errors(make, each, 1000) for each in ("rdim-plus", args.against))
+        test = mannwhitneyu(own, other)
         side = "ahead" if test.statistic < len(SEEDS) ** 2 / 2 else "behind"
         verdict = side if test.pvalue < 0.05 else "level"
-        print(f"| {name} | {np.median(plus):.2g} | {np.median(pso):.2g} | {verdict} |", flush=True)
+        print(f"| {name} | {np.median(own):.2g} | {np.median(other):.2g} | {verdict} |", flush=True)
 
 
 def engineering(args):
@@ -90,6 +92,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("group", choices=groups)
     parser.add_argument("--furnace", help="the gas furnace CSV, for box-jenkins")
+    parser.add_argument("--against", default="rdim-pso", help="or such as rdim-plus-no-jumps")
+    parser.add_argument("--only", nargs="+", choices=problems.AWKWARD, default=[*problems.AWKWARD])
     arguments = parser.parse_args()
     with threadpool_limits(1):
         groups[arguments.group](arguments)

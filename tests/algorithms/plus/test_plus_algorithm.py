@@ -167,3 +167,13 @@ def test_models_guide_all_of_a_small_budget_and_little_of_a_large_one():
 @pytest.mark.parametrize(("workers", "size"), [(1, 8), (3, 9), (6, 12), (16, 16), (500, 500)])
 def test_the_default_batch_keeps_every_worker_busy(workers, size):
     assert RdimPlus.default_swarm_size(10, workers) == size
+
+
+def test_a_far_better_point_far_away_widens_a_search_that_had_converged():
+    algorithm = plus(3)
+    run(algorithm, lambda x: (np.abs(x - 0.3) ** 1.5).sum(axis=1), 160)
+    points = algorithm.ask()
+    assert np.median(np.abs(points - 0.3)) < 1e-3
+    points[-1] = -0.5
+    tell(algorithm, points, [1.0] * 7 + [-1.0])
+    assert np.median(np.abs(algorithm.ask() + 0.5)) > 1e-2

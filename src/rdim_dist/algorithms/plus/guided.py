@@ -48,6 +48,7 @@ class Guided:
         self.search = Search(box, parts)
         self.searches = 0
         self.record = complex(ranking.WORST)
+        """The best score of all searches."""
         self.queue: deque[tuple[Move, FloatArray]] = deque()
         self.pending: dict[int, Pending] = {}
         self.outcomes: list[Outcome] = []

@@ -21,12 +21,18 @@ TRUSTED_SKILL = 0.9
 EXACT_SKILL = 0.999
 ROUGH_SKILL = 0.85
 ROUGH_NOISE = 0.05
+FASTEST_NARROWING = 0.4
 PATIENCE_PER_DIM = 20
 """Evaluations without a better point, after which a way of searching is given up."""
 
 MINIMIZER_SHARE = 0.25
 JUMP_SHARE = 0.125
+SETTLED_JUMP_SHARE = 0.5
+
+# In widths.
+SETTLED_STEP = 0.02
 FAR_REACH = 4.0
+LONG_STEP = 10.0
 
 
 class Move(Enum):
@@ -59,7 +65,7 @@ def width_factor(kept_up: float, step: float, skill: float) -> float:
     if step > 0.6:
         return 1.3 if step > 1.2 else max(factor, 1.0)
     if step < 0.2 and not kept_up:
-        return 0.4 if skill > EXACT_SKILL else 0.6
+        return FASTEST_NARROWING if skill > EXACT_SKILL else 0.6
     return factor
 
 
@@ -77,6 +83,8 @@ class Search:
         self._may_recombine = parts.recombination
         self._since_best = 0
         self._news = 0
+        self._is_settled = False
+        """Whether an exact model has its minimum at the centre."""
 
     def adapt(self, outcomes: list[Outcome]) -> None:
         """Take account of the outcomes that were added to the history since the last call."""
@@ -92,9 +100,15 @@ class Search:
         # Taking the newest of equals lets the search drift across a plateau.
         centre = history.points[np.flatnonzero(history.scores == best)[-1]]
         step = region.distances(centre[None])[0] / np.sqrt(dim) / region.width
-        if sampled := [outcome.kept_up for outcome in outcomes if outcome.move is Move.SAMPLE]:
+        if step > LONG_STEP:
+            # A jump has won, and its surroundings are not known at the old scale.
+            region.widen(step / LONG_STEP)
+            self.velocity = np.zeros(dim)
+        elif sampled := [outcome.kept_up for outcome in outcomes if outcome.move is Move.SAMPLE]:
             self.velocity = (self.velocity + centre - region.centre) / 2
             factor = width_factor(float(np.mean(sampled)), step, self.skill)
+            if self._is_settled and not any(sampled):
+                factor = FASTEST_NARROWING
             # The width may change only as fast as the models' points are renewed.
             pace = 9 * len(outcomes) / max(self.learner.size, 8 * dim)
             region.widen(factor ** min(pace, np.sqrt(pace), 2.0))
@@ -139,10 +153,13 @@ class Search:
     ) -> Iterator[Offer]:
         region = self.region
         means = np.tile(region.centre, (count, 1))
+        self._is_settled = False
         if surrogate and self.parts.minimizers:
             far = near = minimizer(region, surrogate, FAR_REACH)
             step = far - region.centre
-            if np.abs(step @ region.metric).max() > region.width:
+            widths = np.abs(step @ region.metric).max() / region.width
+            self._is_settled = bool(self.skill > EXACT_SKILL and widths < SETTLED_STEP)
+            if widths > 1:
                 near = minimizer(region, surrogate, 1.0)
             found = [far, near]
             if self.parts.look_ahead:
@@ -153,7 +170,8 @@ class Search:
             if self.skill > TRUSTED_SKILL and self.parts.look_ahead:
                 # Points on the way ahead let the next model interpolate, and so step further.
                 means += rng.exponential(size=(count, 1)) * (step + self.velocity)
-        if self.parts.jumps and (wanted := int(JUMP_SHARE * count + rng.random())):
+        share = SETTLED_JUMP_SHARE if self._is_settled else JUMP_SHARE
+        if self.parts.jumps and (wanted := int(share * count + rng.random())):
             yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)
         if surrogate:
             yield Offer(Move.SAMPLE, moves.picks(region, surrogate, means, rng), count)
@@ -166,6 +184,8 @@ class Search:
             is_rough = noise > ROUGH_NOISE and self.skill < ROUGH_SKILL
             if is_rough and self._may_recombine and self.history.size > 6 * dim:
                 self.recombination = Recombination(dim)
+                # The trend that the roughness hides shows only at a larger scale.
+                self.region.widen(2.5)
         elif self._since_best > PATIENCE_PER_DIM * dim:
             self.recombination, self._may_recombine, self._since_best = None, False, 0
         elif noise < ROUGH_NOISE / 10:
