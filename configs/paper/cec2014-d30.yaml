@@ -11,7 +11,7 @@ algorithms:
   # Not in the paper's tables: Eq. 15 as printed, the inverse model left out, and our own algorithm.
   - {name: rdim-pso, acceleration: 1, label: rdim-pso-c1}
   - pso-nv
-  - rdim-plus
+  - {name: rdim-plus, swarm_size: 40}
 problems:
   - label: f{function}
     objective: {builtin: cec2014, args: {dim: 30}}
