@@ -65,6 +65,13 @@ def test_closure_runs_in_ray_tasks_with_its_seed_and_threads(tmp_path):
     assert on_ray["value"] == inline["value"]
 
 
+def test_blas_threads_follow_the_cpus():
+    def threads(x):
+        return int(os.environ["OMP_NUM_THREADS"])
+
+    assert rdim_dist.minimize(threads, BOX, 2, cpus=2, **PSO).fun == 2
+
+
 def test_cheap_evaluations_share_tasks(tmp_path):
     def loss(x):
         return {"value": x @ x, "task": ray.get_runtime_context().get_task_id()}

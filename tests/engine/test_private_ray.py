@@ -87,6 +87,19 @@ def test_signal_saves_the_best_ends_the_children_and_resumes(tmp_path, number, b
     assert trace(tmp_path / "out") == unbroken(tmp_path)
 
 
+def test_evaluations_that_die_of_the_schedulers_signal_are_no_failures(tmp_path):
+    command = ["sh", "-c", 'touch "$0/started-$$"; exec sleep 600', str(tmp_path)]
+    run = launch(
+        "run", project(tmp_path, objective={"command": command}, evaluation={"retries": 0})
+    )
+    wait_for(lambda: list(tmp_path.glob("started-*")), run)
+    run.send_signal(signal.SIGTERM)
+    for file in tmp_path.glob("started-*"):
+        os.kill(int(file.name.partition("-")[2]), signal.SIGTERM)
+    run.communicate(timeout=60)
+    assert (run.returncode, rdim_dist.load(tmp_path / "out").nfail) == (143, 0)
+
+
 def test_cores_follow_slurm(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert cluster.usable_cores() == 1

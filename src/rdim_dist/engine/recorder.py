@@ -1,7 +1,9 @@
 """The driver's end of the loop: it stores records, keeps the tally, and informs the user."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.engine.interrupts import Interrupts
@@ -53,6 +55,8 @@ class Recorder:
         self._noticed: set[str] = set()
 
     def record(self, *records: Record) -> None:
+        if self.interrupts.signal_number is not None:
+            records = tuple(_without_casualties(records))
         if self.writer is None:
             self._count(records)
         elif records:
@@ -81,3 +85,14 @@ class Recorder:
                 self.tally.add(record)
             elif isinstance(record, Round):
                 self.rounds += record.size > 0
+
+
+def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:
+    """A scheduler signals every process at once. What dies of that is left for the resume."""
+    for record in records:
+        if not isinstance(record, Evaluations):
+            yield record
+            continue
+        dead = [id_ for id_, note in record.notes.items() if note.status in ("error", "crashed")]
+        if len(dead) < len(record.ids):
+            yield record.take(np.flatnonzero(~np.isin(record.ids, dead)))

@@ -105,7 +105,10 @@ def write_text(path: Path, text: str) -> None:
     draft = path.with_name(path.name + ".draft")
     with explained(path):
         try:
-            draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+            with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
