@@ -163,4 +163,4 @@ class ParticleSwarm(Swarm[OptionsT]):
 
     def _replaces(self, new: Scores, best: Scores) -> BoolArray:
         # A failed point is no best: it follows the particle, and so does not pull it back.
-        return better(new, best) | (best == WORST)
+        return better(new, best) | np.equal(best, WORST)
