@@ -25,6 +25,11 @@ from rdim_dist.study.tables import Table
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]
+ABLATION_STEPS = [
+    ("Sub-swarms", "pso-w", "pso-n"),
+    ("Velocity rule", "pso-n", "pso-nv"),
+    ("Inverse model", "pso-nv", "rdim-pso"),
+]
 PROBLEMS = {
     "networks": list(published.NETWORKS),
     "ablation": ["f3", "f4", "f17", "f29"],
@@ -130,6 +135,18 @@ def means(results, further=None):
     return ["", *names, *(further or {})], rows
 
 
+def steps(results):
+    """Each part of RDIM-PSO against the algorithm that lacks it."""
+    rows = []
+    for part, without, name in ABLATION_STEPS:
+        comparison = compare(replace(results, algorithms=[without, name]))
+        tests = [comparison.rank_sums[name, problem] for problem in results.problems]
+        rows.append(
+            [f"{part}: {name} against {without}", *(f"{s} (p = {p:.1g})" for s, p in tests)]
+        )
+    return ["Part added", *results.problems], rows
+
+
 def networks(results):
     comparison, rows = compare(results), []
     for task, (train, test) in published.NETWORKS.items():
@@ -159,6 +176,7 @@ def rebuilt(page):
         "coverage": lambda: coverage(studies),
         "networks": lambda: networks(studies["networks"]),
         "ablation": lambda: means(studies["ablation"]),
+        "steps": lambda: steps(studies["ablation"]),
         "readings": lambda: against(d30, ["rdim-pso", "rdim-pso-c1", "pso-nv"]),
         "plus": lambda: against(d30, ["rdim-plus", "rdim-pso", "cso"]),
         "lshade": lambda: lshade(d30),
@@ -168,7 +186,8 @@ def rebuilt(page):
         builders[f"ranking-d{dim}"] = lambda dim=dim: ranking(studies[f"cec2014-d{dim}"], dim)
 
     def table(match):
-        markdown = Table("", "", *builders[match[1]]()).markdown()
+        header, rows = builders[match[1]]()
+        markdown = Table("", "", header, rows).markdown() if rows else "Not run yet.\n"
         return f"<!-- table: {match[1]} -->\n{markdown}<!-- end -->"
 
     return re.sub(r"<!-- table: (\S+) -->.*?<!-- end -->", table, page, flags=re.DOTALL)

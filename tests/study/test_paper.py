@@ -1,0 +1,38 @@
+"""The committed errors, the code that made them, and the page that shows them belong together."""
+
+import csv
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SCRIPTS = Path(__file__).parents[2] / "benchmarks/paper"
+LSHADE = Path(__file__).parents[3] / "shared/data/lshade_cec2014_d30.csv"
+
+
+def script(name, *arguments):
+    command = [sys.executable, SCRIPTS / name, *arguments]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert ended.returncode == 0, ended.stderr
+
+
+def test_the_page_shows_the_committed_errors():
+    script("tables.py", "--check")
+
+
+def test_only_missing_runs_are_added(tmp_path):
+    header, *rows = (SCRIPTS / "errors/ablation.csv").read_text().splitlines()
+    kept = [header, *(row for row in rows if not row.startswith("pso-w,f3,101,"))]
+    (tmp_path / "ablation.csv").write_text("\n".join(kept) + "\n")
+    script("add_runs.py", "ablation", "--errors", tmp_path, "--backend", "inline")
+    *unchanged, added = (tmp_path / "ablation.csv").read_text().splitlines()
+    assert unchanged == kept
+    assert added.startswith("pso-w,f3,101,")
+
+
+@pytest.mark.skipif(not LSHADE.exists(), reason="L-SHADE's published table is not at hand")
+def test_the_lshade_column_is_the_published_one():
+    means = [float(row["mean_error"]) for row in csv.DictReader(LSHADE.read_text().splitlines())]
+    assert runpy.run_path(str(SCRIPTS / "published.py"))["LSHADE"] == means
