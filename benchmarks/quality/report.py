@@ -44,6 +44,8 @@ def select(name, dim, per_dim=100, batch=16, functions=scoring.FUNCTIONS):
 
 def cell(name, dim, per_dim, batch, functions):
     """The score; for a peer on fewer instances, also their count and our score on just those."""
+    if name == "lq-cma-es" and batch != 16:
+        return "no batches"
     runs, own = (select(each, dim, per_dim, batch, functions) for each in (name, OURS))
     if not runs:
         return "not run"

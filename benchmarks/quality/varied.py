@@ -71,7 +71,7 @@ def engineering(args):
         for budget in (2000, 20_000):
             for algorithm in ("rdim-plus", "scipy-de"):
                 found = errors(make, algorithm, budget)
-                cells = (name, budget, algorithm, f"{np.median(found):.4%}", (found < 0.01).sum())
+                cells = (name, budget, algorithm, f"{np.median(found):z.2%}", (found < 0.01).sum())
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
