@@ -35,6 +35,11 @@ def bare_rate(generations: int = 100) -> float:
     return 40 * generations / (time.time() - began)
 
 
+def our_seconds(workers: int) -> float:
+    """Without the first two batches, during which Ray still starts processes."""
+    return seconds(timeline(burn_50_ms, 10, 240, workers=workers, **PSO)[:, 80:])
+
+
 def bare_seconds(workers: int) -> float:
     task, running = ray.remote(burn_50_ms), []
     began = time.time()
@@ -50,7 +55,7 @@ def main() -> None:
     with warm_ray(2):
         speedups, rates = [], []
         for _ in range(REPEATS):
-            one, two = (seconds(timeline(burn_50_ms, 10, 160, workers=n, **PSO)) for n in (1, 2))
+            one, two = our_seconds(1), our_seconds(2)
             speedups.append((one / two, bare_seconds(1) / bare_seconds(2)))
             rates.append((40_000 / seconds(timeline(sphere, 30, 40_000, **PSO)), bare_rate()))
     ours, bare = (statistics.median(column) for column in zip(*speedups, strict=True))

@@ -72,7 +72,7 @@ def _start_private(
     processes = stack.enter_context(ProcessTree())
     stack.callback(_shut_down)
     with (
-        environment(processes.marker | {"SPT_NOENV": "1"}),
+        environment(processes.marker | {"SPT_NOENV": "1"} | ray_private.WITHOUT_TELEMETRY),
         ray_private.no_raylet_messages(),
     ):
         _init("local", execution, options)

@@ -23,6 +23,13 @@ LOOPBACK_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
+WITHOUT_TELEMETRY = {
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_timeline": "0",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_event_stats": "0",
+}
+"""Only the dashboard would read these records, and making them takes time from the evaluations."""
 NO_TPU_PROBE = {"TPU": 0}
 """As `resources`: otherwise Ray may ask a metadata server about TPUs."""
 
