@@ -28,7 +28,7 @@ def test_the_example_finds_the_best_can():
     result = runpy.run_path(EXAMPLES / "with_scipy.py")["result"]
     radius, height = result.x
     assert np.pi * radius**2 * height >= 1000
-    assert result.fun == pytest.approx(12 * np.pi * (250 / np.pi) ** (2 / 3), rel=0.02)
+    assert result.fun == pytest.approx(12 * np.pi * (250 / np.pi) ** (2 / 3), rel=1e-3)
 
 
 def test_importing_the_entry_points_does_not_import_ray():

@@ -28,7 +28,7 @@ def compare(
     address: options.Address = None,
     assignments: options.Assignments = None,
 ) -> None:
-    """Run algorithms × problems × seeds as STUDY says, and compare them."""
+    """Compare algorithms on problems and seeds, as STUDY says."""
     from rdim_dist.config.reader import Document
 
     document = Document.read(study)

@@ -15,7 +15,7 @@ from rdim_dist.engine.worker import Answer
 from rdim_dist.errors import RdimError, RunError
 from rdim_dist.store.records import Evaluations, History, Record, Round
 
-_DRAIN_SECONDS = 0.12
+_DRAIN_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
 _MAX_WAITING = 5_000
 """Evaluations in the outbox at which the loop waits for the driver."""

@@ -28,8 +28,9 @@ WITHOUT_TELEMETRY = {
     "RAY_enable_timeline": "0",
     "RAY_enable_metrics_collection": "0",
     "RAY_event_stats": "0",
+    "RAY_raylet_report_resources_period_milliseconds": "1000",
 }
-"""Only the dashboard would read these records, and making them takes time from the evaluations."""
+"""Only a dashboard or other nodes would read these, and they take time from the evaluations."""
 NO_TPU_PROBE = {"TPU": 0}
 """As `resources`: otherwise Ray may ask a metadata server about TPUs."""
 
