@@ -15,7 +15,7 @@ from rdim_dist.engine.proposer import Proposer
 from rdim_dist.engine.replay import Replay
 from rdim_dist.engine.stop import reason_to_stop
 from rdim_dist.engine.vetting import NoPointLeft
-from rdim_dist.store.records import PLAIN, Capacity, Evaluations, History, Note, Record
+from rdim_dist.store.records import MAY_PASS, PLAIN, Capacity, Evaluations, History, Note, Record
 from rdim_dist.store.tally import Tally
 
 MAX_LOST_NODES = 5
@@ -157,8 +157,7 @@ class Loop:
         if task.attempt > 1:
             for id_, note in zip(task.ids.tolist(), notes, strict=True):
                 evaluations.notes[id_] = note._replace(attempts=task.attempt)
-        # A timeout or a NaN would come again, at the same price.
-        again = np.array([note.status in ("error", "crashed") for note in notes])
+        again = np.array([note.status in MAY_PASS for note in notes])
         if task.attempt > self._plan.config.evaluation.retries or not again.any():
             return evaluations
         self._queue.appendleft(task.part(np.flatnonzero(again))._replace(attempt=task.attempt + 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.engine.interrupts import Interrupts
-from rdim_dist.store.records import Evaluations, Record, Round
+from rdim_dist.store.records import MAY_PASS, Evaluations, Record, Round
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
@@ -93,6 +93,6 @@ def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:
         if not isinstance(record, Evaluations):
             yield record
             continue
-        dead = [id_ for id_, note in record.notes.items() if note.status in ("error", "crashed")]
+        dead = [id_ for id_, note in record.notes.items() if note.status in MAY_PASS]
         if len(dead) < len(record.ids):
             yield record.take(np.flatnonzero(~np.isin(record.ids, dead)))

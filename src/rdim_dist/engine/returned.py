@@ -15,6 +15,8 @@ Outcome = tuple[float, Note | None]
 
 MALFORMED = "the objective returned"
 """Starts the cause of an outcome that is no number at all, which is a bug in the objective."""
+NOT_FINITE = "the value is"
+"""Starts the cause of an outcome that is NaN or infinite."""
 
 _CAUSE_LENGTH = 300
 _DETAIL_LENGTH = 8000
@@ -42,7 +44,7 @@ def outcome_of(returned: object) -> Outcome:
         if (extra := given[:_CAUSE_LENGTH] if isinstance(given, str) else _real(given)) is not None
     )
     if not math.isfinite(value):
-        return math.nan, Note("invalid", f"the value is {value}", extras=extras)
+        return math.nan, Note("invalid", f"{NOT_FINITE} {value}", extras=extras)
     if not all(map(math.isfinite, constraints)):
         return math.nan, Note(
             "invalid", "a constraint is not finite", str(constraints), extras=extras

@@ -1,6 +1,7 @@
 """The stop rules that look at results. The budget and the clock are the loop's own."""
 
 from rdim_dist.config.schema import StopSection
+from rdim_dist.engine.returned import NOT_FINITE
 from rdim_dist.store.tally import Tally
 
 FAILURES_TO_GIVE_UP = 24
@@ -13,7 +14,7 @@ def reason_to_stop(rules: StopSection, tally: Tally, earlier_failures: int) -> s
     best = tally.best
     if best is None:
         failure = tally.first_failure
-        undefined = failure is not None and failure.note.cause.startswith("the value is")
+        undefined = failure is not None and failure.note.cause.startswith(NOT_FINITE)
         patience = NANS_TO_GIVE_UP if undefined else FAILURES_TO_GIVE_UP
         return "failures" if tally.failed - earlier_failures >= patience else None
     if (

@@ -3,13 +3,14 @@
 import contextlib
 import errno
 import fcntl
+import json
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from rdim_dist.errors import InputError, RunError
 
@@ -71,6 +72,11 @@ class Format:
                 connection.close()
                 raise
         return connection
+
+
+def set_meta(connection: sqlite3.Connection, meta: Mapping[str, Any]) -> None:
+    rows = [(key, json.dumps(value)) for key, value in meta.items()]
+    connection.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)
 
 
 def damaged(path: Path, reason: object) -> InputError:

@@ -9,6 +9,8 @@ import numpy as np
 from rdim_dist.arrays import FloatArray, IntArray
 
 Status = Literal["ok", "invalid", "error", "timeout", "crashed"]
+MAY_PASS: tuple[Status, ...] = ("error", "crashed")
+"""Failures that another attempt may not meet. A timeout or a NaN would come again."""
 
 
 class Note(NamedTuple):

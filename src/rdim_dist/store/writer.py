@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import sqlite3
 import threading
 import time
 from collections.abc import Mapping
@@ -11,7 +10,7 @@ from typing import Any
 
 from rdim_dist.errors import InputError, RdimError
 from rdim_dist.store import layout
-from rdim_dist.store.database import WriterLock, explained, write_text
+from rdim_dist.store.database import WriterLock, explained, set_meta, write_text
 from rdim_dist.store.records import Capacity, Record, Round
 
 COMMIT_SECONDS = 0.05
@@ -44,7 +43,7 @@ class RunWriter:
         try:
             if meta is not None:
                 refuse_taken(folder)
-                layout.RUN.create(self.folder, lambda connection: _set_meta(connection, meta))
+                layout.RUN.create(self.folder, lambda connection: set_meta(connection, meta))
             self._connection = layout.RUN.open(self.folder)
         except BaseException:
             self._lock.release()
@@ -78,7 +77,7 @@ class RunWriter:
                     self._connection.execute(query, (time.time(), span))
                 for record in self._waiting:
                     span = self._insert(record) or span
-                _set_meta(self._connection, meta or {})
+                set_meta(self._connection, meta or {})
             self._span = span
             self._waiting.clear()
             self._committed = time.monotonic()
@@ -135,8 +134,3 @@ class RunWriter:
                 except RdimError as error:
                     self._fault = error
                     return
-
-
-def _set_meta(connection: sqlite3.Connection, meta: Mapping[str, Any]) -> None:
-    rows = [(key, json.dumps(value)) for key, value in meta.items()]
-    connection.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)

@@ -11,7 +11,7 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
-from rdim_dist.store.database import Format, WriterLock, damaged, explained, write_text
+from rdim_dist.store.database import Format, WriterLock, damaged, explained, set_meta, write_text
 from rdim_dist.study.plan import Plan
 from rdim_dist.study.results import Cell, Measure, Results, Run
 
@@ -95,7 +95,7 @@ class StudyWriter:
         with contextlib.ExitStack() as stack:
             stack.callback(WriterLock(folder).release)
             if not is_study(folder):
-                STUDY.create(folder, lambda connection: _set_meta(connection, meta))
+                STUDY.create(folder, lambda connection: set_meta(connection, meta))
             self._connection = stack.enter_context(contextlib.closing(STUDY.open(folder)))
             with _explained(folder), self._connection:
                 if (verdict := self._connection.execute("PRAGMA quick_check").fetchone()) != (
@@ -104,7 +104,7 @@ class StudyWriter:
                     raise damaged(self._path, verdict[0])
                 self.changed_problems = self._define(plan, data)
                 """Those whose code or data is not as it was when their runs were stored."""
-                _set_meta(self._connection, meta)
+                set_meta(self._connection, meta)
             write_text(folder / CONFIG_NAME, yaml_text.dump(data))
             self.close = stack.pop_all().close
 
@@ -203,11 +203,6 @@ def _explained(folder: Path) -> Iterator[None]:
 def _meta(connection: sqlite3.Connection, key: str) -> Any:
     (text,) = connection.execute("SELECT json FROM meta WHERE key = ?", (key,)).fetchone()
     return json.loads(text)
-
-
-def _set_meta(connection: sqlite3.Connection, meta: Mapping[str, Any]) -> None:
-    for key, value in meta.items():
-        connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
 
 def _run(row: tuple[Any, ...]) -> Run:
