@@ -144,6 +144,23 @@ def active_constraints(rng):
     return Case(CUBE, observe, error)
 
 
+def two_wells(rng):
+    """Styblinski and Tang's function: each variable has a deep well and a shallow one."""
+    signs, shift = rng.choice([-1, 1], DIM), rng.uniform(-1, 1, DIM)
+
+    def cost(x):
+        x = signs * x - shift
+        return (x**4 / 2 - 8 * x**2 + 2.5 * x + 39.16616570377141).sum()
+
+    return Case(CUBE, cost)
+
+
+def rms_error(rng):
+    """A model that can fit its data exactly, so that the error comes to a point."""
+    bowl = _bowl(rng, 1e4)
+    return Case(CUBE, lambda x: np.sqrt(bowl(x)))
+
+
 def spring(_):
     """The tension spring (Arora, 1989), as the relative excess over its best known weight."""
 
@@ -202,6 +219,7 @@ AWKWARD = {
         *(added_noise, heavy_noise, relative_noise, outliers),
         *(mixed_ellipsoid, mixed_rosenbrock, integer_ellipsoid, choices),
         *(failing_half, flaky, penalty_cliff, active_constraints),
+        *(two_wells, rms_error),
     )
 }
 ENGINEERING = {"spring": spring, "welded_beam": welded_beam}

@@ -177,3 +177,22 @@ def test_a_far_better_point_far_away_widens_a_search_that_had_converged():
     points[-1] = -0.5
     tell(algorithm, points, [1.0] * 7 + [-1.0])
     assert np.median(np.abs(algorithm.ask() + 0.5)) > 1e-2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_batch_follows_a_slope_into_its_corner(seed):
+    algorithm = build("rdim-plus", 10, 64, seed=seed)
+    assert least(algorithm, lambda x: (x + 1) @ np.geomspace(1, 10, 10), 256) < 1e-9
+
+
+@pytest.mark.parametrize("size", [8, 32])
+def test_it_finds_the_deeper_of_two_wells_in_every_variable(size):
+    def wells(points):
+        return ((points**2 - 0.36) ** 2 + 0.03 * points).sum(axis=1)
+
+    points = run(plus(8, size), wells, 800)
+    assert (points[wells(points).argmin()] < 0).all()
+
+
+def test_it_closes_in_on_the_tip_of_a_root_mean_square_error():
+    assert least(plus(6), lambda x: np.sqrt(ellipsoid(x, 100)), 400) < 1e-7

@@ -1,7 +1,7 @@
 """The model-guided phase: one local search after another, each starting from a design."""
 
 from collections import deque
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -9,9 +9,10 @@ from threadpoolctl import ThreadpoolController
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.algorithms.plus import moves
+from rdim_dist.algorithms.plus.offers import Move, Outcome, Proposal
 from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.region import FIRST_WIDTH
-from rdim_dist.algorithms.plus.search import Move, Outcome, Search
+from rdim_dist.algorithms.plus.search import Search
 from rdim_dist.arrays import FloatArray
 from rdim_dist.space import Box
 
@@ -26,13 +27,6 @@ _THREADS = ThreadpoolController()
 # Freeing one large block teaches glibc to keep smaller ones. It would otherwise hand every matrix
 # of a fit back to the kernel, and the page faults would cost half as much as the algebra.
 np.empty(2**21)
-
-
-class Pending(NamedTuple):
-    point: FloatArray
-    move: Move
-    search: int
-    to_beat: complex
 
 
 class Guided:
@@ -50,7 +44,7 @@ class Guided:
         self.record = complex(ranking.WORST)
         """The best score of all searches."""
         self.queue: deque[tuple[Move, FloatArray]] = deque()
-        self.pending: dict[int, Pending] = {}
+        self.pending: dict[int, tuple[Search, Proposal]] = {}
         self.outcomes: list[Outcome] = []
         """Those of the current search since it last planned."""
 
@@ -64,13 +58,15 @@ class Guided:
                 with _THREADS.limit(limits=1), np.errstate(all="ignore"):
                     self._plan(max(count - row, self.plan_size))
             move, point = self.queue.popleft()
-            self.pending[first_id + row] = Pending(point, move, self.searches, self.search.best)
+            search = self.search
+            proposal = Proposal(move, point, search.region.centre, np.complex128(search.best))
+            self.pending[first_id + row] = search, proposal
             points[row] = point
         return points
 
     def learn(self, told: Told) -> None:
-        proposals = [self.pending.pop(id_) for id_ in told.ids.tolist()]
-        current = np.array([proposal.search == self.searches for proposal in proposals])
+        searches, proposals = zip(*map(self.pending.pop, told.ids.tolist()), strict=True)
+        current = np.array([search is self.search for search in searches])
         told = told._replace(points=self.box.snap(told.points))
         best = ranking.best_index(told.scores)
         if told.scores[best] < self.record:
@@ -79,11 +75,7 @@ class Guided:
                 is_given = not np.allclose(told.points[best], proposals[best].point)
                 self.search.region.width = GIVEN_WIDTH if is_given else FIRST_WIDTH
         self.search.history = self.search.history.extended(told, current)
-        self.outcomes += [
-            Outcome(proposal.move, not ranking.better(np.complex128(proposal.to_beat), score))
-            for proposal, score in zip(proposals, told.scores, strict=True)
-            if proposal.search == self.searches
-        ]
+        self.outcomes += compress(map(Outcome, proposals, told.scores), current)
 
     def _plan(self, count: int) -> None:
         """Queue `count` points, of which none is pending or was lately evaluated, if possible."""
@@ -95,7 +87,7 @@ class Guided:
                 self.searches += 1
         self.outcomes = []
         if search.history.valid.any() and search.history.size >= self.design_size:
-            seen = {pending.point.tobytes() for pending in self.pending.values()}
+            seen = {proposal.point.tobytes() for _, proposal in self.pending.values()}
             seen.update(point.tobytes() for point in search.history.points[-REMEMBERED_POINTS:])
             for move, points, wanted in search.offers(count, self.rng):
                 full = min(count, len(self.queue) + wanted)

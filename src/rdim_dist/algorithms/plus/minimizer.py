@@ -12,10 +12,13 @@ MARGIN = 1e-3
 """How far inside a modelled constraint to aim, as a share of its size among the nearby points."""
 
 
-def minimizer(region: Region, surrogate: Surrogate, reach: float) -> FloatArray:
-    """It steps at most `reach` widths from the centre along each axis of the region."""
+def minimizer(
+    region: Region, surrogate: Surrogate, reach: float, along_axes: bool = False
+) -> FloatArray:
+    """It steps at most `reach` widths from the centre along each axis of the region, or the box."""
     centre, spreads = region.centre, region.spreads
-    to_box = region.shape * region.width
+    is_slanted = len(centre) <= LARGEST_ROTATED_DIM and not along_axes
+    to_box = np.diag(spreads) if along_axes else region.shape * region.width
     to_local = to_box @ surrogate.to_local
     origin = surrogate.local(centre)
     level, first_slope = surrogate.objective.with_slope(origin)
@@ -38,7 +41,7 @@ def minimizer(region: Region, surrogate: Surrogate, reach: float) -> FloatArray:
         return -np.vstack([walls, *modelled])
 
     room = np.concatenate([(1.0 - centre) / spreads, (1.0 + centre) / spreads])
-    if len(centre) <= LARGEST_ROTATED_DIM:
+    if is_slanted:
         walls = np.vstack([(to_box / spreads).T, -(to_box / spreads).T])
         in_reach = room < reach * np.abs(walls).sum(axis=1)
         walls, room = walls[in_reach], room[in_reach]
@@ -53,7 +56,7 @@ def minimizer(region: Region, surrogate: Surrogate, reach: float) -> FloatArray:
         cost,
         np.zeros(len(centre)),
         jac=True,
-        method="SLSQP" if is_limited or len(centre) <= LARGEST_ROTATED_DIM else "L-BFGS-B",
+        method="SLSQP" if is_limited or is_slanted else "L-BFGS-B",
         bounds=bounds,
         constraints=[{"type": "ineq", "fun": slack, "jac": slack_slopes}] * is_limited,
         options={"maxiter": ITERATIONS, "ftol": 1e-9},

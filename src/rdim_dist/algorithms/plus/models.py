@@ -14,6 +14,8 @@ from rdim_dist.arrays import FloatArray
 
 POINTS_PER_TERM = 1.1
 WEIGHT_OF_WORST = 0.1
+TIP_DEPTHS = (0.05, 0.25, 1.0)
+"""Guesses at how far a pointed minimum lies below the best value, in median gaps."""
 
 
 class Model(Protocol):
@@ -142,14 +144,19 @@ def rank_correlation(first: FloatArray, second: FloatArray) -> float:
     return float(ranks[0] @ ranks[1] / size) if size else 0.0
 
 
-def of_objective(fitters: list[Fitter], gaps: FloatArray, warp: float) -> tuple[Model, float]:
-    """The model that best orders the better half of the points, and its rank correlation."""
+def of_objective(
+    fitters: list[Fitter], gaps: FloatArray, warp: float, squares: bool = True
+) -> tuple[list[Model], float]:
+    """Models, by how well they order the better half of the points; and the first one's skill."""
     half = max(len(gaps) // 2, 8)
-    trials = [(fitter, y) for fitter in fitters for y in (gaps, np.log1p(warp * gaps))]
+    scales = [gaps, np.log1p(warp * gaps)]
+    if squares:
+        # A root-mean-square error comes to a point at its minimum, where its square is smooth.
+        scales += [gaps * (gaps + 2 * depth) for depth in TIP_DEPTHS]
+    trials = [(fitter, targets) for fitter in fitters for targets in scales]
     skills = [rank_correlation(fitter.left_out(y)[:half], gaps[:half]) for fitter, y in trials]
-    best = int(np.argmax(skills))
-    fitter, targets = trials[best]
-    return fitter.fit(targets), skills[best]
+    ranked = [trials[index] for index in np.argsort(np.negative(skills), kind="stable")]
+    return [fitter.fit(targets) for fitter, targets in ranked], max(skills)
 
 
 def of_constraint(fitters: list[Fitter], values: FloatArray) -> Model | None:

@@ -1,8 +1,7 @@
 """One local search: it fits models around its centre, proposes points and adapts its width."""
 
 from collections.abc import Iterator
-from enum import Enum, auto
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +9,12 @@ from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.plus import moves
 from rdim_dist.algorithms.plus.history import History
 from rdim_dist.algorithms.plus.minimizer import minimizer
+from rdim_dist.algorithms.plus.offers import Move, Offer, Outcome
 from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.recombination import Recombination, rank_weights
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Learner, Surrogate
+from rdim_dist.algorithms.plus.sweep import Sweep
 from rdim_dist.arrays import FloatArray
 from rdim_dist.space import Box
 
@@ -28,32 +29,15 @@ PATIENCE_PER_DIM = 20
 MINIMIZER_SHARE = 0.25
 JUMP_SHARE = 0.125
 SETTLED_JUMP_SHARE = 0.5
+SWEEP_SHARE = 0.625
+SWEEP_SPREAD = 0.03
+"""A region this narrow has chosen its basin."""
+ON_A_WALL = 1 - 1e-9
 
 # In widths.
 SETTLED_STEP = 0.02
 FAR_REACH = 4.0
 LONG_STEP = 10.0
-
-
-class Move(Enum):
-    DESIGN = auto()
-    SAMPLE = auto()
-    MINIMIZER = auto()
-    JUMP = auto()
-
-
-class Outcome(NamedTuple):
-    move: Move
-    kept_up: bool
-    """Whether it was as good as the search's best when it was proposed."""
-
-
-class Offer(NamedTuple):
-    """Points in order of merit, of which at most `wanted` new ones are to be evaluated."""
-
-    move: Move
-    points: FloatArray
-    wanted: int
 
 
 def width_factor(kept_up: float, step: float, skill: float) -> float:
@@ -81,6 +65,7 @@ class Search:
         self.recombination: Recombination | None = None
         """Set while the ground is rough."""
         self._may_recombine = parts.recombination
+        self._sweep: Sweep | None = None
         self._since_best = 0
         self._news = 0
         self._is_settled = False
@@ -93,6 +78,8 @@ class Search:
         best = history.scores.min()
         self._since_best = 0 if best < self.best else self._since_best + len(outcomes)
         self.best = best
+        if self._sweep:
+            self._sweep.learn([each for each in outcomes if each.proposal.move is Move.SWEEP])
         self._judge_ground()
         if self.recombination:
             self.velocity = np.zeros(dim)
@@ -104,7 +91,7 @@ class Search:
             # A jump has won, and its surroundings are not known at the old scale.
             region.widen(step / LONG_STEP)
             self.velocity = np.zeros(dim)
-        elif sampled := [outcome.kept_up for outcome in outcomes if outcome.move is Move.SAMPLE]:
+        elif sampled := [each.kept_up for each in outcomes if each.proposal.move is Move.SAMPLE]:
             self.velocity = (self.velocity + centre - region.centre) / 2
             factor = width_factor(float(np.mean(sampled)), step, self.skill)
             if self._is_settled and not any(sampled):
@@ -119,7 +106,11 @@ class Search:
         dim = self.region.box.dim
         if self.history.size < 10 * dim:
             return False
-        if self.region.spreads.max() < 1e-11 or self._since_best > PATIENCE_PER_DIM * dim + 50:
+        if self._since_best > PATIENCE_PER_DIM * dim + 50:
+            return True
+        if self._sweep and self._sweep.is_open and self.best == record:
+            return False
+        if self.region.spreads.max() < 1e-11:
             return True
         top = np.sort(self.history.scores)[: 2 * dim + 5]
         if top[-1].real > 0:
@@ -161,21 +152,47 @@ class Search:
             self._is_settled = bool(self.skill > EXACT_SKILL and widths < SETTLED_STEP)
             if widths > 1:
                 near = minimizer(region, surrogate, 1.0)
-            found = [far, near]
-            if self.parts.look_ahead:
-                found += list(region.legal(far + np.array([step, self.velocity])))
-            yield Offer(Move.MINIMIZER, np.array(found), max(1, int(MINIMIZER_SHARE * count)))
-
+            yield self._minimizers(surrogate, far, near, max(1, int(MINIMIZER_SHARE * count)))
             means += step if self.skill > TRUSTED_SKILL else (near - region.centre) / 2
             if self.skill > TRUSTED_SKILL and self.parts.look_ahead:
                 # Points on the way ahead let the next model interpolate, and so step further.
                 means += rng.exponential(size=(count, 1)) * (step + self.velocity)
-        share = SETTLED_JUMP_SHARE if self._is_settled else JUMP_SHARE
-        if self.parts.jumps and (wanted := int(share * count + rng.random())):
-            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)
+        yield from self._leave(count, rng)
         if surrogate:
             yield Offer(Move.SAMPLE, moves.picks(region, surrogate, means, rng), count)
         yield Offer(Move.SAMPLE, moves.draws(region, 2 * count, rng), count)
+
+    def _minimizers(
+        self, surrogate: Surrogate, far: FloatArray, near: FloatArray, wanted: int
+    ) -> Offer:
+        region, found = self.region, [far]
+        if np.abs(far).max() > ON_A_WALL:
+            # A slope flattens the region against itself, and no slanted step then fits the wall.
+            found.append(minimizer(region, surrogate, FAR_REACH, along_axes=True))
+        if near is not far:
+            found.append(near)
+        if self.parts.look_ahead:
+            found += list(region.legal(far + np.array([far - region.centre, self.velocity])))
+        if self.parts.rivals:
+            for rival in surrogate.rivals[: max(0, wanted - len(found))]:
+                found.append(minimizer(region, replace(surrogate, objective=rival), FAR_REACH))
+        return Offer(Move.MINIMIZER, np.array(found), wanted)
+
+    def _leave(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:
+        """Points far outside the region."""
+        region = self.region
+        if self._sweep is None and self.parts.sweeps and region.spreads.max() < SWEEP_SPREAD:
+            self._sweep = Sweep(region)
+        if self._sweep and self._sweep.is_open:
+            yield Offer(Move.JUMP, self._sweep.all_wins(), 1)
+            yield Offer(Move.SWEEP, self._sweep.points(int(SWEEP_SHARE * count)), count)
+            return
+        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
+        # Once the region is narrower than one step, little else changes an integer or a choice.
+        is_needless = is_advancing and not region.box.cells.any()
+        share = SETTLED_JUMP_SHARE if self._is_settled else 0 if is_needless else JUMP_SHARE
+        if self.parts.jumps and (wanted := int(share * count + rng.random())):
+            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)
 
     def _judge_ground(self) -> None:
         """Recombine while the process puts the values down to noise, for as long as that helps."""

@@ -28,6 +28,8 @@ class Surrogate:
     constraints: list[models.Model]
     skill: float
     """The rank correlation of the objective's model on left-out points."""
+    rivals: list[models.Model]
+    """The other models of the objective, by falling skill."""
 
     def local(self, points: FloatArray) -> FloatArray:
         return (points - self.origin) @ self.to_local
@@ -91,9 +93,9 @@ class Learner:
         if not fitters:
             return None
 
-        objective, skill = models.of_objective(fitters, gaps, self.kernel.warp)
+        ranked, skill = models.of_objective(fitters, gaps, self.kernel.warp, self.parts.squares)
         known = near.constraints[:, np.isfinite(near.constraints).all(axis=0)]
         limits = [models.of_constraint(fitters, values) for values in known.T]
         limits.append(failures.boundary(local, (failed - region.centre) @ to_local))
         constraints = [limit for limit in limits if limit is not None]
-        return Surrogate(region.centre, to_local, objective, constraints, skill)
+        return Surrogate(region.centre, to_local, ranked[0], constraints, skill, ranked[1:])

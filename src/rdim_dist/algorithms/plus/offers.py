@@ -1,0 +1,47 @@
+"""What a search offers for evaluation, and what it hears back."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.algorithms import ranking
+from rdim_dist.arrays import FloatArray
+
+
+class Move(Enum):
+    DESIGN = auto()
+    SAMPLE = auto()
+    MINIMIZER = auto()
+    JUMP = auto()
+    SWEEP = auto()
+
+
+class Offer(NamedTuple):
+    """Points in order of merit, of which at most `wanted` new ones are to be evaluated."""
+
+    move: Move
+    points: FloatArray
+    wanted: int
+
+
+class Proposal(NamedTuple):
+    """A point that was taken from an offer, with the search's centre and best at that time."""
+
+    move: Move
+    point: FloatArray
+    centre: FloatArray
+    to_beat: np.complex128
+
+
+class Outcome(NamedTuple):
+    proposal: Proposal
+    score: np.complex128
+
+    @property
+    def kept_up(self) -> bool:
+        return not ranking.better(self.proposal.to_beat, self.score)
+
+    @property
+    def won(self) -> bool:
+        return bool(ranking.better(self.score, self.proposal.to_beat))
