@@ -1,5 +1,6 @@
 # Tables 20-22 of the paper: training three small networks.
-# Save the "gas furnace" CSV from https://openmv.net/info/gas-furnace beside this file first.
+# Save the "gas furnace" CSV from https://openmv.net/info/gas-furnace beside this file first,
+# or name it with --set problems.2.objective.args.data=FILE.
 algorithms:
   - {name: rdim-pso, swarm_size: 50}
   - {name: pso-w, swarm_size: 50}

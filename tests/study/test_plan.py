@@ -108,3 +108,39 @@ def test_the_papers_studies_have_its_protocol(tmp_path, name, problems, budget):
         30,
     )
     assert plan.config.algorithms[0].title == "rdim-pso"
+
+
+def test_set_reaches_into_lists_and_short_forms(tmp_path):
+    path = study_file(tmp_path, algorithms=["cso", "jaya"], problems=[SPHERE, "siso"])
+    settings = {
+        "algorithms.1.swarm_size": 7,
+        "problems[0].space.bounds[1]": 4,
+        "problems.1.budget": 9,
+    }
+    plan = plan_of(path, **settings)
+    assert [(a.name, a.swarm_size) for a in plan.config.algorithms] == [("cso", None), ("jaya", 7)]
+    assert plan.problems["loss"][1].space.variables[0].high == 4
+    assert (plan.budget("loss"), plan.budget("siso")) == (35, 9)
+
+
+def test_only_a_path_that_is_set_starts_from_the_current_folder(tmp_path, monkeypatch):
+    table = {"objective": {"builtin": "network", "args": {"data": "absent.csv", "target": "y"}}}
+    path = study_file(tmp_path / "project", problems=[SPHERE, table])
+    (tmp_path / "here.csv").write_text("x,y\n1,2\n2,3\n3,5\n4,4\n")
+    monkeypatch.chdir(tmp_path)
+    plan = plan_of(path, **{"problems[1].objective.args.data": "here.csv"})
+    data = plan.problems["network"][1].config.objective.args["data"]
+    assert data == str(tmp_path / "here.csv")
+    assert plan.problems["loss"][1].objective.folder == tmp_path / "project"
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ("problems[1].budget", r"--set problems\[1\].budget: there is no entry 1 in a list of 1"),
+        ("problems.0.budget", r"--set problems\[0\].budget: must be greater"),
+    ],
+)
+def test_a_mistake_set_in_a_list_is_named(tmp_path, key, message):
+    with pytest.raises(InputError, match=message):
+        plan_of(study_file(tmp_path), **{key: 0})

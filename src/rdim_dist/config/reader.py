@@ -64,20 +64,21 @@ class Document:
         return value
 
     def override(self, settings: Mapping[str, Any]) -> None:
-        """Set values by dotted key, as in {"stop.evaluations": 500}."""
+        """Set values by dotted key, as in {"stop.evaluations": 500, "problems[0].budget": 50}."""
         for dotted, value in settings.items():
-            *parents, last = path = tuple(key.strip() for key in dotted.split("."))
-            self._overridden.add(_folded(path))
-            section = self.data
-            for parent in parents:
-                key = _spelling(section, parent)
-                inner = section.get(key)
-                if key.lower() == "algorithm" and isinstance(inner, str):
-                    inner = {"name": inner}
-                # A copy, since an alias elsewhere in the file may share this mapping.
-                section[key] = copy.copy(inner) if isinstance(inner, dict) else {}
-                section = section[key]
-            section[_spelling(section, last)] = value
+            keys = [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
+            section: Any = self.data
+            path: KeyPath = ()
+            for key, following in zip(keys, [*keys[1:], None], strict=True):
+                place = _place(section, key, dotted)
+                path = _folded((*path, place))
+                if following is None:
+                    section[place] = value
+                else:
+                    inner = section[place] if isinstance(place, int) else section.get(place)
+                    section[place] = _opened(inner, path, following)
+                    section = section[place]
+            self._overridden.add(path)
 
     def is_overridden(self, *path: str | int) -> bool:
         return any(_folded(path[:end]) in self._overridden for end in range(1, len(path) + 1))
@@ -133,6 +134,27 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         except yaml_text.YamlError as error:
             raise InputError(f"--set {key}: {error}") from None
     return settings
+
+
+def _place(section: dict[str, Any] | list[Any], key: str, dotted: str) -> Any:
+    if isinstance(section, dict):
+        return _spelling(section, key)
+    if int(key) >= len(section):
+        raise InputError(
+            f"--set {dotted}: there is no entry {key} in a list of {len(section)}. Count from 0."
+        )
+    return int(key)
+
+
+def _opened(value: Any, path: KeyPath, key: str) -> Any:
+    """The value at `path` as a mapping or list in which `key` can be set."""
+    if isinstance(value, str) and (path == ("algorithm",) or path[:-1] == ("algorithms",)):
+        return {"name": value}
+    if isinstance(value, str) and path[:-1] == ("problems",):
+        return {"objective": {"builtin": value}}
+    is_open = isinstance(value, dict) or (isinstance(value, list) and re.fullmatch(r"\d{1,9}", key))
+    # A copy, since an alias elsewhere in the file may share it.
+    return copy.copy(value) if is_open else {}
 
 
 def _folded(path: KeyPath) -> KeyPath:

@@ -97,8 +97,12 @@ class _Part(Document):
     """One problem as the config of a run, whose mistakes are the study's."""
 
     def __init__(self, study: Document, index: int, data: dict[str, Any]) -> None:
-        super().__init__(data, base=Path.cwd() if study.is_overridden("problems") else study.base)
+        is_given = study.is_overridden("problems", index)
+        super().__init__(data, base=Path.cwd() if is_given else study.base)
         self._study, self._index = study, index
+
+    def is_overridden(self, *path: str | int) -> bool:
+        return self._study.is_overridden("problems", self._index, *path)
 
     def mistake(self, path: KeyPath, message: str, line: int | None = None) -> None:
         super().mistake(path, message, line)
