@@ -235,3 +235,10 @@ def test_both_forms_in_turn_give_the_same_history_twice(async_name):
         return np.concatenate([*parts, run_async(algorithm, sphere, 30, workers=5)])
 
     assert np.array_equal(history(), history())
+
+
+def test_it_says_whether_it_outgrows_its_swarm(name):
+    algorithm = build(name, size=4)
+    run(algorithm, sphere, 8)
+    pending = len(algorithm.ask(9 if algorithm.has_async_form else None))
+    assert (pending > 4) == algorithm.outgrows_swarm

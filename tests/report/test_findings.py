@@ -91,7 +91,7 @@ def test_the_pause_before_a_resume_is_not_idle_time(tmp_path):
     ("times", "workers", "advice"),
     [
         ([(0, 10), (0, 1)], 2, "Each batch waits for its slowest evaluation. Set execution.mode"),
-        ([(0, 10), (0, 10)], 50, "There are 50 workers but only 8 particles."),
+        ([(0, 10), (0, 10)], 50, "There are 50 workers but only 8 particles,"),
         ([(0, 0.001), (9, 9.001)], 2, "Such short evaluations"),
         ([(6, 10), (6, 10)], 2, "Starting the workers took 60% of the run."),
     ],

@@ -45,6 +45,8 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 class Algorithm(ABC, Generic[OptionsT]):
     options_type: ClassVar[type[Options]] = Options
     has_async_form: ClassVar[bool] = False
+    outgrows_swarm: ClassVar[bool] = False
+    """Whether the async form keeps more points pending than the swarm size, when asked to."""
     smallest_swarm: ClassVar[int] = 1
 
     def __init__(

@@ -8,17 +8,27 @@ from rdim_dist.store.records import Evaluations
 
 _LOW_BUSY_SHARE = 0.7
 _SHORTEST_WATCH = 1.0
-_SHORTEST_EVALUATION = 0.02
+SHORTEST_EVALUATION = 0.02
 """Below this the idle time is Ray's overhead, which no mode removes."""
 
 
-def on_capacity(plan: Plan, workers: int) -> str | None:
-    if workers <= plan.swarm_size:
+def on_capacity(algorithm: str, mode: str, swarm_size: int, workers: int) -> str | None:
+    """What to say if the swarm is too small to give every worker a point."""
+    outgrows = registry.find(algorithm).outgrows_swarm
+    if workers <= swarm_size or (outgrows and mode == "async"):
         return None
+    remedy = "Set execution.mode: async" if outgrows else "Lower execution.workers"
     return (
-        f"there are {workers} workers but only {plan.swarm_size} particles, so workers may stay "
-        f"idle. Raise algorithm.swarm_size to {workers}, or lower execution.workers."
+        f"there are {workers} workers but only {swarm_size} particles, so workers may stay idle. "
+        f"{remedy}, or start a new run with algorithm.swarm_size: {workers}."
     )
+
+
+def against_waiting(algorithm: str) -> str:
+    """The remedy where each batch waits for its slowest evaluation."""
+    if registry.find(algorithm).has_async_form:
+        return "Set execution.mode: async to keep the workers busy."
+    return "Raise algorithm.swarm_size in a new run to keep the workers busy."
 
 
 class IdleWatch:
@@ -45,15 +55,13 @@ class IdleWatch:
         if (
             self._batches < 2
             or seconds < _SHORTEST_WATCH
-            or self._busy < _SHORTEST_EVALUATION * self._count
+            or self._busy < SHORTEST_EVALUATION * self._count
         ):
             return None
         share = self._busy / (seconds * max(1, min(workers, self._plan.swarm_size)))
         if share >= _LOW_BUSY_SHARE:
             return None
-        has_async = registry.find(self._plan.config.algorithm.name).has_async_form
-        remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
         return (
             f"workers are idle {1 - share:.0%} of the time, waiting for the slowest evaluation of "
-            f"each batch. {remedy} to keep them busy."
+            f"each batch. {against_waiting(self._plan.config.algorithm.name)}"
         )

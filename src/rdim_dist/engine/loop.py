@@ -186,8 +186,11 @@ class Loop:
         capacity = self._executor.capacity()
         if capacity == self._capacity:
             return
-        if self._capacity <= self._plan.swarm_size and (
-            message := advice.on_capacity(self._plan, capacity)
+        config, size = self._plan.config, self._plan.swarm_size
+        if self._capacity <= size and (
+            message := advice.on_capacity(
+                config.algorithm.name, config.execution.mode, size, capacity
+            )
         ):
             self._sink.notice(message)
         if self._sync and self._capacity <= 1 < capacity:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.algorithms import registry
 from rdim_dist.api.launch import PASSED_FUNCTION
+from rdim_dist.engine import advice
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import apart, counted, share
 from rdim_dist.space import Variable
@@ -21,7 +21,6 @@ _FEWEST_TO_JUDGE = 20
 _CLEAR_GAIN = 0.01
 _ONLY_DIGITS = 1e-6
 _MUCH_IDLE = 0.3
-_TOO_SHORT_FOR_RAY = 0.02
 
 
 class Verdict(NamedTuple):
@@ -146,17 +145,12 @@ def idle_advice(run: RunData) -> str:
 
 
 def _idle_remedy(run: RunData) -> str:
-    algorithm = run.config["algorithm"]
-    workers, size = max(span.workers for span in run.spans), algorithm["swarm_size"]
-    if workers > size:
-        return (
-            f"There are {workers} workers but only {size} particles. In a new run, raise "
-            "algorithm.swarm_size, or lower execution.workers."
-        )
-    if (run.finished - run.started).mean() < _TOO_SHORT_FOR_RAY:
+    name, size = (run.config["algorithm"][key] for key in ("name", "swarm_size"))
+    workers, mode = max(span.workers for span in run.spans), run.config["execution"]["mode"]
+    if message := advice.on_capacity(name, mode, size, workers):
+        return message[0].upper() + message[1:]
+    if (run.finished - run.started).mean() < advice.SHORTEST_EVALUATION:
         return "Such short evaluations cost more to send than to run. Try backend: inline."
-    if run.config["execution"]["mode"] == "async" or workers == 1:
+    if mode == "async" or workers == 1:
         return ""
-    has_async = registry.find(algorithm["name"]).has_async_form
-    remedy = "Set execution.mode: async" if has_async else "Raise algorithm.swarm_size"
-    return f"Each batch waits for its slowest evaluation. {remedy} to keep the workers busy."
+    return f"Each batch waits for its slowest evaluation. {advice.against_waiting(name)}"

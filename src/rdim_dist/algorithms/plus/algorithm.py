@@ -30,6 +30,7 @@ def guided_evaluations(dim: int, budget: int | None) -> int:
 
 class RdimPlus(Algorithm[Options]):
     has_async_form = True
+    outgrows_swarm = True
     _parts: ClassVar[Parts] = Parts()
 
     def __init__(
