@@ -73,8 +73,8 @@ def add_runs(arguments, folder):
         append(path, [*run.cell, digits, test_loss])
         print(*run.cell, digits, f"{run.seconds:.1f} s", flush=True)
 
-    with contextlib.closing(StudyWriter(plan)) as writer:
-        return make_runs(plan, writer, cells, record) if cells else None
+    with contextlib.closing(StudyWriter(plan)) as writer, contextlib.ExitStack() as cleanup:
+        return make_runs(plan, writer, cells, record, cleanup) if cells else None
 
 
 def main():

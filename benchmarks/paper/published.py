@@ -1,7 +1,4 @@
-"""Figures that others published, to set beside ours.
-
-All but the last are from Li, Fan and Xu (2020), doi:10.2991/ijcis.d.200127.001.
-"""
+"""Figures of Li, Fan and Xu (2020), doi:10.2991/ijcis.d.200127.001, to set beside ours."""
 
 ALGORITHMS = ["rdim-pso", "pso-w", "cpso-h", "clpso", "slpso", "tlbo", "cso", "jaya"]
 
@@ -35,12 +32,4 @@ NETWORKS = {
         [1.4904e-3, 4.2470e-3, 1.2020e-1, 4.4900e-2, 1.7505e-3, 4.0338e-3, 2.4789e-3, 1.3974e-1],
     ),
 }
-
-# Tanabe and Fukunaga, IEEE CEC 2014, Table I: L-SHADE's mean error on f1-f30 at D = 30, over 51
-# runs of 300,000 evaluations, to the two digits printed there.
-LSHADE = [
-    0, 0, 0, 0, 20, 1.4e-7, 0, 0, 6.8, 0.016,
-    1200, 0.16, 0.12, 0.24, 2.1, 8.5, 190, 5.9, 3.7, 3.1,
-    87, 28, 320, 220, 200, 100, 300, 840, 720, 1200,
-]
 # fmt: on

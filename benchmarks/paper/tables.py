@@ -115,11 +115,17 @@ def against(results, algorithms):
     return header, [[name, *entries] for name, entries in tests.items()]
 
 
-def lshade(results):
+def lshade_means(page):
+    """The last column of the table of means: cited figures, which stand nowhere else."""
+    table = page.partition("<!-- table: means-d30 -->")[2].partition("<!-- end -->")[0]
+    return [float(row.split("|")[-2]) for row in table.splitlines() if row.startswith("| f")]
+
+
+def lshade(results, cited):
     rows = []
     for name in started(results, results.algorithms):
         ours = [float(f"{mean(results, name, problem):.1e}") for problem in FUNCTIONS]
-        gaps = Counter(np.sign(np.subtract(ours, published.LSHADE)))
+        gaps = Counter(np.sign(np.subtract(ours, cited)))
         rows.append([name, gaps[-1], gaps[0], gaps[1]])
     return ["Against L-SHADE", "Wins", "Ties", "Losses"], rows
 
@@ -179,8 +185,8 @@ def rebuilt(page):
         "steps": lambda: steps(studies["ablation"]),
         "readings": lambda: against(d30, ["rdim-pso", "rdim-pso-c1", "pso-nv"]),
         "plus": lambda: against(d30, ["rdim-plus", "rdim-pso", "cso"]),
-        "lshade": lambda: lshade(d30),
-        "means-d30": lambda: means(d30, {"L-SHADE": published.LSHADE}),
+        "lshade": lambda: lshade(d30, lshade_means(page)),
+        "means-d30": lambda: means(d30, {"L-SHADE": lshade_means(page)}),
     }
     for dim in published.SIGNS:
         builders[f"ranking-d{dim}"] = lambda dim=dim: ranking(studies[f"cec2014-d{dim}"], dim)

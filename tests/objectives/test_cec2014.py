@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rdim_dist.errors import InputError
-from rdim_dist.objectives import cec2014
+from rdim_dist.objectives import builtin, cec2014
 from rdim_dist.objectives.cec2014 import Cec2014
 from rdim_dist.objectives.contract import Attempt
 
@@ -40,10 +40,10 @@ def test_two_functions_in_one_process_do_not_mix():
     assert first(np.ones((1, 10)), ATTEMPT) == before
 
 
-@pytest.mark.parametrize("function", [0, 31, 2.5, "f1", True, None, [1]])
+@pytest.mark.parametrize("function", [0, 31, 2.5, "f1", True, [1]])
 def test_bad_arguments_are_named_together(function):
-    with pytest.raises(InputError, match=r"from 1 to 30, got .* 10, 30, 50 or 100, got 7"):
-        Cec2014(function, 7)
+    with pytest.raises(InputError, match=r"from 1 to 30, got .*\n.*10, 30, 50 or 100, got 7"):
+        builtin.build("cec2014", {"function": function, "dim": 7}, Path())
 
 
 def test_a_missing_package_says_how_to_get_it(monkeypatch):

@@ -2,11 +2,13 @@
 
 import contextlib
 import csv
+import os
 import shutil
 import signal
 import sqlite3
 from pathlib import Path
 
+import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -15,7 +17,7 @@ from rdim_dist.cli import app
 from rdim_dist.errors import InputError
 from rdim_dist.study import outputs
 from rdim_dist.study.folder import is_study, load
-from tests.running import calls, cli, launch, wait_for
+from tests.running import calls, cli, is_gone, launch, wait_for
 from tests.study.studies import SPHERE, study_file
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -157,14 +159,62 @@ def test_a_stopped_study_keeps_its_ended_runs(tmp_path, stop, status):
     assert finals(out) == finals(tmp_path / "unbroken")
 
 
-def test_a_run_that_kills_its_worker_fails_alone(tmp_path, started_ray):
+def test_sigterm_to_all_of_a_studys_ray_leaves_its_tables_and_no_process(tmp_path):
+    path = study_file(tmp_path, HANG_IN_THIRD_RUN, execution={"workers": 1})
+    with launch("compare", path, start_new_session=True) as process:
+        try:
+            wait_for(lambda: len(calls(tmp_path)) == 80, process)
+            wait_for(lambda: len(load(tmp_path / "out").runs) == 2, process)
+            children = [child.pid for child in psutil.Process(process.pid).children(True)]
+        finally:
+            os.killpg(process.pid, signal.SIGTERM)
+        printed, said = process.communicate()
+    assert process.returncode == 143
+    assert "2 of 4 runs have ended" in printed
+    assert "Continue with: rdim-dist resume" in said
+    assert "2 of 4 runs" in (tmp_path / "out/summary.md").read_text()
+    wait_for(lambda: all(map(is_gone, children)))
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_point_that_crashes_fails_alone_as_in_a_single_run(tmp_path, started_ray, vectorized):
+    body = """
+    if (x[..., 0] > 0.8).any():
+        {}
+    if x.ndim == 2:
+        return ((x - 0.3) ** 2).sum(axis=1)
+    """
+    problem = SPHERE | {"objective": {"python": "model.py:loss", "vectorized": vectorized}}
+    keys = {"problems": [problem], "seeds": 1, "algorithms": ["jaya"], "budget": 15}
+    crashing = body.format("os._exit(1)")
+    keys |= {"evaluation": {"retries": 0}}
+    command("compare", study_file(tmp_path / "a", crashing, **keys, execution={}))
+    command("compare", study_file(tmp_path / "b", body.format("1 / 0"), **keys))
+    (run,) = load(tmp_path / "a/out").runs
+    assert 0 < run.nfail < run.nfev == 15
+    assert finals(tmp_path / "a/out") == finals(tmp_path / "b/out")
+
+
+def test_a_run_that_always_kills_its_worker_fails_alone(tmp_path, started_ray):
     crashing = SPHERE | {"label": "crash", "space": {"dim": 2, "bounds": [0, 1]}}
     keys = {"problems": [crashing, SPHERE], "seeds": 1, "algorithms": ["jaya"], "execution": {}}
-    ended = command("compare", study_file(tmp_path, "len(x) == 2 and os._exit(1)", **keys))
+    body = """
+    if len(x) == 2:
+        in_child = sys.argv == ["-c"]
+        os.kill(os.getppid() if in_child else os.getpid(), signal.SIGKILL)
+    """
+    ended = command("compare", study_file(tmp_path, body, **keys))
     assert ended.exit_code == 1
     crashed, sound = load(tmp_path / "out").runs
-    assert "worker died" in crashed.failure
+    assert "died on every attempt" in crashed.failure
     assert sound.nfev == 35
+
+
+def test_export_prints_the_runs(tmp_path):
+    command("compare", study_file(tmp_path))
+    rows = list(csv.DictReader(command("export", tmp_path / "out").stdout.splitlines()))
+    assert [float(row["value"]) for row in rows] == [r.value for r in load(tmp_path / "out").runs]
+    assert len(rows) == 4
 
 
 def test_it_overwrites_nothing_of_the_users(tmp_path):

@@ -1,7 +1,6 @@
 """The committed errors, the code that made them, and the page that shows them belong together."""
 
 import csv
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -35,4 +34,6 @@ def test_only_missing_runs_are_added(tmp_path):
 @pytest.mark.skipif(not LSHADE.exists(), reason="L-SHADE's published table is not at hand")
 def test_the_lshade_column_is_the_published_one():
     means = [float(row["mean_error"]) for row in csv.DictReader(LSHADE.read_text().splitlines())]
-    assert runpy.run_path(str(SCRIPTS / "published.py"))["LSHADE"] == means
+    page = (SCRIPTS.parents[1] / "docs/paper.md").read_text(encoding="utf-8")
+    table = page.partition("| L-SHADE |\n")[2].splitlines()[1:31]
+    assert [float(row.split("|")[-2]) for row in table] == means

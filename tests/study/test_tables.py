@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rdim_dist.study import figures
-from rdim_dist.study.results import Measure
+from rdim_dist.study.results import Cell, Measure, Results, Run
 from rdim_dist.study.tables import all_runs, summary
 from tests.study.studies import results_of
 
@@ -67,3 +67,16 @@ def test_the_curve_is_the_median_and_starts_with_the_first_value():
     counts, errors = figures.convergence(results).axes[0].lines[0].get_data()
     assert np.isnan(errors[counts < 4]).all()
     assert (errors[counts >= 4] == 3.0).all()
+
+
+def test_a_terrible_start_does_not_flatten_the_curves():
+    curve = [(1, 1e6), (5, 1.0), (60, -3.0)]
+    run = Run(Cell("a", "p", 1), -3.0, 100, curve=curve)
+    (axes,) = figures.convergence(Results(["a"], {"p": Measure()}, [1], [run])).axes
+    assert axes.get_ylim() == pytest.approx((-3.2, 1.2))
+
+
+def test_failed_evaluations_are_mentioned():
+    runs = [Run(Cell("a", "p", seed), 1.0, 100, nfail=7) for seed in (1, 2)]
+    (table,) = summary(Results(["a"], {"p": Measure()}, [1, 2], runs))
+    assert "Failed evaluations in runs that found a value: 14." in table.notes[-1]

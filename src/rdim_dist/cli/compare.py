@@ -1,7 +1,6 @@
-"""The `compare` command, and what `resume` and `status` do with a study."""
+"""The `compare` command, and what `resume`, `status` and `export` do with a study."""
 
 import contextlib
-import shlex
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -55,14 +54,23 @@ def study_status(folder: Path) -> None:
     _print(results, summary(results), folder, is_live)
 
 
+def export_study(folder: Path) -> None:
+    from rdim_dist.study.folder import load
+    from rdim_dist.study.tables import all_runs
+
+    sys.stdout.write(all_runs(load(folder)).csv())
+
+
 def _carry_out(document: "Document") -> NoReturn:
+    from rdim_dist.cli.terminal import leave
     from rdim_dist.study import outputs, runner, tables
     from rdim_dist.study.folder import StudyWriter, load
     from rdim_dist.study.plan import make_plan
 
-    with contextlib.redirect_stdout(sys.stderr):
-        plan = make_plan(document)
-        with contextlib.closing(StudyWriter(plan)) as writer:
+    with contextlib.ExitStack() as cleanup:
+        with contextlib.redirect_stdout(sys.stderr):
+            plan = make_plan(document)
+            writer = cleanup.enter_context(contextlib.closing(StudyWriter(plan)))
             if writer.changed_problems:
                 print(
                     f"warning: the code or data of {', '.join(writer.changed_problems)} has "
@@ -72,16 +80,16 @@ def _carry_out(document: "Document") -> NoReturn:
             cells = [cell for cell in planned if cell not in done]
             print(f"{len(cells)} of {len(planned)} runs to make, in {near(plan.folder)}")
             outputs.remove(writer.folder)
-            signal = runner.make_runs(plan, writer, cells, _progress(len(cells))) if cells else None
-            results = load(writer.folder)
-            summary = tables.summary(results)
-            outputs.write_tables(writer.folder, results, summary)
-            if signal is None:
-                outputs.write_figures(writer.folder, results)
-    _print(results, summary, plan.folder)
-    if signal is not None:
-        print(f"Continue with: rdim-dist resume {shlex.quote(near(plan.folder))}", file=sys.stderr)
-        raise typer.Exit(128 + signal)
+            on_run = _progress(len(cells))
+            signal = runner.make_runs(plan, writer, cells, on_run, cleanup) if cells else None
+        results = load(writer.folder)
+        summary = tables.summary(results)
+        outputs.write_tables(writer.folder, results, summary)
+        if signal is None:
+            outputs.write_figures(writer.folder, results)
+        _print(results, summary, plan.folder)
+        if signal is not None:
+            leave(plan.folder, signal)
     broken = [run for run in results.runs if run.nfail == run.nfev]
     if broken:
         algorithm, problem, seed = broken[0].cell

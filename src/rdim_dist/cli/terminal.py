@@ -1,4 +1,4 @@
-"""How `run` and `resume` use the terminal, and their exit status."""
+"""How `run`, `resume` and `compare` use the terminal, and their exit status."""
 
 import contextlib
 import os
@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import NoReturn
 
 import typer
 
@@ -22,6 +23,15 @@ def follow(start: Callable[[Display], Ending]) -> None:
     raise typer.Exit(0 if ending.result["success"] else 1)
 
 
+def leave(folder: Path, signal_number: int) -> NoReturn:
+    """End an interrupted run or study that is saved."""
+    print(f"Continue with: rdim-dist resume {shlex.quote(near(folder))}", file=sys.stderr)
+    sys.stdout.flush()
+    # A scheduler's signal may have ended Ray's servers too, and a shutdown would wait for them.
+    # Ray's processes, the actor and the objective's children all end with this one.
+    os._exit(128 + signal_number)
+
+
 class _Terminal(Progress):
     def __init__(self) -> None:
         super().__init__()
@@ -33,10 +43,7 @@ class _Terminal(Progress):
         with contextlib.redirect_stdout(self._stdout):
             print_summary(result, folder)
         if ending.signal_number is not None:
-            print(f"Continue with: rdim-dist resume {shlex.quote(near(folder))}", flush=True)
-            # A scheduler's signal may have ended Ray's servers too, and a shutdown would wait for
-            # them. Ray's processes, the actor and the objective's children all end with this one.
-            os._exit(128 + ending.signal_number)
+            leave(folder, ending.signal_number)
         if not result["success"]:
             print(result["message"])
         elif failure is not None:

@@ -46,12 +46,12 @@ def resume(
 
 
 def run_inline(
-    problem: Problem, sink: Sink, history: History | None = None, sinks_tally: Tally | None = None
+    problem: Problem, sink: Sink, sinks_tally: Tally, history: History, isolated: bool = False
 ) -> str | NoPointLeft:
     """The loop alone, in this process. Returns why it stopped."""
     plan, setup = divide(problem.with_swarm_for(1))
-    with contextlib.closing(InlineExecutor(setup)) as executor:
-        return Loop(plan, executor, sink, history or History(), sinks_tally).run()
+    with contextlib.closing(InlineExecutor(setup, isolated)) as executor:
+        return Loop(plan, executor, sink, history, sinks_tally).run()
 
 
 class _Driver:
@@ -108,7 +108,7 @@ class _Driver:
                 stack.enter_context(
                     guarded_children(lambda: self._interrupts.signal_number is not None)
                 )
-            return run_inline(self._problem, self._recorder, self._history(), self._recorder.tally)
+            return run_inline(self._problem, self._recorder, self._recorder.tally, self._history())
 
         from rdim_dist.engine import cluster, remote
 

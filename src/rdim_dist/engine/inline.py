@@ -12,9 +12,11 @@ _ANYWHERE = contextlib.nullcontext()
 
 
 class InlineExecutor:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, isolated: bool = False) -> None:
+        """`isolated` evaluates in a child process, so that a crash is only a failure."""
         self._evaluator = Evaluator(setup, interruptible=True)
-        self._takes_groups = setup.takes_groups
+        self._takes_groups = setup.takes_groups and not isolated
+        self._isolated = isolated
         self._folder = setup.objective.folder
         self._worker = (socket.gethostname(), os.getpid())
         self._task: Task | None = None
@@ -40,9 +42,8 @@ class InlineExecutor:
             if self._takes_groups:
                 measured = self._evaluator.group(task.ids, task.rows, task.attempt)
             else:
-                measured = gather(
-                    [self._evaluator.one(task.ids.item(), task.rows[0], task.attempt)]
-                )
+                id_, row = task.ids.item(), task.rows[0]
+                measured = gather([self._evaluator.one(id_, row, task.attempt, self._isolated)])
         return [Done(task, task.measured(measured, self._worker))]
 
     def close(self) -> None:

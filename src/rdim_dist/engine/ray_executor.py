@@ -28,7 +28,7 @@ _WAIT_SECONDS = 0.1
 _CENSUS_SECONDS = 1.0
 _NO_NODE_SECONDS = 60.0
 
-_NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
+NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
 
 
 @dataclass(slots=True)
@@ -111,7 +111,7 @@ class RayExecutor:
         rest = flight.task.part(slice(flight.reported, flight.kept))
         if not len(rest.ids):
             return []
-        if isinstance(error, _NODE_LOST):
+        if isinstance(error, NODE_LOST):
             self._counted = -math.inf
             return [Undone(rest, "node lost", "its node was lost, again and again")]
         if isinstance(error, exceptions.OutOfMemoryError):

@@ -9,23 +9,13 @@ from rdim_dist.errors import InputError
 from rdim_dist.objectives.contract import Attempt, Function, Objective
 from rdim_dist.space import Space
 
-FUNCTIONS = range(1, 31)
-DIMENSIONS = (10, 30, 50, 100)
-
 
 class Cec2014(Objective):
     vectorized = True
 
     def __init__(self, function: int, dim: int) -> None:
-        mistakes = []
-        if isinstance(function, bool) or function not in FUNCTIONS:
-            mistakes.append(f"function must be a whole number from 1 to 30, got {function!r}.")
-        if dim not in DIMENSIONS:
-            mistakes.append(f"dim must be 10, 30, 50 or 100, got {dim!r}.")
-        if mistakes:
-            raise InputError(f"cec2014: {' '.join(mistakes)}")
         _require_minionpy()
-        self.function, self.dim = int(function), int(dim)
+        self.function, self.dim = function, dim
         self.space = Space.vector([(-100.0, 100.0)] * self.dim)
         self.optimum = 100.0 * self.function
 

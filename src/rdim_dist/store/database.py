@@ -79,6 +79,13 @@ def set_meta(connection: sqlite3.Connection, meta: Mapping[str, Any]) -> None:
     connection.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)
 
 
+def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
+    with explained(path):
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise damaged(path, " ".join(verdict.split()))
+
+
 def damaged(path: Path, reason: object) -> InputError:
     return InputError(f"{path} is damaged: {reason}. Restore it from a copy. Nothing was changed.")
 

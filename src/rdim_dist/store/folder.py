@@ -9,7 +9,7 @@ from rdim_dist.config import yaml_text
 from rdim_dist.config.problem import Problem, config_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
-from rdim_dist.store import layout
+from rdim_dist.store import layout, settings
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.writer import RunWriter, refuse_taken
 
@@ -29,22 +29,12 @@ def reopen(writer: RunWriter, problem: Problem) -> None:
     (writer.folder / "result.json").unlink(missing_ok=True)
 
 
-def stored_document(reader: RunReader, settings: Mapping[str, Any]) -> Document:
-    """The run's config, which the user may have edited, with `settings` on top."""
-    folder = reader.folder.absolute()
-    if (folder / "config.yaml").exists():
-        document = Document.read(reader.folder / "config.yaml")
-    else:
-        document = Document.parse(reader.meta["config"], str(reader.folder / "run.db"), folder)
-    code, relative = document.get("objective", "folder"), reader.meta.get("objective_folder")
-    if isinstance(code, str) and relative and not (folder / code).is_dir():
-        # The project and its runs may have moved together.
-        moved = (folder / relative).resolve()
-        if moved.is_dir():
-            document.data["objective"]["folder"] = str(moved)
-    if "output" in settings:
-        document.mistake(("output",), "cannot change on resume. Move the folder instead.")
-    document.override({**settings, "output": str(folder)})
+def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:
+    folder = reader.folder
+    document = settings.read_back(folder / "config.yaml", reader.meta["config"], folder / "run.db")
+    if isinstance(objective := document.get("objective"), dict):
+        settings.follow_move(objective, folder, reader.meta.get("objective_folder"))
+    settings.override(document, changes, folder.absolute())
     return document
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from rdim_dist.config import yaml_text
 from rdim_dist.store import layout
-from rdim_dist.store.database import WriterLock, damaged, explained
+from rdim_dist.store.database import WriterLock, check_integrity, damaged, explained
 from rdim_dist.store.records import Evaluations, History, Round
 from rdim_dist.store.tally import Tally
 
@@ -56,9 +56,7 @@ class RunReader:
         return self.meta.get("stop_reason") or ("running" if self.live else "killed")
 
     def check_integrity(self) -> None:
-        (verdict,) = self._rows("PRAGMA quick_check(1)")[0]
-        if verdict != "ok":
-            raise damaged(self._path, " ".join(verdict.split()))
+        check_integrity(self._connection, self._path)
 
     def pages(self, by_id: bool = False) -> Iterator[Evaluations]:
         """In order of arrival or of id. No lock is held between pages, to let the writer go on."""

@@ -14,6 +14,8 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.study.results import CURVE_POINTS, ZERO_ERROR, Measure, Results, Run
 
 MAX_PANELS = 60
+_FIRST_POINTS = CURVE_POINTS // 10
+"""Of a curve. They mostly show how bad random points are, and would flatten the rest."""
 _QUARTILES = (0.25, 0.5, 0.75)
 _COLOURS = colormaps["tab10"]
 _DASHES: tuple[LineStyleType, ...] = ("-", "--", ":", "-.")
@@ -23,7 +25,7 @@ def convergence(results: Results) -> Figure:
     """The median over the runs of the best so far, within its quartiles."""
     figure = _figure(results)
     for axes, problem, measure in _panels(figure, results):
-        drawn = []
+        drawn, later = [], []
         for index, algorithm in enumerate(results.algorithms):
             if runs := results.runs_of(algorithm, problem):
                 counts = np.linspace(0, max(run.nfev for run in runs), CURVE_POINTS + 1)
@@ -35,7 +37,10 @@ def convergence(results: Results) -> Figure:
                 axes.plot(counts, median, color=_colour(index), linestyle=_dash(index), lw=1.3)
                 axes.fill_between(counts, low, high, color=_colour(index), alpha=0.12, lw=0)
                 drawn.append(median)
+                later += [band[_FIRST_POINTS:] for band in (low, high)]
         _choose_scale(axes, drawn)
+        if axes.get_yscale() == "linear":
+            _zoom(axes, later)
         axes.set_xlabel("evaluations")
         axes.ticklabel_format(axis="x", scilimits=(0, 4))
     lines = [
@@ -118,6 +123,13 @@ def _choose_scale(axes: Axes, drawn: list[FloatArray]) -> None:
     values = values[~np.isnan(values)]
     if len(values) and values.max() > 10 * values.min() > 0:
         axes.set_yscale("log")
+
+
+def _zoom(axes: Axes, kept: list[FloatArray]) -> None:
+    values = np.concatenate([[], *kept])
+    values = values[~np.isnan(values)]
+    if len(values) and (margin := np.ptp(values) / 20) > 1e-12 * np.abs(values).max():
+        axes.set_ylim(values.min() - margin, values.max() + margin)
 
 
 def _colour(index: int) -> tuple[float, float, float]:

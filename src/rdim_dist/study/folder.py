@@ -11,7 +11,16 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
-from rdim_dist.store.database import Format, WriterLock, damaged, explained, set_meta, write_text
+from rdim_dist.store import settings
+from rdim_dist.store.database import (
+    Format,
+    WriterLock,
+    check_integrity,
+    damaged,
+    explained,
+    set_meta,
+    write_text,
+)
 from rdim_dist.study.plan import Plan
 from rdim_dist.study.results import Cell, Measure, Results, Run
 
@@ -57,24 +66,16 @@ def load(folder: Path) -> Results:
     return Results(algorithms, problems, data["seeds"], [stored[c] for c in cells if c in stored])
 
 
-def stored_document(folder: Path, settings: Mapping[str, Any]) -> Document:
-    """The study's file, which the user may have edited, with `settings` on top."""
+def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
     with _reading(folder) as connection:
         text, nearby = _meta(connection, "config"), dict(_meta(connection, "folders"))
-    if (folder / CONFIG_NAME).exists():
-        document = Document.read(folder / CONFIG_NAME)
-    else:
-        document = Document.parse(text, str(folder / STUDY.file_name), folder.absolute())
+    document = settings.read_back(folder / CONFIG_NAME, text, folder / STUDY.file_name)
     problems = document.get("problems")
     for entry in problems if isinstance(problems, list) else []:
-        # The project and its studies may have moved together.
         with contextlib.suppress(KeyError, TypeError):
-            code = entry["objective"]["folder"]
-            if not Path(code).is_dir() and (folder / nearby[code]).is_dir():
-                entry["objective"]["folder"] = str((folder / nearby[code]).resolve())
-    if "output" in settings:
-        document.mistake(("output",), "cannot change on resume. Move the folder instead.")
-    document.override({**settings, "output": str(folder)})
+            objective = entry["objective"]
+            settings.follow_move(objective, folder, nearby[objective["folder"]])
+    settings.override(document, changes, folder)
     return document
 
 
@@ -98,10 +99,7 @@ class StudyWriter:
                 STUDY.create(folder, lambda connection: set_meta(connection, meta))
             self._connection = stack.enter_context(contextlib.closing(STUDY.open(folder)))
             with _explained(folder), self._connection:
-                if (verdict := self._connection.execute("PRAGMA quick_check").fetchone()) != (
-                    "ok",
-                ):
-                    raise damaged(self._path, verdict[0])
+                check_integrity(self._connection, self._path)
                 self.changed_problems = self._define(plan, data)
                 """Those whose code or data is not as it was when their runs were stored."""
                 set_meta(self._connection, meta)
@@ -155,25 +153,20 @@ class StudyWriter:
 def _definitions(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for algorithm in plan.config.algorithms:
         options = algorithm.options().model_dump(mode="json")
-        settings = {"name": algorithm.name, "swarm_size": algorithm.swarm_size}
-        yield "algorithm", algorithm.title, settings | options
+        own = {"name": algorithm.name, "swarm_size": algorithm.swarm_size}
+        yield "algorithm", algorithm.title, own | options
     for entry in json.loads(json.dumps(data["problems"])):
         label = entry["label"]
         objective = {k: v for k, v in entry["objective"].items() if k not in ("folder", "keep")}
         problem = plan.problems[label][1]
-        settings = {key: entry.get(key) for key in ("space", "direction", "initial")}
-        yield (
-            "problem",
-            label,
-            settings
-            | {
-                "objective": objective,
-                "budget": plan.budget(label),
-                "evaluation.cache": plan.config.evaluation.cache,
-                "variables": problem.space.names if problem.space.named else None,
-                "fingerprint": problem.objective.fingerprint(),
-            },
-        )
+        definition = {key: entry.get(key) for key in ("space", "direction", "initial")} | {
+            "objective": objective,
+            "budget": plan.budget(label),
+            "evaluation.cache": plan.config.evaluation.cache,
+            "variables": problem.space.names if problem.space.named else None,
+            "fingerprint": problem.objective.fingerprint(),
+        }
+        yield "problem", label, definition
 
 
 def _relative_folders(plan: Plan) -> dict[str, str]:

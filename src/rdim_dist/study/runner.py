@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from rdim_dist.config.problem import Problem
 from rdim_dist.engine.driver import guarded_children, run_inline
 from rdim_dist.engine.interrupts import Interrupts
 from rdim_dist.errors import RunError
-from rdim_dist.store.records import Evaluations, Record
+from rdim_dist.store.records import Evaluations, History, Record
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.study.folder import StudyWriter
@@ -19,12 +21,16 @@ from rdim_dist.study.results import CURVE_POINTS, Cell, Run
 
 
 def make_runs(
-    plan: Plan, writer: StudyWriter, cells: Iterable[Cell], on_run: Callable[[Run], None]
+    plan: Plan,
+    writer: StudyWriter,
+    cells: Iterable[Cell],
+    on_run: Callable[[Run], None],
+    cleanup: contextlib.ExitStack,
 ) -> int | None:
-    """Returns the number of the signal, if one cut the work short."""
+    """Returns the number of the signal, if one cut the work short. Ray stops with `cleanup`."""
     with Interrupts() as interrupts:
         try:
-            with contextlib.closing(_as_they_end(plan, cells, interrupts)) as ended:
+            with contextlib.closing(_as_they_end(plan, cells, interrupts, cleanup)) as ended:
                 for cell, outcome in ended:
                     if isinstance(outcome, RunError):
                         outcome = Run(cell, None, failure=str(outcome))
@@ -38,14 +44,16 @@ def make_runs(
 
 
 def _as_they_end(
-    plan: Plan, cells: Iterable[Cell], interrupts: Interrupts
+    plan: Plan, cells: Iterable[Cell], interrupts: Interrupts, cleanup: contextlib.ExitStack
 ) -> Generator[tuple[Cell, Run | RunError]]:
     config = plan.config
     problems: Iterator[tuple[Cell, Problem]] = ((cell, plan.problem(cell)) for cell in cells)
     if config.execution.backend == "ray":
+        from rdim_dist.engine.cluster import connect
         from rdim_dist.engine.spread import spread
 
-        yield from spread(one_run, problems, config.execution, config.evaluation)
+        connection = cleanup.enter_context(connect(config.execution, config.evaluation))
+        yield from spread(one_run, problems, connection, config.execution, config.evaluation)
         return
 
     def is_interrupted() -> bool:
@@ -53,14 +61,16 @@ def _as_they_end(
 
     with guarded_children(is_interrupted):
         for cell, problem in problems:
-            yield cell, one_run(problem, is_interrupted)
+            yield cell, one_run(problem, is_interrupted=is_interrupted)
 
 
-def one_run(problem: Problem, is_interrupted: Callable[[], bool] = bool) -> Run:
+def one_run(
+    problem: Problem, isolated: bool = False, is_interrupted: Callable[[], bool] = bool
+) -> Run:
     """Its cell holds the algorithm's name and no problem, as only the study knows the labels."""
     config, started = problem.config, time.perf_counter()
     sink = _Curve(Tally(config.direction), config.stop.evaluations or 1, is_interrupted)
-    stopped = run_inline(problem, sink)
+    stopped = run_inline(problem, sink, sink.tally, History(), isolated)
     tally, best = sink.tally, sink.tally.best
     cell = Cell(config.algorithm.name, "", config.seed or 0)
     run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
@@ -88,11 +98,20 @@ class _Curve:
         self._is_interrupted = is_interrupted
 
     def record(self, record: Record) -> None:
-        if isinstance(record, Evaluations):
-            self.tally.add(record)
+        if not isinstance(record, Evaluations):
+            return
+        parts = [record]
+        if self._share(record.ids.item(0)) != self._share(record.ids.item(-1)):
+            # The best of a vectorized batch would hide the improvements on the way to it.
+            shares = np.array([self._share(id_) for id_ in record.ids.tolist()])
+            parts = [record.take(np.flatnonzero(shares == share)) for share in np.unique(shares)]
+        for part in parts:
+            self.tally.add(part)
             if (best := self.tally.best) is not None and not best.violation:
-                share = math.ceil((best.id + 1) * CURVE_POINTS / self._budget)
-                self.steps[share] = (best.id + 1, best.value)
+                self.steps[self._share(best.id)] = (best.id + 1, best.value)
+
+    def _share(self, id_: int) -> int:
+        return math.ceil((id_ + 1) * CURVE_POINTS / self._budget)
 
     def notice(self, message: str) -> None:
         """The loop's advice is on workers, of which such a run has one."""

@@ -135,6 +135,8 @@ def _problem_notes(results: Results, comparison: Comparison) -> list[str]:
         )
     if any(test.sign == "?" for test in comparison.rank_sums.values()):
         notes.append("?: too few runs for the test to show anything. Use at least 4 seeds.")
+    if troubled := sum(run.nfail for run in results.runs if run.value is not None):
+        notes.append(f"Failed evaluations in runs that found a value: {troubled:,}. See runs.csv.")
     if failed := [run for run in results.runs if run.value is None]:
         algorithm, problem, seed = failed[0].cell
         reason = failed[0].failure.strip().rpartition("\n")[2]

@@ -1,0 +1,28 @@
+"""The settings with which a run or a study is resumed."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rdim_dist.config.reader import Document
+
+
+def read_back(file: Path, stored_text: str, database: Path) -> Document:
+    """The folder's own file, which the user may have edited, or else the store's copy of it."""
+    if file.exists():
+        return Document.read(file)
+    return Document.parse(stored_text, str(database), file.parent.absolute())
+
+
+def follow_move(objective: dict[str, Any], folder: Path, relative: str | None) -> None:
+    """The code may have moved together with `folder`, from which it was at `relative`."""
+    code = objective.get("folder")
+    is_gone = isinstance(code, str) and not (folder / code).is_dir()
+    if is_gone and relative and (folder / relative).is_dir():
+        objective["folder"] = str((folder / relative).resolve())
+
+
+def override(document: Document, settings: Mapping[str, Any], folder: Path) -> None:
+    if "output" in settings:
+        document.mistake(("output",), "cannot change on resume. Move the folder instead.")
+    document.override({**settings, "output": str(folder)})
