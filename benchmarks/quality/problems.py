@@ -152,7 +152,8 @@ def two_wells(rng):
         x = signs * x - shift
         return (x**4 / 2 - 8 * x**2 + 2.5 * x + 39.16616570377141).sum()
 
-    return Case(CUBE, cost)
+    # Rounding can put the cost a hair below 0.
+    return Case(CUBE, cost, lambda x: max(cost(x), 0.0))
 
 
 def rms_error(rng):
