@@ -55,7 +55,7 @@ class Format:
         with explained(path):
             # Readers ask for write access too, to roll back what a killed writer left half done.
             connection = sqlite3.connect(
-                f"{path.as_uri()}?mode=rw", _BUSY_SECONDS, uri=True, check_same_thread=False
+                f"{path.as_uri()}?mode=rw", timeout=_BUSY_SECONDS, uri=True, check_same_thread=False
             )
             try:
                 connection.execute("PRAGMA trusted_schema = OFF")
