@@ -1,5 +1,6 @@
 """The real command against a real cluster of several nodes."""
 
+import contextlib
 import http.server
 import os
 import shutil
@@ -11,6 +12,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import rdim_dist
@@ -54,6 +56,19 @@ def test_joins_and_leaves_the_cluster_running(tmp_path, cluster, client_port, fo
     assert "workers 4" in done.stderr
     assert trace(tmp_path / "out") == unbroken(tmp_path)
     assert cluster.remaining_processes_alive()
+
+
+def test_a_client_server_that_dies_at_birth_is_started_again(tmp_path, cluster, client_port):
+    proxy = psutil.Process(cluster.head_node.all_processes["ray_client_server"][0].process.pid)
+    earlier = set(proxy.children())
+    with launch("run", project(tmp_path), "--address", f"ray://127.0.0.1:{client_port}") as process:
+        while not (born := set(proxy.children()) - earlier):
+            assert process.poll() is None, process.communicate()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            born.pop().kill()
+        _, said = process.communicate()
+    assert process.returncode == 0, said
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
 
 
 def test_custom_resource_limits_the_workers(tmp_path, cluster):

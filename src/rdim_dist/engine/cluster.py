@@ -17,6 +17,8 @@ from rdim_dist.errors import InputError, RunError
 from rdim_dist.objectives.process_tree import ProcessTree
 
 _PROBE_SECONDS = 5
+_CLIENT_ATTEMPTS = 4
+"""The server that Ray forks for each ray:// client sometimes dies at birth, of a race in gRPC."""
 # Ray's ports speak gRPC, so they answer this with a frame of settings (RFC 9113, section 3.4).
 _HTTP2_SETTINGS = b"\x04"
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _HTTP2_SETTINGS + bytes(5)
@@ -113,16 +115,20 @@ def _reachable(address: str) -> str:
 
 
 def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) -> None:
-    try:
-        with ray_private.process_state_kept():
-            ray.init(
-                address,
-                logging_level=logging.ERROR,
-                runtime_env=execution.runtime_env or None,
-                **options,
-            )
-    except Exception as error:
-        raise RunError(_explain(address, error)) from None
+    for attempt in range(1, _CLIENT_ATTEMPTS + 1):
+        try:
+            with ray_private.process_state_kept():
+                ray.init(
+                    address,
+                    logging_level=logging.ERROR,
+                    runtime_env=execution.runtime_env or None,
+                    **options,
+                )
+            return
+        except Exception as error:
+            if attempt == _CLIENT_ATTEMPTS or not isinstance(error, ConnectionAbortedError):
+                raise RunError(_explain(address, error)) from None
+            _shut_down()
 
 
 def _explain(address: str, error: Exception) -> str:
@@ -142,6 +148,8 @@ def _explain(address: str, error: Exception) -> str:
         return f"cannot join Ray at {address}: {text} {remedy}"
     if "ray[client]" in lowered:
         return f"{address} needs Ray's client. Install rdim-dist with the extra [client]."
+    if address.startswith("ray://"):
+        return f"cannot join Ray at {address}: {text.rstrip('.')}. Try again, or use a Ray Job."
     return (
         f"cannot join Ray at {address}: {text.rstrip('.')}. With host:port, this machine must "
         "be a node of the cluster; from elsewhere use ray://host:10001 or a Ray Job."
