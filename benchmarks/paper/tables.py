@@ -177,7 +177,7 @@ def short(number):
 
 def rebuilt(page):
     studies = {study: load(study) for study in PROBLEMS}
-    d30 = studies["cec2014-d30"]
+    d30, cited = studies["cec2014-d30"], lshade_means(page)
     builders = {
         "coverage": lambda: coverage(studies),
         "networks": lambda: networks(studies["networks"]),
@@ -185,8 +185,8 @@ def rebuilt(page):
         "steps": lambda: steps(studies["ablation"]),
         "readings": lambda: against(d30, ["rdim-pso", "rdim-pso-c1", "pso-nv"]),
         "plus": lambda: against(d30, ["rdim-plus", "rdim-pso", "cso"]),
-        "lshade": lambda: lshade(d30, lshade_means(page)),
-        "means-d30": lambda: means(d30, {"L-SHADE": lshade_means(page)}),
+        "lshade": lambda: lshade(d30, cited),
+        "means-d30": lambda: means(d30, {"L-SHADE": cited}),
     }
     for dim in published.SIGNS:
         builders[f"ranking-d{dim}"] = lambda dim=dim: ranking(studies[f"cec2014-d{dim}"], dim)

@@ -46,6 +46,11 @@ def test_bad_arguments_are_named_together(function):
         builtin.build("cec2014", {"function": function, "dim": 7}, Path())
 
 
+def test_a_function_left_empty_is_named_with_the_other_mistake():
+    with pytest.raises(InputError, match=r"from 1 to 30\.\n.*10, 30, 50 or 100, got 7"):
+        builtin.build("cec2014", {"function": None, "dim": 7}, Path())
+
+
 def test_a_missing_package_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(cec2014, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install minionpy"):

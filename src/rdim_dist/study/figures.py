@@ -118,16 +118,20 @@ def _plotted(values: FloatArray, measure: Measure) -> FloatArray:
     return np.where(np.abs(values) < 1e300, values, np.nan)
 
 
+def _numbers(series: list[FloatArray]) -> FloatArray:
+    values = np.concatenate([[], *series])
+    numbers: FloatArray = values[~np.isnan(values)]
+    return numbers
+
+
 def _choose_scale(axes: Axes, drawn: list[FloatArray]) -> None:
-    values = np.concatenate([[], *drawn])
-    values = values[~np.isnan(values)]
+    values = _numbers(drawn)
     if len(values) and values.max() > 10 * values.min() > 0:
         axes.set_yscale("log")
 
 
 def _zoom(axes: Axes, kept: list[FloatArray]) -> None:
-    values = np.concatenate([[], *kept])
-    values = values[~np.isnan(values)]
+    values = _numbers(kept)
     if len(values) and (margin := np.ptp(values) / 20) > 1e-12 * np.abs(values).max():
         axes.set_ylim(values.min() - margin, values.max() + margin)
 

@@ -145,7 +145,7 @@ def rank_correlation(first: FloatArray, second: FloatArray) -> float:
 
 
 def of_objective(
-    fitters: list[Fitter], gaps: FloatArray, warp: float, squares: bool = True
+    fitters: list[Fitter], gaps: FloatArray, warp: float, squares: bool
 ) -> tuple[list[Model], float]:
     """Models, by how well they order the better half of the points; and the first one's skill."""
     half = max(len(gaps) // 2, 8)
