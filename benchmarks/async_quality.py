@@ -8,8 +8,8 @@ import sys
 import numpy as np
 
 from benchmarks.simulated import SimulatedExecutor, problem_of
-from rdim_dist.engine.loop import Loop
-from rdim_dist.engine.plan import divide
+from rdim_dist.search.loop import Loop
+from rdim_dist.search.plan import divide
 from rdim_dist.store.records import Evaluations, History, Record
 
 DIM, WORKERS, BUDGET, SEEDS = 10, 16, 2000, range(10)

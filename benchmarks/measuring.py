@@ -9,8 +9,8 @@ import numpy as np
 import ray
 
 import rdim_dist
+from rdim_dist.cluster import cluster
 from rdim_dist.config.schema import EvaluationSection, ExecutionSection
-from rdim_dist.engine import cluster
 
 
 @contextlib.contextmanager
@@ -21,7 +21,7 @@ def warm_ray(slots: int) -> Iterator[None]:
     def warm_up() -> None:
         import time
 
-        import rdim_dist.engine.worker  # noqa: F401
+        import rdim_dist.cluster.worker  # noqa: F401
 
         time.sleep(1)
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from rdim_dist.api.arguments import document_of
 from rdim_dist.config.problem import Problem, resolve
-from rdim_dist.engine.evaluator import Measured
-from rdim_dist.engine.executor import Done, Task, Undone
+from rdim_dist.evaluation.evaluator import Measured
 from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.search.executor import Done, Task, Undone
 
 
 def problem_of(bounds: Any, algorithm: str, **arguments: Any) -> Problem:

@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from rdim_dist.config.problem import Problem
-from rdim_dist.engine.recorder import Ending
+from rdim_dist.driver.recorder import Ending
 from rdim_dist.store.tally import Tally
 
 if TYPE_CHECKING:

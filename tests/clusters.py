@@ -4,7 +4,7 @@ import contextlib
 
 from ray.cluster_utils import Cluster
 
-from rdim_dist.engine import ray_private
+from rdim_dist.cluster import ray_private
 
 
 @contextlib.contextmanager

@@ -28,7 +28,7 @@ def started_ray():
     """Ray, already started in this process, with 4 CPUs. Runs join it."""
     import ray
 
-    from rdim_dist.engine import ray_private
+    from rdim_dist.cluster import ray_private
 
     with ray_private.loopback_only():
         ray.init("local", num_cpus=4, include_dashboard=False, resources=ray_private.NO_TPU_PROBE)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import rdim_dist
 from rdim_dist.objectives.cec2014 import Cec2014
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 FUNCTIONS = (8, 10, 15)
 

@@ -8,7 +8,7 @@ from scoring import BOUND
 from rdim_dist.algorithms import ranking, registry
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.algorithms.plus.parts import Parts
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 DURATION_SPREAD = 1.0
 """Of the logarithm: the slowest of 16 evaluations takes about six times the median."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 from rdim_dist.objectives import builtin
-from rdim_dist.space import Space, Variable
+from rdim_dist.problem.space import Space, Variable
 
 DIM = 10
 CUBE = Space.vector([(-5.0, 5.0)] * DIM)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 
 from rdim_dist.algorithms.ranking import Scores
 from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 GENERATIONS_WITHOUT_BUDGET = 250
 

@@ -8,7 +8,7 @@ import numpy as np
 from rdim_dist.algorithms.contract import Algorithm, OptionsT, Told
 from rdim_dist.algorithms.ranking import WORST, Scores, best_index, better
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 WIDTH = 2.0
 """Of the box, along every coordinate."""

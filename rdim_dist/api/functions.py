@@ -15,8 +15,8 @@ from rdim_dist.api.arguments import document_of
 from rdim_dist.api.results import as_callback, result_of
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
-from rdim_dist.engine import driver
-from rdim_dist.engine.recorder import Display
+from rdim_dist.driver import driver
+from rdim_dist.driver.recorder import Display
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.known_constraints import KnownConstraints
 from rdim_dist.objectives.python import PythonCallable

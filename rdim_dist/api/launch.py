@@ -8,8 +8,8 @@ from typing import Any
 
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
-from rdim_dist.engine import driver
-from rdim_dist.engine.recorder import Callback, Display, Ending
+from rdim_dist.driver import driver
+from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader

@@ -12,13 +12,13 @@ from rdim_dist.algorithms.registry import DEFAULT
 from rdim_dist.api.arguments import document_of
 from rdim_dist.api.results import as_result
 from rdim_dist.config.problem import resolve
-from rdim_dist.engine import returned
-from rdim_dist.engine.evaluator import Timed, gather
-from rdim_dist.engine.executor import Task
-from rdim_dist.engine.plan import divide
-from rdim_dist.engine.proposer import Proposer
 from rdim_dist.errors import InputError
+from rdim_dist.evaluation import returned
+from rdim_dist.evaluation.evaluator import Timed, gather
 from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.search.executor import Task
+from rdim_dist.search.plan import divide
+from rdim_dist.search.proposer import Proposer
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from rdim_dist.engine.recorder import Callback, Display, Ending
-from rdim_dist.engine.returned import MALFORMED
+from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
+from rdim_dist.evaluation.returned import MALFORMED
 from rdim_dist.store import table
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.result import stored_result

@@ -10,7 +10,7 @@ def run(
     """Optimize as CONFIG says."""
     from rdim_dist.api.launch import read_problem
     from rdim_dist.cli.terminal import follow
-    from rdim_dist.engine import driver
+    from rdim_dist.driver import driver
 
     settings = options.settings(assignments, output, address)
     follow(lambda display: driver.start(read_problem(config, settings), display))

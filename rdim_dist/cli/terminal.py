@@ -11,7 +11,7 @@ from typing import NoReturn
 import typer
 
 from rdim_dist.cli.summary import near, print_summary
-from rdim_dist.engine.recorder import Display, Ending
+from rdim_dist.driver.recorder import Display, Ending
 from rdim_dist.progress import Progress
 
 

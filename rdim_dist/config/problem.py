@@ -24,7 +24,7 @@ from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import Objective
 from rdim_dist.objectives.known_constraints import KnownConstraints
 from rdim_dist.objectives.python import MissingModuleError, PythonSource
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 
 @dataclass(frozen=True)

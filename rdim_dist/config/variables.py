@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from rdim_dist.config.fields import AnyCase, Count, Number, Section, brief, refuse
 from rdim_dist.config.yaml_text import as_written, plain
-from rdim_dist.space import Label, Space, Variable
+from rdim_dist.problem.space import Label, Space, Variable
 
 MAX_VARIABLES = 10_000
 MAX_WHOLE = 1e15

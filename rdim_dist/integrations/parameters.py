@@ -9,7 +9,7 @@ import numpy as np
 from rdim_dist.config.reader import Document
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.space import Label
+from rdim_dist.problem.space import Label
 
 
 class Parameters:

@@ -7,7 +7,7 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.contract import Attempt, Function, Objective
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 
 class Cec2014(Objective):

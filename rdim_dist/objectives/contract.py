@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.contract import Attempt, Function
-from rdim_dist.space import Argument
+from rdim_dist.problem.space import Argument
 
 EQUALITY_TOLERANCE = 1e-8
 """Relative to the value to be met, where that is above 1."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.objectives.contract import Function, Objective
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 WEIGHT_BOUND = 5.0
 # Rows are taken in blocks whose activations stay in the processor's cache.

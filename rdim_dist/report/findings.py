@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.api.launch import PASSED_FUNCTION
-from rdim_dist.engine import advice
+from rdim_dist.problem.space import Variable
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import apart, counted, share
-from rdim_dist.space import Variable
+from rdim_dist.search import advice
 from rdim_dist.store.result import UNFINISHED
 
 NEAR_A_BOUND = 0.01

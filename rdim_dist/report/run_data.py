@@ -15,8 +15,8 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.problem.space import Space
 from rdim_dist.report.failures import Failures
-from rdim_dist.space import Space
 from rdim_dist.store.reader import RunReader, Span
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Entry, Tally

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rdim_dist.config import yaml_text
+from rdim_dist.problem.space import Variable
 from rdim_dist.report import findings
 from rdim_dist.report.prediction_figure import predictions
 from rdim_dist.report.progress_figures import convergence, diversity
@@ -13,7 +14,6 @@ from rdim_dist.report.run_data import RunData
 from rdim_dist.report.variable_figure import drawn_variables, variables
 from rdim_dist.report.wording import exact, shortened
 from rdim_dist.report.worker_figure import workers
-from rdim_dist.space import Variable
 from rdim_dist.store.result import STOP_REASONS
 
 _MAX_CAUSES = 20

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from rdim_dist.problem.space import Variable
 from rdim_dist.report import style
 from rdim_dist.report.findings import bound_note
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.style import ValueAxis
 from rdim_dist.report.wording import exact
-from rdim_dist.space import Variable
 
 MAX_PANELS = 30
 _MAX_FITTED_PANELS = 16

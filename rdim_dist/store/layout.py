@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.space import Space, Variable
+from rdim_dist.problem.space import Space, Variable
 from rdim_dist.store.database import Format
 from rdim_dist.store.records import PLAIN, Evaluations, Note
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.tally import Entry, Tally
 

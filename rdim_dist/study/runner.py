@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from rdim_dist.config.problem import Problem
-from rdim_dist.engine.driver import guarded_children, run_inline
-from rdim_dist.engine.interrupts import Interrupts
+from rdim_dist.driver.driver import guarded_children, run_inline
+from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.errors import RunError
 from rdim_dist.store.records import Evaluations, History, Record
 from rdim_dist.store.result import result_data
@@ -49,8 +49,8 @@ def _as_they_end(
     config = plan.config
     problems: Iterator[tuple[Cell, Problem]] = ((cell, plan.problem(cell)) for cell in cells)
     if config.execution.backend == "ray":
-        from rdim_dist.engine.cluster import connect
-        from rdim_dist.engine.spread import spread
+        from rdim_dist.cluster.cluster import connect
+        from rdim_dist.cluster.spread import spread
 
         connection = cleanup.enter_context(connect(config.execution, config.evaluation))
         yield from spread(one_run, problems, connection, config.execution, config.evaluation)

@@ -5,7 +5,7 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.algorithms.ranking import score
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 
 def build(name, dim=3, size=8, budget=200, seed=1, **options):

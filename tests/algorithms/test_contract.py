@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.ranking import best_index, score
 from rdim_dist.errors import InputError
-from rdim_dist.space import Space, Variable
+from rdim_dist.problem.space import Space, Variable
 from tests.algorithms.driving import build, run, sphere, tell
 
 AWKWARD = {

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import rdim_dist
+from rdim_dist.problem.space import Variable
 from rdim_dist.report import findings, run_data
 from rdim_dist.report.run_data import read_run
-from rdim_dist.space import Variable
 from rdim_dist.store import reader
 from rdim_dist.store.records import Note
 from tests import running

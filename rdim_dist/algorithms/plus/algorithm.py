@@ -10,7 +10,7 @@ from rdim_dist.algorithms.plus.guided import Guided
 from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.population import Population
 from rdim_dist.arrays import FloatArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 SMALLEST_DEFAULT_BATCH = 8
 GUIDED_PER_DIM = 1000

@@ -14,7 +14,7 @@ from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.region import FIRST_WIDTH
 from rdim_dist.algorithms.plus.search import Search
 from rdim_dist.arrays import FloatArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 SMALLEST_PLAN = 4
 LARGEST_DESIGN = 50

@@ -8,7 +8,7 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 MEMORY = 6
 ELITE = 0.11

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rdim_dist.arrays import BoolArray, FloatArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 FIRST_WIDTH = 0.3
 WIDTHS = (1e-15, 0.6)

@@ -16,7 +16,7 @@ from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Learner, Surrogate
 from rdim_dist.algorithms.plus.sweep import Sweep
 from rdim_dist.arrays import FloatArray
-from rdim_dist.space import Box
+from rdim_dist.problem.space import Box
 
 TRUSTED_SKILL = 0.9
 EXACT_SKILL = 0.999

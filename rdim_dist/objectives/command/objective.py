@@ -17,7 +17,7 @@ from rdim_dist.objectives.command import folders, inputs, process, reading
 from rdim_dist.objectives.command.placeholders import Placeholders
 from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective
 from rdim_dist.objectives.process_tree import ProcessTree
-from rdim_dist.space import Argument, Label, Space
+from rdim_dist.problem.space import Argument, Label, Space
 
 PARAMETERS_FILE = "parameters.json"
 _QUOTED_BYTES = 2000

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.objectives.contract import Attempt
-from rdim_dist.space import Argument, Label, Space
+from rdim_dist.problem.space import Argument, Label, Space
 
 _FORMAT = r"[<>^]?\+?\d*(?:\.\d+)?[deEfgGs]"
 

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from rdim_dist.algorithms.plus import history, process
 from rdim_dist.algorithms.plus.algorithm import RdimPlus, guided_evaluations
 from rdim_dist.algorithms.ranking import best_index, score
-from rdim_dist.space import Space, Variable
+from rdim_dist.problem.space import Space, Variable
 from tests.algorithms.driving import build, run, sphere, tell
 
 

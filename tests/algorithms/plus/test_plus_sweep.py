@@ -5,7 +5,7 @@ from rdim_dist.algorithms.plus.offers import Move, Outcome, Proposal
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.sweep import FIRST_TURNS, FURTHER_TURNS, Sweep
 from rdim_dist.algorithms.ranking import score
-from rdim_dist.space import Space
+from rdim_dist.problem.space import Space
 
 DIM = 4
 CENTRE = np.full(DIM, -0.9)

@@ -12,7 +12,7 @@ import pytest
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import Attempt, EvaluationFailed
-from rdim_dist.space import Space, Variable
+from rdim_dist.problem.space import Space, Variable
 from tests.objectives.processes import is_running
 
 LABEL = "x; y $(z) {gap}"

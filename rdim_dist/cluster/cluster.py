@@ -1,0 +1,156 @@
+"""Starts a private Ray or joins the user's, and says what is wrong when it cannot."""
+
+import contextlib
+import logging
+import math
+import os
+import socket
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import ray
+
+from rdim_dist.cluster import ray_private, resources
+from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.errors import InputError, RunError
+from rdim_dist.evaluation.environment import environment
+from rdim_dist.objectives.process_tree import ProcessTree
+
+_PROBE_SECONDS = 5
+_CLIENT_ATTEMPTS = 4
+"""The server that Ray forks for each ray:// client sometimes dies at birth, of a race in gRPC."""
+# Ray's ports speak gRPC, so they answer this with a frame of settings (RFC 9113, section 3.4).
+_HTTP2_SETTINGS = b"\x04"
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _HTTP2_SETTINGS + bytes(5)
+
+
+class Connection(NamedTuple):
+    workers: int
+    """How many evaluations fit at once now."""
+    is_private: bool
+    """Started for this run, on this machine, so nothing needs shipping."""
+    runtime_env: dict[str, Any]
+    """What is left to ask for with each actor or task, because Ray was started by the user."""
+
+
+@contextlib.contextmanager
+def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Iterator[Connection]:
+    address = execution.address or os.environ.get("RAY_ADDRESS") or "local"
+    is_ours = not ray.is_initialized()
+    is_private = is_ours and address == "local"
+    with contextlib.ExitStack() as stack:
+        if is_private:
+            _start_private(execution, evaluation, stack)
+        elif is_ours:
+            stack.callback(_shut_down)
+            _init(_reachable(address), execution, {})
+        fitting = resources.slots(ray.nodes(), evaluation)
+        if not fitting and (is_private or not execution.autoscale):
+            raise RunError(resources.unmet(ray.nodes(), evaluation, is_private))
+        workers = min(fitting, execution.workers or fitting)
+        yield Connection(workers, is_private, {} if is_ours else execution.runtime_env)
+
+
+def usable_cores() -> int:
+    """Ray's own count ignores CPU affinity and SLURM."""
+    limits = [ray_private.cores_by_quota()]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    if granted.isdigit():
+        limits.append(int(granted))
+    return max(1, min(limits))
+
+
+def _start_private(
+    execution: ExecutionSection, evaluation: EvaluationSection, stack: contextlib.ExitStack
+) -> None:
+    workers = execution.workers
+    cores = math.ceil(workers * evaluation.cpus - 1e-9) if workers else usable_cores()
+    options = {"num_cpus": cores, "resources": ray_private.NO_TPU_PROBE, "include_dashboard": False}
+    stack.enter_context(ray_private.loopback_only())
+    # Ray's agents would outlive a killed driver by a minute. SPT_NOENV keeps their process titles
+    # from overwriting the environment by which the tree finds them.
+    processes = stack.enter_context(ProcessTree())
+    stack.callback(_shut_down)
+    with (
+        environment(processes.marker | {"SPT_NOENV": "1"} | ray_private.WITHOUT_TELEMETRY),
+        ray_private.no_raylet_messages(),
+    ):
+        _init("local", execution, options)
+
+
+def _shut_down() -> None:
+    with ray_private.process_state_kept():
+        ray.shutdown()
+
+
+def _reachable(address: str) -> str:
+    """Ray itself would go on trying for minutes."""
+    if address == "auto":
+        try:
+            address = ray_private.find_running_cluster()
+        except ConnectionError:
+            raise RunError(
+                "address auto: no Ray is running on this machine. Start one with "
+                "`ray start --head`, or use address local."
+            ) from None
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not port.isdigit() or not 0 < int(port) < 2**16 or "/" in host:
+        raise InputError(
+            f"the address must be local, auto, host:port or ray://host:port, got {address!r}."
+        )
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS) as link:
+            if not os.environ.get("RAY_USE_TLS"):
+                link.sendall(_HTTP2_GREETING)
+                if link.recv(9)[3:4] != _HTTP2_SETTINGS:
+                    raise ConnectionError("something else answers there, perhaps the dashboard")
+    except OSError as error:
+        raise RunError(
+            f"cannot reach Ray at {address}: {error.strerror or error}. Check that the cluster is "
+            "up and the port is right (6379 by default, 10001 for ray://), or use address local."
+        ) from None
+    return address
+
+
+def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) -> None:
+    for attempt in range(1, _CLIENT_ATTEMPTS + 1):
+        try:
+            with ray_private.process_state_kept():
+                ray.init(
+                    address,
+                    logging_level=logging.ERROR,
+                    runtime_env=execution.runtime_env or None,
+                    **options,
+                )
+            return
+        except Exception as error:
+            if attempt == _CLIENT_ATTEMPTS or not isinstance(error, ConnectionAbortedError):
+                raise RunError(_explain(address, error)) from None
+            _shut_down()
+
+
+def _explain(address: str, error: Exception) -> str:
+    text = str(error.__cause__ or error)
+    # Some of Ray's errors quote a whole traceback, whose last line says it all.
+    text = text.strip().splitlines()[-1] if "Traceback" in text else " ".join(text.split())
+    lowered = f"{type(error).__name__} {error} {text}".lower()
+    if address == "local":
+        return f"Ray did not start: {text}"
+    if "authenticat" in lowered or "token" in lowered:
+        return (
+            f"Ray at {address} needs its token, which is missing or wrong here. Set RAY_AUTH_TOKEN "
+            "or RAY_AUTH_TOKEN_PATH to the cluster's, and RAY_AUTH_MODE as on the cluster."
+        )
+    if "version" in lowered:
+        remedy = "Install the cluster's versions of Ray and Python here."
+        return f"cannot join Ray at {address}: {text} {remedy}"
+    if "ray[client]" in lowered:
+        return f"{address} needs Ray's client. Install rdim-dist with the extra [client]."
+    if address.startswith("ray://"):
+        return f"cannot join Ray at {address}: {text.rstrip('.')}. Try again, or use a Ray Job."
+    return (
+        f"cannot join Ray at {address}: {text.rstrip('.')}. With host:port, this machine must "
+        "be a node of the cluster; from elsewhere use ray://host:10001 or a Ray Job."
+    )

@@ -1,0 +1,159 @@
+"""Evaluations as Ray tasks, submitted from the actor."""
+
+import itertools
+import math
+import pickle
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+
+import ray
+from ray import exceptions
+
+from rdim_dist.cluster import bootstrap, resources, shipping
+from rdim_dist.cluster.worker import Answer
+from rdim_dist.config.schema import RunConfig
+from rdim_dist.errors import RunError
+from rdim_dist.evaluation.evaluator import Measured
+from rdim_dist.search.executor import Done, Task, Undone
+
+_GROUP_SECONDS = 0.02
+"""Cheap evaluations are grouped up to this much work, against about 1 ms for a task."""
+_SMALLEST_SHARE_SECONDS = 0.002
+"""Less work than this is not worth dividing among workers."""
+_WAIT_SECONDS = 0.1
+_CENSUS_SECONDS = 1.0
+_NO_NODE_SECONDS = 60.0
+
+NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
+
+
+@dataclass(slots=True)
+class _Flight:
+    task: Task
+    reported: int
+    kept: int
+    """The evaluations from `reported` up to here are still the worker's."""
+
+
+class RayExecutor:
+    def __init__(
+        self, run: str, config: RunConfig, takes_groups: bool, notice: Callable[[str], None]
+    ) -> None:
+        self._run = run
+        self._config = config
+        self._takes_groups = takes_groups
+        self._notice = notice
+        self._function = shipping.remote(
+            bootstrap.evaluate, **resources.task_options(config.evaluation)
+        )
+        self._flights: dict[int, _Flight] = {}
+        self._keys = itertools.count()
+        # Results push themselves here; `ray.wait` would cost a pass over all tasks for each.
+        self._inbox: queue.SimpleQueue[tuple[int, Answer | Future[bytes]]] = queue.SimpleQueue()
+        self._mean_seconds = math.inf
+        self._capacity = 0
+        self._counted = -math.inf
+        self._empty_since: float | None = None
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._counted > _CENSUS_SECONDS:
+            self._count_slots()
+        return self._capacity
+
+    def free(self) -> int:
+        execution, limit = self._config.execution, self._capacity
+        if execution.autoscale:
+            # An autoscaler adds nodes only for work that it sees waiting.
+            limit = execution.workers or 2 * limit + 1
+        return max(0, limit - len(self._flights))
+
+    def group_size(self, batch: int) -> int:
+        share = math.ceil(batch / max(1, self._capacity))
+        seconds = max(self._mean_seconds, 1e-7)
+        size = max(share, int(_SMALLEST_SHARE_SECONDS / seconds))
+        return size if self._takes_groups else max(1, min(size, int(_GROUP_SECONDS / seconds)))
+
+    def submit(self, task: Task) -> None:
+        key = next(self._keys)
+        self._flights[key] = _Flight(task, 0, len(task.ids))
+        request = pickle.dumps((self._run, key, task.ids, task.rows, task.attempt, task.isolated))
+        reference = self._function.remote(self._run, "rdim_dist.cluster.worker:evaluate", request)
+        reference.future().add_done_callback(partial(self.hear, key))
+
+    def hear(self, key: int, news: Answer | Future[bytes]) -> None:
+        """A task has ended, or has sent an early answer. Any thread may call this."""
+        self._inbox.put((key, news))
+
+    def collect(self) -> list[Done | Undone]:
+        try:
+            arrivals = [self._inbox.get(timeout=_WAIT_SECONDS)]
+        except queue.Empty:
+            return []
+        arrivals += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        reports: list[Done | Undone] = []
+        for key, news in arrivals:
+            if isinstance(news, Future):
+                reports += self._ended(self._flights.pop(key), news)
+            elif key in self._flights:
+                reports += self._answered(self._flights[key], news)
+        return reports
+
+    def _ended(self, flight: _Flight, future: Future[bytes]) -> list[Done | Undone]:
+        error = future.exception()
+        if error is None:
+            if isinstance(answer := pickle.loads(future.result()), str):
+                raise RunError(answer)
+            return self._answered(flight, answer)
+        rest = flight.task.part(slice(flight.reported, flight.kept))
+        if not len(rest.ids):
+            return []
+        if isinstance(error, NODE_LOST):
+            self._counted = -math.inf
+            return [Undone(rest, "node lost", "its node was lost, again and again")]
+        if isinstance(error, exceptions.OutOfMemoryError):
+            return [
+                Undone(rest, "worker died", "Ray killed the worker: its node ran out of memory")
+            ]
+        if isinstance(error, exceptions.WorkerCrashedError | exceptions.TaskCancelledError):
+            cause = "the worker process died: a segmentation fault, os._exit, or a kill for memory"
+            return [Undone(rest, "worker died", cause)]
+        assert isinstance(error, Exception)
+        raise shipping.explain(error)
+
+    def _answered(self, flight: _Flight, answer: Answer) -> list[Done | Undone]:
+        reports: list[Done | Undone] = []
+        if answer.kept < flight.kept:
+            reports.append(Undone(flight.task.part(slice(answer.kept, flight.kept)), "handed back"))
+            flight.kept = answer.kept
+            self._mean_seconds = max(self._mean_seconds, _GROUP_SECONDS / 4)
+        if answer.measured is not None and len(answer.measured.values) > flight.reported:
+            values, started, finished, notes = answer.measured
+            new = slice(flight.reported, len(values))
+            task = flight.task.part(new)
+            notes = {id_: notes[id_] for id_ in task.ids.tolist() if id_ in notes} if notes else {}
+            measured = Measured(
+                values[new].copy(), started[new].copy(), finished[new].copy(), notes
+            )
+            reports.append(Done(task, task.measured(measured, answer.worker)))
+            flight.reported = len(values)
+            seconds = float((measured.finished - measured.started).mean())
+            known = math.isfinite(self._mean_seconds)
+            self._mean_seconds = 0.8 * self._mean_seconds + 0.2 * seconds if known else seconds
+        return reports
+
+    def _count_slots(self) -> None:
+        nodes, evaluation, execution = ray.nodes(), self._config.evaluation, self._config.execution
+        fitting = resources.slots(nodes, evaluation)
+        self._capacity = min(fitting, execution.workers or fitting)
+        self._counted = now = time.monotonic()
+        if fitting:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = now
+            self._notice("no node has what an evaluation needs. Waiting for one.")
+        elif now - self._empty_since > _NO_NODE_SECONDS and not execution.autoscale:
+            raise RunError(resources.unmet(nodes, evaluation, is_private=False))

@@ -1,0 +1,152 @@
+"""A Ray task: one evaluation, or a group of cheap ones."""
+
+import os
+import pickle
+import socket
+import threading
+import time
+from typing import Any, NamedTuple, cast
+
+import ray
+from threadpoolctl import threadpool_limits
+
+from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.cluster import shipping
+from rdim_dist.errors import InputError
+from rdim_dist.evaluation.environment import environment
+from rdim_dist.evaluation.evaluator import Evaluator, Measured, Timed, gather
+from rdim_dist.objectives.process_tree import ProcessTree
+from rdim_dist.objectives.python import inside
+
+_SPLIT_SECONDS = 0.05
+_IDLE_CHECK_SECONDS = 2.0
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Answer(NamedTuple):
+    """Of a task's evaluations, the first are in `measured`, and those from `kept` on go back."""
+
+    measured: Measured | None
+    kept: int
+    worker: tuple[str, int]
+
+
+class _Group:
+    def __init__(self, key: int, size: int) -> None:
+        self.key = key
+        self.kept = size
+        self.outcomes: list[Timed] = []
+        self.began = time.monotonic()
+
+
+class _Worker:
+    """A process's state for one run."""
+
+    def __init__(self, run: str) -> None:
+        self.run = run
+        self._actor = cast(Any, ray).get_actor(run)
+        parcel, bundle, cpus = cast(Any, ray).get(self._actor.call.remote("supplies"))
+        limit_threads(cpus)
+        setup = cast(Any, ray).get(parcel).open()
+        shipping.unpack(bundle, setup.objective)
+        self._evaluator = Evaluator(setup, interruptible=False)
+        # Ray ends a dead worker's process group, but a child can leave that group.
+        self._children = ProcessTree()
+        self._cpus = cpus
+        self._is_loaded = False
+        node = ray.get_runtime_context().get_node_id()
+        self._name = (f"{socket.gethostname()}-{node[:8]}", os.getpid())
+        self._group: _Group | None = None
+        self._mutex = threading.Lock()
+        self._idle_since: float | None = None
+        self._is_closed = False
+        self._gets_groups = False
+        self._wake = threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def evaluate(
+        self, key: int, ids: IntArray, rows: FloatArray, attempt: int, isolated: bool
+    ) -> Answer:
+        evaluator, setup = self._evaluator, self._evaluator.setup
+        self._idle_since = None
+        try:
+            with inside(setup.objective.folder), environment(self._children.marker):
+                if not (self._is_loaded or isolated or setup.needs_sandbox):
+                    evaluator.load()
+                    limit_threads(self._cpus)
+                    self._is_loaded = True
+                if setup.takes_groups and not isolated:
+                    return Answer(evaluator.group(ids, rows, attempt), len(ids), self._name)
+                group = _Group(key, len(ids))
+                self._group = group if len(ids) > 1 else None
+                if self._gets_groups != (len(ids) > 1):
+                    self._gets_groups = len(ids) > 1
+                    self._wake.set()
+                while (index := len(group.outcomes)) < group.kept:
+                    outcome = evaluator.one(int(ids[index]), rows[index], attempt, isolated)
+                    with self._mutex:
+                        group.outcomes.append(outcome)
+                return Answer(gather(group.outcomes), group.kept, self._name)
+        finally:
+            self._group, self._idle_since = None, time.monotonic()
+
+    def close(self) -> None:
+        if not self._is_closed:
+            self._is_closed = True
+            self._evaluator.close()
+            self._children.kill()
+            self._children.release()
+
+    def _watch(self) -> None:
+        while not self._is_closed:
+            # Each look takes the GIL from the objective, so look often only when it can help.
+            if self._wake.wait(_SPLIT_SECONDS / 2 if self._gets_groups else _IDLE_CHECK_SECONDS):
+                self._wake.clear()
+            group, idle_since, now = self._group, self._idle_since, time.monotonic()
+            if group is not None and now - group.began > _SPLIT_SECONDS:
+                self._split(group)
+            elif idle_since is not None and now - idle_since > _IDLE_CHECK_SECONDS:
+                self._close_if_run_ended()
+
+    def _split(self, group: _Group) -> None:
+        """One of the group is slow: report those before it, and hand back those after it."""
+        with self._mutex:
+            if self._group is group:
+                self._group = None
+            group.kept = min(group.kept, len(group.outcomes) + 1)
+            done = gather(group.outcomes) if group.outcomes else None
+        self._actor.call.remote("hear", group.key, Answer(done, group.kept, self._name))
+
+    def _close_if_run_ended(self) -> None:
+        """On a cluster that outlives the run, an idle worker would keep the sandbox alive."""
+        try:
+            ray.get_actor(self.run)
+        except ValueError:
+            self.close()
+        if self._idle_since is not None:
+            self._idle_since = time.monotonic()
+
+
+_current: _Worker | None = None
+
+
+def evaluate(request: bytes) -> bytes:
+    """Ray passes bytes far faster than objects. The reply is an `Answer`, or text that says why
+    the objective cannot run."""
+    global _current
+    run, *arguments = pickle.loads(request)
+    try:
+        if _current is None or _current.run != run:
+            if _current is not None:
+                _current.close()
+            _current = _Worker(run)
+        return pickle.dumps(_current.evaluate(*arguments))
+    except InputError as error:
+        return pickle.dumps(f"on the node {socket.gethostname()}, {error}")
+
+
+def limit_threads(cpus: float) -> None:
+    """For the libraries loaded so far, for those loaded later, and for child processes."""
+    threads = max(1, int(cpus))
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    threadpool_limits(threads)

@@ -1,0 +1,174 @@
+"""A run from start to saved result, in the user's process."""
+
+import contextlib
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rdim_dist.config.problem import Problem
+from rdim_dist.driver.interrupts import Interrupts
+from rdim_dist.driver.recorder import Callback, Display, Ending, Recorder
+from rdim_dist.errors import RdimError
+from rdim_dist.evaluation.environment import environment
+from rdim_dist.objectives.process_tree import ProcessTree
+from rdim_dist.search.inline import InlineExecutor
+from rdim_dist.search.loop import Loop, Sink
+from rdim_dist.search.plan import divide
+from rdim_dist.search.vetting import NoPointLeft
+from rdim_dist.store import folder as run_folder
+from rdim_dist.store.reader import RunReader
+from rdim_dist.store.records import PLAIN, History
+from rdim_dist.store.tally import Entry, Tally
+from rdim_dist.store.writer import RunWriter
+
+
+def start(problem: Problem, display: Display, callback: Callback | None = None) -> Ending:
+    """A new run, in `problem.config.output` if that is set."""
+    with contextlib.ExitStack() as stack:
+        output = problem.config.output
+        if output is None and problem.config.execution.backend == "ray":
+            # A killed actor is rebuilt from the store, so a run on Ray always has one.
+            output = stack.enter_context(tempfile.TemporaryDirectory(prefix="rdim-dist-"))
+        writer = None
+        if output is not None:
+            writer = stack.enter_context(
+                contextlib.closing(run_folder.create(Path(output), problem))
+            )
+        return _Driver(problem, writer, display, callback, is_new=True).run()
+
+
+def resume(
+    problem: Problem, writer: RunWriter, display: Display, callback: Callback | None = None
+) -> Ending:
+    return _Driver(problem, writer, display, callback, is_new=False).run()
+
+
+def run_inline(
+    problem: Problem, sink: Sink, sinks_tally: Tally, history: History, isolated: bool = False
+) -> str | NoPointLeft:
+    """The loop alone, in this process. Returns why it stopped."""
+    plan, setup = divide(problem.with_swarm_for(1))
+    with contextlib.closing(InlineExecutor(setup, isolated)) as executor:
+        return Loop(plan, executor, sink, history, sinks_tally).run()
+
+
+class _Driver:
+    def __init__(
+        self,
+        problem: Problem,
+        writer: RunWriter | None,
+        display: Display,
+        callback: Callback | None,
+        is_new: bool,
+    ) -> None:
+        self._problem = problem
+        self._writer = writer
+        self._display = display
+        self._is_new = is_new
+        self._interrupts = Interrupts()
+        self._recorder = Recorder(problem, writer, display, callback, self._interrupts)
+        self._has_started = False
+
+    def run(self) -> Ending:
+        # The stack closes after the result is saved, as Ray may be slower to stop than a
+        # scheduler is to kill.
+        with self._interrupts, contextlib.ExitStack() as stack:
+            try:
+                try:
+                    stopped = self._search(stack)
+                finally:
+                    self._display.stop()
+            except KeyboardInterrupt:
+                self._interrupts.signal_number = self._interrupts.signal_number or 2
+                stopped = "interrupted"
+            except Exception:
+                self._after_error()
+                raise
+            self._interrupts.hold_for_good()
+            result = self._finish(stopped)
+            signal_number = self._interrupts.signal_number if stopped == "interrupted" else None
+            ending = Ending(
+                result, self._recorder.tally, signal_number, self._problem.config.output
+            )
+            self._display.saved(ending)
+        return ending
+
+    def _search(self, stack: contextlib.ExitStack) -> str | NoPointLeft:
+        seconds = 0.0
+        if self._writer is not None and not self._is_new:
+            with self._interrupts.held(), RunReader(self._writer.folder) as reader:
+                self._recorder.tally, self._recorder.rounds = reader.tally(), reader.round_count()
+                seconds = reader.seconds()
+        config = self._problem.config
+        if config.execution.backend == "inline":
+            self._begin(1, seconds)
+            if self._writer is not None:
+                stack.enter_context(
+                    guarded_children(lambda: self._interrupts.signal_number is not None)
+                )
+            return run_inline(self._problem, self._recorder, self._recorder.tally, self._history())
+
+        from rdim_dist.cluster import cluster
+        from rdim_dist.driver import remote
+
+        connection = stack.enter_context(cluster.connect(config.execution, config.evaluation))
+        self._begin(connection.workers, seconds)
+        return remote.supervise(self._problem, connection, self._recorder, self._history, stack)
+
+    def _begin(self, workers: int, seconds: float) -> None:
+        self._problem = self._problem.with_swarm_for(
+            self._problem.config.execution.workers or max(1, workers)
+        )
+        if self._writer is not None:
+            with self._interrupts.held():
+                run_folder.reopen(self._writer, self._problem)
+        self._has_started = True
+        self._display.start(self._problem, workers, self._recorder.tally, seconds)
+
+    def _history(self) -> History:
+        if self._writer is None:
+            return History()
+        with self._interrupts.held():
+            self._writer.commit()
+        with RunReader(self._writer.folder) as reader:
+            return reader.history()
+
+    def _finish(self, stopped: str | NoPointLeft) -> dict[str, Any]:
+        tally, output = self._recorder.tally, self._problem.config.output
+        figures = {}
+        if tally.best is not None:
+            figures = self._problem.objective.summarize(
+                tally.best.row, Path(output) if output else None
+            )
+        if isinstance(stopped, NoPointLeft):
+            if tally.best is None and stopped.row is not None:
+                tally.best = Entry(-1, stopped.row, math.nan, stopped.violation, PLAIN)
+            stopped = stopped.stop_reason
+        result = self._recorder.result(stopped, figures)
+        if self._writer is not None:
+            self._writer.save_result(result, figures)
+        return result
+
+    def _after_error(self) -> None:
+        self._interrupts.hold_for_good()
+        if self._writer is not None and self._is_new and self._recorder.tally.count == 0:
+            self._writer.discard()
+        elif self._has_started:
+            # The error may be that the disk is full; it is the one to report.
+            with contextlib.suppress(RdimError, OSError):
+                self._finish("error")
+
+
+@contextlib.contextmanager
+def guarded_children(was_interrupted: Callable[[], bool]) -> Iterator[None]:
+    """Processes that an inline objective starts end with an interrupted or killed run."""
+    tree = ProcessTree()
+    try:
+        with environment(tree.marker):
+            yield
+    finally:
+        if was_interrupted():
+            tree.kill()
+        tree.release()

@@ -1,0 +1,98 @@
+"""The driver's end of the loop: it stores records, keeps the tally, and informs the user."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rdim_dist.config.problem import Problem
+from rdim_dist.driver.interrupts import Interrupts
+from rdim_dist.store.records import MAY_PASS, Evaluations, Record, Round
+from rdim_dist.store.result import result_data
+from rdim_dist.store.tally import Tally
+from rdim_dist.store.writer import RunWriter
+
+Callback = Callable[[dict[str, Any]], bool]
+"""Gets the result so far, and returns whether to stop."""
+
+
+class Ending(NamedTuple):
+    result: dict[str, Any]
+    tally: Tally
+    signal_number: int | None
+    """Set if the run was interrupted."""
+    output: str | None
+
+
+class Display(Protocol):
+    def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
+        """`tally` stays up to date for the display to read; `seconds` were run before."""
+
+    def notice(self, message: str) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def saved(self, ending: Ending) -> None:
+        """The result is on disk. Ray has yet to stop."""
+
+
+class Recorder:
+    def __init__(
+        self,
+        problem: Problem,
+        writer: RunWriter | None,
+        display: Display,
+        callback: Callback | None,
+        interrupts: Interrupts,
+    ) -> None:
+        self.tally = Tally(problem.config.direction)
+        self.rounds = 0
+        self.writer = writer
+        self.callback = callback
+        self.interrupts = interrupts
+        self._problem = problem
+        self._display = display
+        self._noticed: set[str] = set()
+
+    def record(self, *records: Record) -> None:
+        if self.interrupts.signal_number is not None:
+            records = tuple(_without_casualties(records))
+        if self.writer is None:
+            self._count(records)
+        elif records:
+            with self.interrupts.held():
+                self._count(records)
+                self.writer.add(list(records))
+
+    def notice(self, message: str) -> None:
+        # A rebuilt actor would say everything again.
+        if message not in self._noticed:
+            self._noticed.add(message)
+            self._display.notice(message)
+
+    def wants_stop(self) -> bool:
+        if self.interrupts.signal_number is not None:
+            raise KeyboardInterrupt  # The objective swallowed the first one.
+        return self.callback is not None and self.callback(self.result("running"))
+
+    def result(self, stop_reason: str, figures: dict[str, float] | None = None) -> dict[str, Any]:
+        space, seed = self._problem.space, self._problem.config.seed
+        return result_data(self.tally, space, stop_reason, self.rounds, seed, figures)
+
+    def _count(self, records: tuple[Record, ...]) -> None:
+        for record in records:
+            if isinstance(record, Evaluations):
+                self.tally.add(record)
+            elif isinstance(record, Round):
+                self.rounds += record.size > 0
+
+
+def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:
+    """A scheduler signals every process at once. What dies of that is left for the resume."""
+    for record in records:
+        if not isinstance(record, Evaluations):
+            yield record
+            continue
+        dead = [id_ for id_, note in record.notes.items() if note.status in MAY_PASS]
+        if len(dead) < len(record.ids):
+            yield record.take(np.flatnonzero(~np.isin(record.ids, dead)))

@@ -1,1 +1,0 @@
-"""The loop and all that runs it. `docs/architecture.md` has the map."""

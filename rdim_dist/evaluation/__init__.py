@@ -1,0 +1,1 @@
+"""One call of the objective, in whichever process evaluates."""

@@ -1,0 +1,1 @@
+"""The space, expressions, and the roles of outputs."""

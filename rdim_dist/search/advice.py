@@ -1,0 +1,67 @@
+"""Notices a run that leaves workers idle, and names the setting that would help."""
+
+import time
+
+from rdim_dist.algorithms import registry
+from rdim_dist.search.plan import Plan
+from rdim_dist.store.records import Evaluations
+
+_LOW_BUSY_SHARE = 0.7
+_SHORTEST_WATCH = 1.0
+SHORTEST_EVALUATION = 0.02
+"""Below this the idle time is Ray's overhead, which no mode removes."""
+
+
+def on_capacity(algorithm: str, mode: str, swarm_size: int, workers: int) -> str | None:
+    """What to say if the swarm is too small to give every worker a point."""
+    outgrows = registry.find(algorithm).outgrows_swarm
+    if workers <= swarm_size or (outgrows and mode == "async"):
+        return None
+    remedy = "Set execution.mode: async" if outgrows else "Lower execution.workers"
+    return (
+        f"there are {workers} workers but only {swarm_size} particles, so workers may stay idle. "
+        f"{remedy}, or start a new run with algorithm.swarm_size: {workers}."
+    )
+
+
+def against_waiting(algorithm: str) -> str:
+    """The remedy where each batch waits for its slowest evaluation."""
+    if registry.find(algorithm).has_async_form:
+        return "Set execution.mode: async to keep the workers busy."
+    return "Raise algorithm.swarm_size in a new run to keep the workers busy."
+
+
+class IdleWatch:
+    """For sync runs. It leaves out the first batch, during which the workers start."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._since: float | None = None
+        self._busy = 0.0
+        self._count = 0
+        self._batches = 0
+
+    def add(self, evaluations: Evaluations) -> None:
+        if self._since is not None:
+            self._busy += float((evaluations.finished - evaluations.started).sum())
+            self._count += len(evaluations.ids)
+
+    def on_batch_end(self, workers: int) -> str | None:
+        if self._since is None:
+            self._since = time.monotonic()
+            return None
+        self._batches += 1
+        seconds = time.monotonic() - self._since
+        if (
+            self._batches < 2
+            or seconds < _SHORTEST_WATCH
+            or self._busy < SHORTEST_EVALUATION * self._count
+        ):
+            return None
+        share = self._busy / (seconds * max(1, min(workers, self._plan.swarm_size)))
+        if share >= _LOW_BUSY_SHARE:
+            return None
+        return (
+            f"workers are idle {1 - share:.0%} of the time, waiting for the slowest evaluation of "
+            f"each batch. {against_waiting(self._plan.config.algorithm.name)}"
+        )

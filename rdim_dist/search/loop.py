@@ -1,0 +1,199 @@
+"""The one loop: ask, submit, collect, retry, tell, and check the stop rules."""
+
+import math
+import time
+from collections import deque
+from typing import Protocol
+
+import numpy as np
+
+from rdim_dist.evaluation.evaluator import Timed, gather
+from rdim_dist.search import advice
+from rdim_dist.search.executor import Done, Executor, Task, Undone
+from rdim_dist.search.plan import Plan
+from rdim_dist.search.proposer import Proposer
+from rdim_dist.search.replay import Replay
+from rdim_dist.search.stop import reason_to_stop
+from rdim_dist.search.vetting import NoPointLeft
+from rdim_dist.store.records import MAY_PASS, PLAIN, Capacity, Evaluations, History, Note, Record
+from rdim_dist.store.tally import Tally
+
+MAX_LOST_NODES = 5
+"""A lost node is not the point's fault, unless it happens to the same point this often."""
+
+
+class Sink(Protocol):
+    """Where the loop's output goes."""
+
+    def record(self, record: Record) -> None: ...
+
+    def notice(self, message: str) -> None: ...
+
+    def wants_stop(self) -> bool:
+        """Asked after each batch, or in async mode after each outcome."""
+
+
+class Loop:
+    def __init__(
+        self,
+        plan: Plan,
+        executor: Executor,
+        sink: Sink,
+        history: History,
+        sinks_tally: Tally | None = None,
+    ) -> None:
+        """With `sinks_tally`, which the sink keeps up to date, the loop keeps none of its own."""
+        self._plan = plan
+        self._executor = executor
+        self._sink = sink
+        self._sync = plan.config.execution.mode == "sync"
+        self._proposer = Proposer(plan, history.evaluations)
+        self._replay = Replay(history, self._proposer)
+        self._queue: deque[Task] = deque(self._replay.run())
+        self._running = 0
+        self._capacity = -1
+        self._tally = sinks_tally or Tally(plan.config.direction)
+        self._keeps_tally = sinks_tally is None
+        if self._keeps_tally and history.evaluations is not None:
+            self._tally.add(history.evaluations)
+        self._earlier_failures = self._tally.failed
+        self._judged = self._tally.count
+        self._deadline = time.monotonic() + (plan.config.stop.time or math.inf) - history.seconds
+        self._stop_reason: str | None = None
+        self._idle_watch: advice.IdleWatch | None = None
+        self._is_stuck = False
+        """The algorithm has answered that it must first hear of a pending point."""
+
+    def run(self) -> str | NoPointLeft:
+        """Returns why it stopped. Evaluations that are running by then are waited for."""
+        while True:
+            self._follow_capacity()
+            if self._stop_reason is None:
+                self._stop_reason = self._reason_to_stop()
+            if self._stop_reason is None:
+                self._submit()
+            if not self._running:
+                if self._stop_reason is not None:
+                    return self._stop_reason
+                if not self._queue:
+                    if self._proposer.is_spent and self._judged == self._tally.count:
+                        return self._proposer.dead_end or "evaluations"
+                    if self._executor.free():
+                        continue
+            self._collect()
+
+    def _reason_to_stop(self) -> str | None:
+        # A sync run is judged between batches only, so that its end does not depend on timing.
+        if not self._sync or not (self._running or self._queue):
+            is_news, self._judged = self._judged != self._tally.count, self._tally.count
+            if is_news and self._sink.wants_stop():
+                return "callback"
+            if reason := reason_to_stop(
+                self._plan.config.stop, self._tally, self._earlier_failures
+            ):
+                return reason
+            if self._tally.count >= (self._proposer.budget or math.inf):
+                return "evaluations"
+            watch = self._idle_watch
+            if is_news and watch and (message := watch.on_batch_end(self._capacity)):
+                self._sink.notice(message)
+                self._idle_watch = None
+        return "time" if time.monotonic() >= self._deadline else None
+
+    def _submit(self) -> None:
+        executor, queue = self._executor, self._queue
+        while free := executor.free():
+            size = executor.group_size(self._plan.swarm_size)
+            if not queue and not self._ask(None if self._sync else free * size):
+                return
+            task = queue.popleft()
+            size = 1 if task.isolated else size
+            if len(task.ids) > size:
+                queue.appendleft(task.part(slice(size, None)))
+                task = task.part(slice(size))
+            self._running += len(task.ids)
+            executor.submit(task)
+            if self._sync and not queue:
+                return
+
+    def _ask(self, at_most: int | None) -> bool:
+        """Whether it got anything to evaluate."""
+        proposer = self._proposer
+        if proposer.is_spent or (
+            self._running and (self._sync or (self._is_stuck and not proposer.has_news))
+        ):
+            return False
+        round_, task = proposer.ask(at_most)
+        self._is_stuck = round_.size == 0
+        self._sink.record(round_)
+        self._replay.hand_over()
+        if len(task.ids):
+            self._queue.append(task)
+        return bool(len(task.ids))
+
+    def _collect(self) -> None:
+        parts = []
+        for report in self._executor.collect():
+            self._running -= len(report.task.ids)
+            done = report if isinstance(report, Done) else self._put_back(report)
+            if done is not None and (final := self._after_retries(*done)) is not None:
+                parts.append(final)
+        if not parts:
+            return
+        # The further the loop falls behind its workers, the more outcomes share the steps below.
+        evaluations = Evaluations.join(parts)
+        self._sink.record(evaluations)
+        if self._keeps_tally:
+            self._tally.add(evaluations)
+        self._proposer.receive(evaluations)
+        if self._idle_watch is not None:
+            self._idle_watch.add(evaluations)
+
+    def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
+        """Queues what deserves another attempt, and returns the rest."""
+        if not evaluations.notes and task.attempt == 1:
+            return evaluations
+        notes = [evaluations.notes.get(id_, PLAIN) for id_ in task.ids.tolist()]
+        if task.attempt > 1:
+            for id_, note in zip(task.ids.tolist(), notes, strict=True):
+                evaluations.notes[id_] = note._replace(attempts=task.attempt)
+        again = np.array([note.status in MAY_PASS for note in notes])
+        if task.attempt > self._plan.config.evaluation.retries or not again.any():
+            return evaluations
+        self._queue.appendleft(task.part(np.flatnonzero(again))._replace(attempt=task.attempt + 1))
+        return None if again.all() else evaluations.take(np.flatnonzero(~again))
+
+    def _put_back(self, report: Undone) -> Done | None:
+        """Queues it again, or returns it as a crash."""
+        task = report.task
+        if report.why == "node lost":
+            task = task._replace(lost_nodes=task.lost_nodes + 1)
+        elif report.why == "worker died":
+            task = task._replace(isolated=True)
+        is_to_blame = report.why == "worker died" or task.lost_nodes > MAX_LOST_NODES
+        if not is_to_blame:
+            self._queue.appendleft(task)
+        elif len(task.ids) > 1:
+            # Nobody knows which of a group it was, so each runs alone, with no attempt counted.
+            self._queue.appendleft(task._replace(isolated=True))
+        else:
+            now = time.time()
+            crash = Timed(int(task.ids[0]), math.nan, Note("crashed", report.cause), now, now)
+            return Done(task, task.measured(gather([crash]), ("unknown", 0)))
+        return None
+
+    def _follow_capacity(self) -> None:
+        capacity = self._executor.capacity()
+        if capacity == self._capacity:
+            return
+        config, size = self._plan.config, self._plan.swarm_size
+        if self._capacity <= size and (
+            message := advice.on_capacity(
+                config.algorithm.name, config.execution.mode, size, capacity
+            )
+        ):
+            self._sink.notice(message)
+        if self._sync and self._capacity <= 1 < capacity:
+            self._idle_watch = advice.IdleWatch(self._plan)
+        self._capacity = capacity
+        self._sink.record(Capacity(capacity))

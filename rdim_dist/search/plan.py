@@ -1,0 +1,31 @@
+"""What the loop knows of a problem: all but the objective, which only workers load."""
+
+from dataclasses import dataclass
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.config.problem import Problem
+from rdim_dist.config.schema import RunConfig
+from rdim_dist.evaluation.evaluator import Setup
+from rdim_dist.objectives.known_constraints import KnownConstraints
+from rdim_dist.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: RunConfig
+    space: Space
+    initial: FloatArray
+    constraints: KnownConstraints | None
+    seed: int
+    swarm_size: int
+
+
+def divide(problem: Problem) -> tuple[Plan, Setup]:
+    """The loop's part and the workers' part of a problem whose swarm size is settled."""
+    config = problem.config
+    seed, swarm_size = config.seed, config.algorithm.swarm_size
+    assert seed is not None and swarm_size is not None
+    return (
+        Plan(config, problem.space, problem.initial, problem.constraints, seed, swarm_size),
+        Setup(problem.objective, problem.space, seed, config.evaluation.timeout),
+    )
