@@ -18,8 +18,8 @@ from rdim_dist.config.reader import Document
 from rdim_dist.driver import driver
 from rdim_dist.driver.recorder import Display
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.known_constraints import KnownConstraints
 from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.progress import Progress, Silent
 from rdim_dist.store.reader import RunReader
 

@@ -22,8 +22,8 @@ from rdim_dist.errors import InputError, suggest
 from rdim_dist.objectives import builtin
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import Objective
-from rdim_dist.objectives.known_constraints import KnownConstraints
 from rdim_dist.objectives.python import MissingModuleError, PythonSource
+from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
 
 

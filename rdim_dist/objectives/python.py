@@ -14,7 +14,7 @@ from typing import Any
 
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.objectives.contract import Function, Objective
-from rdim_dist.objectives.known_constraints import KnownConstraints
+from rdim_dist.problem.known_constraints import KnownConstraints
 
 _project_modules: set[str] = set()
 """Imported from the last project loaded. The next may use the same names for other code."""

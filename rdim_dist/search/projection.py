@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.objectives.known_constraints import KnownConstraints
+from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
 
 _NEWTON_STEPS = 12

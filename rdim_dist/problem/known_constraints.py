@@ -7,7 +7,6 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.contract import Attempt, Function
 from rdim_dist.problem.space import Argument
 
 EQUALITY_TOLERANCE = 1e-8
@@ -39,10 +38,10 @@ class KnownConstraints:
         total = float(np.maximum(excess, 0.0).sum())
         return np.inf if np.isnan(total) else total
 
-    def reported_by(self, function: Function) -> Function:
+    def reported_by(self, function: Callable[..., object]) -> Callable[..., object]:
         """`function`, also returning the inequalities, so that an algorithm can model them."""
 
-        def with_constraints(argument: Argument, attempt: Attempt) -> object:
+        def with_constraints(argument: Argument, attempt: object) -> object:
             known = self.measure(argument)[0].tolist()
             returned = function(argument, attempt)
             if not isinstance(returned, Mapping):
