@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+KeyPath = tuple[str | int, ...]
+Mistake = tuple[KeyPath, str]
+
 
 class RdimError(Exception):
     """The root of every error that rdim-dist raises on purpose."""
@@ -10,6 +13,25 @@ class RdimError(Exception):
 
 class InputError(RdimError, ValueError):
     """A config, argument, file or folder that cannot be used as given. Exit status 2."""
+
+
+class KeyedError(InputError):
+    """Mistakes in settings, each with the path of its key, so that each can be given its line."""
+
+    def __init__(self, mistakes: Iterable[Mistake]) -> None:
+        self.mistakes = list(dict.fromkeys(mistakes))
+        super().__init__(self.mistakes)
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'.'.join(map(str, path))}: {message}" if path else message
+            for path, message in self.mistakes
+        )
+
+    @staticmethod
+    def mistakes_of(error: InputError) -> list[Mistake]:
+        """A plain `InputError` is one mistake, with an empty path."""
+        return error.mistakes if isinstance(error, KeyedError) else [((), str(error))]
 
 
 class RunError(RdimError, RuntimeError):

@@ -10,19 +10,12 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
+from rdim_dist.config.objective import ObjectiveSection, build_objective
 from rdim_dist.config.reader import Document
-from rdim_dist.config.schema import (
-    MAX_SWARM_NUMBERS,
-    AlgorithmSection,
-    ObjectiveSection,
-    RunConfig,
-)
+from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, RunConfig
 from rdim_dist.config.variables import SpaceSection
-from rdim_dist.errors import InputError, suggest
-from rdim_dist.objectives import builtin
-from rdim_dist.objectives.command import Command
+from rdim_dist.errors import InputError
 from rdim_dist.objectives.contract import Objective
-from rdim_dist.objectives.python import MissingModuleError, PythonSource
 from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
 
@@ -68,16 +61,10 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
             document.mistake(("space",), "is required. Try space: {dim: 2, bounds: [-5, 5]}.")
         elif section.builtin is not None and document.get("space") is not None:
             document.mistake(("space",), f"{section.builtin} brings its own. Remove this one.")
-        if section.command is not None and space is not None:
-            timeout = config.evaluation.timeout if config else None
-            objective = _command(document, section, folder, space, timeout, output)
-        elif section.builtin is not None:
-            objective = _builtin(document, section.builtin, section.args, folder)
+        timeout = config.evaluation.timeout if config else None
+        objective = build_objective(document, section, folder, space, timeout, output, objective)
+        if section.builtin is not None:
             space = objective.space if objective else None
-        elif section.python is not None and objective is None:
-            objective = _python(document, section, folder)
-        if section.vectorized and space is not None and space.named:
-            document.mistake(("objective", "vectorized"), "needs a vector, not named variables.")
     initial = _initial_rows(document, space) if space else None
     _check_algorithm(document, space)
     document.raise_mistakes()
@@ -138,61 +125,6 @@ def _anchored(runtime_env: dict[str, Any], base: Path) -> dict[str, Any]:
     if isinstance(variables := runtime_env.get("env_vars"), dict):
         anchored["env_vars"] = {name: yaml_text.as_written(v) for name, v in variables.items()}
     return anchored
-
-
-def _python(document: Document, section: ObjectiveSection, folder: Path) -> Objective | None:
-    assert section.python is not None
-    args = yaml_text.plain(section.args)
-    try:
-        source = PythonSource(section.python, folder, args, section.vectorized, section.pass_seed)
-        try:
-            source.check()
-        except MissingModuleError:
-            # The module may be one that only the workers get.
-            if not document.get("execution", "runtime_env"):
-                raise
-    except InputError as error:
-        document.mistake(("objective", "python"), str(error))
-        return None
-    return source
-
-
-def _builtin(document: Document, name: str, args: dict[str, Any], folder: Path) -> Objective | None:
-    if name not in builtin.NAMES:
-        remedy = suggest(name, builtin.NAMES)
-        document.mistake(("objective", "builtin"), f"there is no problem {name!r}. {remedy}")
-        return None
-    try:
-        return builtin.build(name, args, folder)
-    except InputError as error:
-        document.mistakes_from(("objective", "args"), error)
-        return None
-
-
-def _command(
-    document: Document,
-    section: ObjectiveSection,
-    folder: Path,
-    space: Space,
-    timeout: float | None,
-    output: Path | None,
-) -> Objective | None:
-    try:
-        return Command(
-            arguments=section.command or [],
-            folder=folder,
-            space=space,
-            files=section.files,
-            templates=section.templates,
-            pattern=section.pattern,
-            result=section.result,
-            keep=section.keep,
-            timeout=timeout,
-            work=output and output / "work",
-        )
-    except InputError as error:
-        document.mistakes_from(("objective",), error)
-        return None
 
 
 def _initial_rows(document: Document, space: Space) -> FloatArray:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from rdim_dist.config import yaml_text
 from rdim_dist.config.fields import brief, mistakes_in
 from rdim_dist.config.yaml_text import KeyPath
-from rdim_dist.errors import InputError
+from rdim_dist.errors import InputError, KeyedError
 from rdim_dist.text import read_text
 
 MAX_BYTES = 4_000_000
@@ -109,10 +109,9 @@ class Document:
             self._mistakes.append(entry)
 
     def mistakes_from(self, path: KeyPath, error: InputError) -> None:
-        """Note each line of `error`; one that starts with `KEY: ` belongs to that key."""
-        for text in str(error).splitlines():
-            keyed = re.fullmatch(r"([a-z_]+): (.*)", text)
-            self.mistake((*path, keyed[1]) if keyed else path, keyed[2] if keyed else text)
+        """Note `error` at `path`, or each of its mistakes at its own key below `path`."""
+        for where, message in KeyedError.mistakes_of(error):
+            self.mistake((*path, *where), message)
 
     def raise_mistakes(self) -> None:
         texts = [text for _, text in sorted(self._mistakes, key=lambda entry: entry[0])]

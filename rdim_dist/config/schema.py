@@ -4,30 +4,18 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Options
 from rdim_dist.config.fields import AnyCase, Count, Number, Seconds, Section, Text, refuse
+from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import suggest
 
 MAX_SWARM = 100_000
 MAX_SWARM_NUMBERS = 20_000_000
 """Swarm size times dimension."""
-
-_COMMAND_KEYS = ("files", "templates", "pattern", "result", "keep")
-
-
-def _argument_list(command: object) -> object:
-    if isinstance(command, str):
-        raise ValueError(
-            "must be a list, one item for each argument, since no shell splits it. "
-            f"Try {command.split()}."
-        )
-    if isinstance(command, list) and any(isinstance(item, dict) for item in command):
-        raise ValueError('YAML reads bare braces as a mapping. Quote the placeholder: "{name}".')
-    return command
 
 
 def _algorithm_name(name: str) -> str:
@@ -43,69 +31,6 @@ def _address(address: str) -> str:
     if not re.fullmatch(r"(ray://)?(\[[^\]]+\]|[\w.-]+):\d{1,5}", address):
         raise ValueError(f"must be local, auto, host:port or ray://host:port, got {address!r}.")
     return address
-
-
-_Names = Annotated[
-    list[Text],
-    BeforeValidator(
-        lambda names: [names] if isinstance(names, str) else names,
-        json_schema_input_type=list[str] | str,
-    ),
-]
-
-
-class ObjectiveSection(Section):
-    python: str | None = None
-    """FILE.py:FUNCTION or package.module:FUNCTION."""
-    builtin: Annotated[str, AnyCase] | None = None
-    """A built-in problem, which brings its own space."""
-    command: Annotated[list[Text], Field(min_length=1), BeforeValidator(_argument_list)] | None = (
-        None
-    )
-    """A program and its arguments, with {name} for a variable."""
-    args: dict[str, Any] = Field(default_factory=dict)
-    """Keyword arguments of the function or the built-in problem."""
-    folder: str | None = None
-    """Where the code and data files are. Left out: the folder of the config."""
-    vectorized: bool = False
-    """The function takes an n × D array and returns n values."""
-    pass_seed: bool = False
-    """Call the function with seed=, a number fixed by the run's seed and the evaluation's id."""
-    files: _Names = Field(default_factory=list)
-    """Copied into the folder of each attempt of a command."""
-    templates: _Names = Field(default_factory=list)
-    """Copied likewise, with each {name} filled in."""
-    pattern: str | None = None
-    """A regular expression that finds the value in the command's output."""
-    result: Text | None = None
-    """The file to which the command writes its value."""
-    keep: Annotated[Literal["failed", "all", "none"], AnyCase] = "failed"
-    """Which attempts of a command keep their folder."""
-
-    @classmethod
-    def expand(cls, data: Any) -> Any:
-        if isinstance(data, str):
-            raise ValueError(f"needs a key that says what this is. Try {{python: {data}}}.")
-        return data
-
-    def check(self) -> None:
-        kinds = [key for key in ("python", "builtin", "command") if getattr(self, key) is not None]
-        if len(kinds) != 1:
-            raise ValueError("needs exactly one of python, builtin and command.")
-        owners = dict.fromkeys(_COMMAND_KEYS, ("command",)) | {
-            "vectorized": ("python",),
-            "pass_seed": ("python",),
-            "args": ("python", "builtin"),
-        }
-        stray = [
-            k
-            for k in self.model_dump(exclude_defaults=True)
-            if kinds[0] not in owners.get(k, kinds)
-        ]
-        if stray:
-            refuse([((key,), f"does not go with {kinds[0]}. Remove it.") for key in stray])
-        if self.vectorized and self.pass_seed:
-            raise ValueError("pass_seed needs one call for each point. Remove vectorized.")
 
 
 class AlgorithmSection(Section):

@@ -5,15 +5,15 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from rdim_dist.errors import InputError, suggest
+from rdim_dist.errors import InputError, KeyedError, Mistake, suggest
 
 
 class Mistakes:
     def __init__(self) -> None:
-        self._lines: list[str] = []
+        self._lines: list[Mistake] = []
 
     def add(self, key: str, message: str) -> None:
-        self._lines.append(f"{key}: {message}")
+        self._lines.append(((key,), message))
 
     @contextlib.contextmanager
     def checking(self, key: str) -> Iterator[None]:
@@ -24,7 +24,7 @@ class Mistakes:
             self.add(key, str(error))
 
     def error(self) -> InputError:
-        return InputError("\n".join(dict.fromkeys(self._lines)))
+        return KeyedError(self._lines)
 
     def finish(self) -> None:
         if self._lines:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.errors import InputError, suggest
+from rdim_dist.errors import InputError, KeyedError, suggest
 from rdim_dist.objectives import samples
 from rdim_dist.objectives.arguments import Arguments, listed, text, whole
 from rdim_dist.objectives.contract import Objective
@@ -128,9 +128,10 @@ def _network(args: Arguments, base: Path) -> Objective:
     sources = list(dict.fromkeys(read("inputs", inputs) + read("lags", lags)))
     args.finish()
     if not sources:
-        raise InputError(
-            f"inputs: {target} is the only column. To predict it from its earlier rows, "
-            f"give lags: {{{target}: [1, 2]}}."
+        raise _at(
+            "inputs",
+            f"{target} is the only column. To predict it from its earlier rows, "
+            f"give lags: {{{target}: [1, 2]}}.",
         )
     train = _training_rows(len(columns[target]), max(lag for _, lag in sources), split)
     _check_size(weight_count(len(sources), hidden), len(columns[target]))
@@ -141,28 +142,32 @@ def _training_rows(rows: int, lag: int, split: float) -> int:
     usable = rows - lag
     if usable < 2:
         key, remedy = ("lags", "Shorten the lags") if lag else ("data", "Check the file")
-        raise InputError(f"{key}: of {rows} rows, fewer than 2 are usable. {remedy} or add rows.")
+        raise _at(key, f"of {rows} rows, fewer than 2 are usable. {remedy} or add rows.")
     if split == 1:
         return usable
     train = int(split) if split > 1 else min(round(split * usable), usable - 1)
     if not 1 <= train <= usable:
-        raise InputError(
-            f"split: {split} asks for {train} of the {usable} usable rows. Try split: 0.8."
-        )
+        raise _at("split", f"{split} asks for {train} of the {usable} usable rows. Try split: 0.8.")
     return train
 
 
 def _check_size(weights: int, rows: int) -> None:
     if weights > MAX_WEIGHTS:
-        raise InputError(
-            f"hidden: the network has {weights:,} weights, above the limit of {MAX_WEIGHTS:,}. "
-            "Use fewer hidden units or inputs."
+        raise _at(
+            "hidden",
+            f"the network has {weights:,} weights, above the limit of {MAX_WEIGHTS:,}. "
+            "Use fewer hidden units or inputs.",
         )
     if weights * rows > MAX_WEIGHTS_TIMES_ROWS:
-        raise InputError(
-            f"hidden: {weights:,} weights times {rows:,} rows is above the limit of "
-            f"{MAX_WEIGHTS_TIMES_ROWS:,}. Use fewer hidden units, inputs or rows."
+        raise _at(
+            "hidden",
+            f"{weights:,} weights times {rows:,} rows is above the limit of "
+            f"{MAX_WEIGHTS_TIMES_ROWS:,}. Use fewer hidden units, inputs or rows.",
         )
+
+
+def _at(key: str, message: str) -> KeyedError:
+    return KeyedError([((key,), message)])
 
 
 def _path(value: object, base: Path) -> Path:

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from rdim_dist.arrays import FloatArray
+from rdim_dist.errors import KeyPath
 from rdim_dist.problem.space import Space
 
 FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
@@ -21,16 +23,28 @@ class Attempt(NamedTuple):
     """Fixed by the run's seed and `id`, so the same on any worker and on a retry."""
 
 
+@dataclass(frozen=True)
+class Unread:
+    """Stands in a result for an output that the config declares but that could not be read."""
+
+    reason: str
+    """One line, alike for every evaluation with the same trouble."""
+
+
 class EvaluationFailed(Exception):
     """Raised by an objective that knows its own failure better than a traceback would tell it."""
 
-    def __init__(self, status: FailedStatus, cause: str, detail: str = "") -> None:
-        super().__init__(status, cause, detail)
+    def __init__(
+        self, status: FailedStatus, cause: str, detail: str = "", outputs: object = None
+    ) -> None:
+        super().__init__(status, cause, detail, outputs)
         self.status: FailedStatus = status
         self.cause = cause
         """One line, alike for failures of one kind."""
         self.detail = detail
         """Such as the tail of stderr."""
+        self.outputs = outputs
+        """What was read before the evaluation was found unusable, in the form of a result."""
 
 
 Function = Callable[[Any, Attempt], object]
@@ -50,10 +64,16 @@ class Objective(ABC):
     vectorized: bool = False
     enforces_timeout: bool = False
     """Whether the function keeps to `evaluation.timeout` by itself."""
+    output_names: frozenset[str] | None = None
+    """Every output that can come back, where the config tells. None if only a run can tell."""
 
     @abstractmethod
     def load(self) -> Function:
         """Raises `InputError`, naming the cause, where the function cannot be had."""
+
+    def hints(self) -> list[tuple[KeyPath, str]]:
+        """Warnings about settings that work but may not be meant, by key path from the top."""
+        return []
 
     def fingerprint(self) -> dict[str, str]:
         """A digest of each piece of user code or data, by name, to warn of changes on resume."""

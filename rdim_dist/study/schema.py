@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from rdim_dist.config.fields import AnyCase, Count, Number, Section, Text, brief, refuse
+from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.schema import (
     AlgorithmSection,
     EvaluationSection,
     ExecutionSection,
-    ObjectiveSection,
 )
 from rdim_dist.config.variables import SpaceSection
 
