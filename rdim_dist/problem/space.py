@@ -3,21 +3,40 @@
 A point has three forms. In the *box* it is one number in [-1, 1] for each variable that is free to
 move. As a *row* it is one float for each variable, in the user's units, with a choice as the index
 of its label: this is what is sent and stored. As an *argument* it is what the objective receives.
+
+In a row, an inactive variable rests at its `low`, so equal arguments have equal rows.
 """
 
+import dataclasses
+import enum
+import graphlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.problem.expressions import Condition
+from rdim_dist.problem.variable import Label, Variable
 
-Label = str | int | float | bool | None
+__all__ = ["INACTIVE", "Argument", "Box", "Inactive", "Label", "Space", "Variable"]
+
 Argument = FloatArray | dict[str, Any]
+
+_MAX_COUNTED = 4_000_000
+"""The most entries, rows times variables, that `size` goes through."""
+
+
+class Inactive(enum.Enum):
+    INACTIVE = "inactive"
+
+
+INACTIVE = Inactive.INACTIVE
 
 
 @dataclass(frozen=True)
@@ -30,68 +49,41 @@ class Box:
     unordered: BoolArray
     """Coordinates whose neighbouring cells are no more alike than any other two."""
     snap: Callable[[FloatArray], FloatArray]
-    """A copy of n points, each moved to the one place that stands for its cells."""
-
-
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    kind: Literal["float", "int", "choice"]
-    low: float
-    high: float
-    log: bool = False
-    labels: tuple[Label, ...] = ()
-
-    @classmethod
-    def choice(cls, name: str, labels: Sequence[Label]) -> "Variable":
-        return cls(name, "choice", 0, len(labels) - 1, labels=tuple(labels))
-
-    def shown(self, number: float) -> Label:
-        """The user's value for an entry of a row."""
-        if self.kind == "choice":
-            return self.labels[int(number)]
-        return int(number) if self.kind == "int" else number
-
-    def number(self, value: object) -> float:
-        """The entry of a row for a user's value, which must be one that the variable can take."""
-        if self.kind == "choice":
-            for index, label in enumerate(self.labels):
-                if isinstance(label, bool) == isinstance(value, bool | np.bool_) and label == value:
-                    return index
-            remedy = suggest(str(value), map(str, self.labels))
-            raise InputError(f"{self.name} has no choice {value!r}. {remedy}")
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(f"{self.name} must be a number, got {value!r}.")
-        number = float(value)
-        if not self.low <= number <= self.high:
-            raise InputError(
-                f"{self.name} is {value}, outside its bounds "
-                f"[{self.shown(self.low)}, {self.shown(self.high)}]. Move it or widen them."
-            )
-        if self.kind == "int" and not number.is_integer():
-            raise InputError(f"{self.name} must be a whole number, got {value}.")
-        return number
+    """A copy of n points, each moved to the one place that stands for its cells. The coordinate of
+    an inactive variable moves to the middle."""
 
 
 class Space:
-    """Variables whose bounds are already checked: finite, in order, and positive on a log scale."""
+    """Variables whose bounds are already checked: finite, in order, and positive on a log scale.
+
+    Raises `graphlib.CycleError` if their conditions depend on each other in a circle.
+    """
 
     def __init__(self, variables: Sequence[Variable], named: bool) -> None:
         self.variables = tuple(variables)
         self.named = named
         self.names = [variable.name for variable in variables]
+        self._places = {name: place for place, name in enumerate(self.names)}
+        self._conditions = self._conditions_in_order()
         self._lows = np.array([variable.low for variable in variables], dtype=np.float64)
         highs = np.array([variable.high for variable in variables], dtype=np.float64)
         # Fixed variables stay out of the box, which needs one coordinate even if all are fixed.
-        self._free = np.flatnonzero(self._lows < highs) if (self._lows < highs).any() else [0]
-        free = [self.variables[index] for index in self._free]
-        self._low, self._high = self._lows[self._free], highs[self._free]
-        self._whole = np.flatnonzero([variable.kind != "float" for variable in free])
+        is_free = self._lows < highs
+        self.free: IntArray = np.flatnonzero(is_free) if is_free.any() else np.array([0])
+        """The place in a row of each coordinate of the box."""
+        free = [self.variables[index] for index in self.free]
+        self._low, self._high = self._lows[self.free], highs[self.free]
+        self._discrete = np.flatnonzero([variable.is_discrete for variable in free])
+        self._whole = np.flatnonzero([v.is_discrete and v.step is None for v in free])
+        self._stepped = [(i, variable) for i, variable in enumerate(free) if variable.step]
         self._log = np.flatnonzero([variable.log for variable in free])
 
-        # Half a step more on each side gives the end values of a whole number a full cell.
+        # Half a step more on each side gives the end values of a discrete variable a full cell.
         edges = np.array([self._low, self._high])
         edges[:, self._whole] += [[-0.5], [0.5]]
+        for index, variable in self._stepped:
+            half = (variable.step or 0.0) / 2
+            edges[:, index] += [-min(half, variable.low / 2) if variable.log else -half, half]
         edges[:, self._log] = np.log(edges[:, self._log])
         # Halving first keeps bounds near the largest float from overflowing.
         self._centre = edges[0] / 2 + edges[1] / 2
@@ -102,10 +94,11 @@ class Space:
             column[0] if (column == column[0]).all() else column
             for column in (self._radius, self._centre, self._low, self._high)
         ]
+        ends = self._scaled(np.repeat([[-1.0], [1.0]], len(free), axis=1))
+        self._misses_bounds = bool((ends != [self._low, self._high]).any())
 
-        cells = np.zeros(len(free), dtype=np.int64)
-        cells[self._whole] = self._high[self._whole] - self._low[self._whole] + 1
-        unordered = np.array([variable.kind == "choice" for variable in free])
+        cells = np.array([v.size if v.is_discrete else 0 for v in free], dtype=np.int64)
+        unordered = np.array([v.kind == "choice" and not v.ordered for v in free])
         self.box = Box(len(free), cells, unordered, self._snap)
 
     @classmethod
@@ -113,44 +106,118 @@ class Space:
         variables = [Variable(f"x{i}", "float", low, high) for i, (low, high) in enumerate(bounds)]
         return cls(variables, named=False)
 
-    @property
+    def data(self) -> dict[str, Any]:
+        """The space as data for JSON."""
+        return {"named": self.named, "variables": [dataclasses.asdict(v) for v in self.variables]}
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Space":
+        """The inverse of `data`, also for what earlier releases stored."""
+        return cls([Variable(**fields) for fields in data["variables"]], data["named"])
+
+    @cached_property
     def size(self) -> float:
-        """How many different points there are; infinite with a continuous variable."""
-        return math.prod(
-            math.inf if variable.kind == "float" else variable.high - variable.low + 1.0
-            for variable in self.variables
-            if variable.low < variable.high
-        )
+        """How many different points there are; infinite with a continuous variable.
+
+        An upper bound if the variables that conditions mention have too many combinations.
+        """
+        sizes = np.array([variable.size for variable in self.variables])
+        names = {name for condition in self._conditions.values() for name in condition.names}
+        deciding = sorted(self._places[name] for name in names)
+        if not deciding or math.prod(sizes[deciding].tolist()) * len(sizes) > _MAX_COUNTED:
+            return float(math.prod(sizes.tolist()))
+        rows = self.combinations(deciding)
+        sizes[deciding] = 1.0
+        with np.errstate(over="ignore"):
+            return float(np.where(self.active(rows), sizes, 1.0).prod(axis=1).sum())
+
+    def combinations(self, places: Sequence[int]) -> FloatArray:
+        """Every different row in which only the discrete variables at `places` leave their low."""
+        sizes = [int(self.variables[place].size) for place in places]
+        rows = np.tile(self._lows, (math.prod(sizes), 1))
+        remaining = np.arange(len(rows))
+        for place, size in zip(places, sizes, strict=True):
+            remaining, indices = np.divmod(remaining, size)
+            rows[:, place] = self.variables[place].at(indices.astype(np.float64))
+        return rows[(self.canonical(rows) == rows).all(axis=1)] if self._conditions else rows
 
     def decode(self, points: FloatArray) -> FloatArray:
         """Rows for n points of the box."""
-        radius, centre, low, high = self._scales
-        free: FloatArray = points * radius
-        free += centre
-        if len(self._log):
-            free[:, self._log] = np.exp(free[:, self._log])
-        if len(self._whole):
-            free[:, self._whole] = np.floor(free[:, self._whole] + 0.5)
-        free.clip(low, high, out=free)
-        if len(self._free) == len(self.variables):
+        rows = self.decode_all(points)
+        return self.canonical(rows) if self._conditions else rows
+
+    def decode_all(self, points: FloatArray) -> FloatArray:
+        """The same, but inactive variables keep the values that they would have if active."""
+        free = self._scaled(points)
+        if self._misses_bounds:
+            # Rounding would turn a bound of 0.1 into 0.10000000000000009.
+            np.copyto(free, self._low, where=points <= -1.0)
+            np.copyto(free, self._high, where=points >= 1.0)
+        if len(self.free) == len(self.variables):
             return free
         rows = np.tile(self._lows, (len(points), 1))
-        rows[:, self._free] = free
+        rows[:, self.free] = free
         return rows
 
     def encode(self, rows: FloatArray) -> FloatArray:
-        """Points of the box for n rows."""
-        free = rows[:, self._free]
+        """Points of the box for n rows. Inactive variables are in the middle."""
+        points = self.encode_all(rows)
+        if self._conditions:
+            points[~self.active(rows)[:, self.free]] = 0.0
+        return points
+
+    def encode_all(self, rows: FloatArray) -> FloatArray:
+        """The inverse of `decode_all`."""
+        free = rows[:, self.free]
         free[:, self._log] = np.log(free[:, self._log])
         radius = np.where(self._radius > 0, self._radius, 1.0)
         points: FloatArray = np.clip((free - self._centre) / radius, -1.0, 1.0)
         return np.ascontiguousarray(points)
 
+    def active(self, rows: FloatArray) -> BoolArray:
+        """Which variables are active in each of n rows. An undefined condition does not hold."""
+        active = np.ones(rows.shape, dtype=bool)
+        for place, condition in self._conditions.items():
+            columns = self._columns(rows, condition.names, active)
+            active[:, place] = (condition.margins(columns, len(rows)) <= 0).all(axis=1)
+        return active
+
+    def canonical(self, rows: FloatArray) -> FloatArray:
+        """The rows with each inactive variable at rest."""
+        return np.where(self.active(rows), rows, self._lows) if self._conditions else rows
+
+    def columns(self, rows: FloatArray, names: Iterable[str]) -> dict[str, NDArray[Any]]:
+        """What expressions see of the variables among `names`, in n rows."""
+        return self._columns(rows, names, self.active(rows) if self._conditions else None)
+
+    def applies(self, rows: FloatArray, names: Iterable[str]) -> BoolArray:
+        """In which of n rows a constraint that mentions `names` applies. In the others it mentions
+        an inactive variable that has no `otherwise`, and counts as met."""
+        places = [self._places.get(name) for name in names]
+        absent = [p for p in places if p in self._conditions and not self.variables[p].otherwise]
+        if not absent:
+            return np.ones(len(rows), dtype=bool)
+        return np.asarray(self.active(rows)[:, absent].all(axis=1))
+
+    def shown(self, row: FloatArray) -> list[Label | Inactive]:
+        """The user's value of each variable, or `INACTIVE`, also where `otherwise` is passed."""
+        values = [v.shown(x) for v, x in zip(self.variables, row.tolist(), strict=True)]
+        if not self._conditions:
+            return [*values]
+        active = self.active(row[None])[0]
+        return [value if is_on else INACTIVE for value, is_on in zip(values, active, strict=True)]
+
     def argument(self, row: FloatArray) -> Argument:
         """What the objective receives: its own copy, which it may change."""
         if not self.named:
             return row.copy()
-        return {v.name: v.shown(x) for v, x in zip(self.variables, row.tolist(), strict=True)}
+        if not self._conditions:
+            return {v.name: v.shown(x) for v, x in zip(self.variables, row.tolist(), strict=True)}
+        return {
+            variable.name: variable.otherwise[0] if value is INACTIVE else value
+            for variable, value in zip(self.variables, self.shown(row), strict=True)
+            if value is not INACTIVE or variable.otherwise
+        }
 
     def plain(self, row: FloatArray) -> list[float] | dict[str, Any]:
         """A row as data for JSON or YAML."""
@@ -158,29 +225,91 @@ class Space:
         return argument if isinstance(argument, dict) else [float(x) for x in argument]
 
     def row(self, point: object) -> FloatArray:
-        """The row for a point that the user wrote, checked against the variables."""
+        """The row for a point that the user wrote, checked against the variables.
+
+        An inactive variable may be left out, and whatever is given for it is ignored.
+        """
         if self.named:
-            values = self._in_order(point)
-        elif isinstance(point, list | tuple | np.ndarray) and len(point) == len(self.names):
-            values = list(point)
-        else:
+            return self._named_row(point)
+        if not isinstance(point, list | tuple | np.ndarray) or len(point) != len(self.names):
             raise InputError(f"a point is a list of {len(self.names)} numbers, got {point!r}.")
-        numbers = [v.number(value) for v, value in zip(self.variables, values, strict=True)]
+        numbers = [v.number(value) for v, value in zip(self.variables, point, strict=True)]
         return np.array(numbers, dtype=np.float64)
 
-    def _in_order(self, point: object) -> list[Any]:
+    def _named_row(self, point: object) -> FloatArray:
         if not isinstance(point, Mapping):
             raise InputError(f"a point gives {', '.join(self.names)} by name, got {point!r}.")
         for name in point:
-            if name not in self.names:
+            if name not in self._places:
                 raise InputError(f"there is no variable {name}. {suggest(str(name), self.names)}")
-        missing = [v.name for v in self.variables if v.name not in point and v.low < v.high]
+        row = self._lows.copy()
+        missing: list[str] = []
+        always = [place for place in range(len(row)) if place not in self._conditions]
+        for place in [*always, *self._conditions]:
+            variable = self.variables[place]
+            if place in self._conditions and (missing or not self.active(row[None])[0, place]):
+                continue
+            if variable.name in point:
+                row[place] = variable.number(point[variable.name])
+            elif variable.low < variable.high:
+                missing.append(variable.name)
         if missing:
-            raise InputError(f"the point lacks {', '.join(missing)}. Give every variable.")
-        return [point.get(v.name, v.shown(v.low)) for v in self.variables]
+            which = "active variable" if self._conditions else "variable"
+            raise InputError(f"the point lacks {', '.join(missing)}. Give every {which}.")
+        return row
+
+    def _conditions_in_order(self) -> dict[int, Condition]:
+        """By place in a row, each after the variables that it mentions."""
+        conditions = {v.name: Condition(v.when) for v in self.variables if v.when is not None}
+        graph = {name: condition.names for name, condition in conditions.items()}
+        order = graphlib.TopologicalSorter(graph).static_order()
+        return {self._places[name]: conditions[name] for name in order if name in conditions}
+
+    def _columns(
+        self, rows: FloatArray, names: Iterable[str], active: BoolArray | None
+    ) -> dict[str, NDArray[Any]]:
+        columns = {}
+        for name in names:
+            if (place := self._places.get(name)) is None:
+                continue
+            variable, column = self.variables[place], rows[:, place]
+            table = self._label_tables.get(place)
+            if table is not None and variable.labels:
+                column = table[column.astype(np.intp)]
+            if active is not None and variable.when is not None:
+                if table is not None and variable.otherwise:
+                    column = np.where(active[:, place], column, table[-1:])
+                else:
+                    absent = np.array(None if column.dtype == object else np.nan)
+                    column = np.where(active[:, place], column, absent)
+            columns[name] = column
+        return columns
+
+    @cached_property
+    def _label_tables(self) -> dict[int, NDArray[Any]]:
+        return {
+            place: np.array(labels, object if any(isinstance(x, str) for x in labels) else float)
+            for place, variable in enumerate(self.variables)
+            if (labels := variable.comparable_labels)
+        }
+
+    def _scaled(self, points: FloatArray) -> FloatArray:
+        radius, centre, low, high = self._scales
+        free: FloatArray = points * radius
+        free += centre
+        if len(self._log):
+            free[:, self._log] = np.exp(free[:, self._log])
+        if len(self._whole):
+            free[:, self._whole] = np.floor(free[:, self._whole] + 0.5)
+        for index, variable in self._stepped:
+            free[:, index] = variable.at(variable.index(free[:, index]))
+        return free.clip(low, high, out=free)
 
     def _snap(self, points: FloatArray) -> FloatArray:
         snapped = points.copy()
-        if len(self._whole):
-            snapped[:, self._whole] = self.encode(self.decode(points))[:, self._whole]
+        if len(self._discrete) or self._conditions:
+            rows = self.decode_all(points)
+            snapped[:, self._discrete] = self.encode_all(rows)[:, self._discrete]
+            if self._conditions:
+                snapped[~self.active(rows)[:, self.free]] = 0.0
         return snapped
