@@ -147,13 +147,17 @@ def _with_function(
     document: Document, fun: Callable[..., object], args: Any, constraints: Any
 ) -> Problem:
     is_empty = constraints is None or (isinstance(constraints, list | tuple) and not constraints)
-    known = None if is_empty else KnownConstraints(constraints)
     vectorized, seeded = (
         bool(document.get("objective", key)) for key in ("vectorized", "pass_seed")
     )
     arguments = args if isinstance(args, tuple) else (args,)
-    problem = resolve(document, PythonCallable(fun, arguments, vectorized, seeded, known))
-    return replace(problem, constraints=known)
+    problem = resolve(document, PythonCallable(fun, arguments, vectorized, seeded))
+    if is_empty:
+        return problem
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    known = KnownConstraints(problem.space, [], listed)
+    objective = PythonCallable(fun, arguments, vectorized, seeded, known)
+    return replace(problem, objective=objective, constraints=known)
 
 
 def _display(progress: bool | None) -> Display:

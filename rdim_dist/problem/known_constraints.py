@@ -1,48 +1,101 @@
-"""SciPy's constraints: cheap to compute, so checked before an evaluation is paid for."""
+"""Constraints on variables alone: cheap to compute, so checked before an evaluation is paid for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.errors import InputError
-from rdim_dist.problem.space import Argument
+from rdim_dist.problem.expressions import Condition
+from rdim_dist.problem.scipy_constraints import ScipyConstraint, typical_sizes
+from rdim_dist.problem.space import Argument, Space
 
-EQUALITY_TOLERANCE = 1e-8
-"""Relative to the value to be met, where that is above 1."""
-
-_Part = tuple[Callable[[Any], Any], Any, Any]
+_SAMPLES = 16
 
 
 class KnownConstraints:
-    def __init__(self, constraints: Any) -> None:
-        listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-        self._parts = [_part(constraint) for constraint in listed]
+    """Conditions that mention only variables, and SciPy's constraints, as one list of parts."""
 
-    def measure(self, argument: Argument) -> tuple[FloatArray, FloatArray]:
-        """Inequalities, each ≤ 0 when met, and equalities, each within the tolerance of 0."""
-        inequalities, equalities = [np.empty(0)], [np.empty(0)]
-        for function, lower, upper in self._parts:
-            values = np.asarray(function(argument.copy()), dtype=np.float64).ravel()
-            values, low, high = np.broadcast_arrays(values, lower, upper)
-            equal = low == high
-            equalities.append((values - low)[equal] / np.maximum(1.0, np.abs(low[equal])))
-            has_low, has_high = ~equal & np.isfinite(low), ~equal & np.isfinite(high)
-            inequalities += [low[has_low] - values[has_low], values[has_high] - high[has_high]]
-        return np.concatenate(inequalities), np.concatenate(equalities)
+    def __init__(
+        self,
+        space: Space,
+        conditions: Sequence[Condition],
+        scipy: Sequence[Any],
+        names: Sequence[str] | None = None,
+    ) -> None:
+        """`names` are what messages call the conditions and then SciPy's constraints.
 
-    def violation(self, argument: Argument) -> float:
-        inequalities, equalities = self.measure(argument)
-        excess = np.concatenate([inequalities, np.abs(equalities) - EQUALITY_TOLERANCE])
-        total = float(np.maximum(excess, 0.0).sum())
-        return np.inf if np.isnan(total) else total
+        Tries SciPy's constraints at a few points, and raises `InputError` if one is of no use.
+        """
+        self.space = space
+        self._conditions = list(conditions)
+        self._mentioned = {name for condition in conditions for name in condition.names}
+        if names is None:
+            names = [condition.text for condition in conditions]
+            names += [f"constraints[{len(conditions) + index}]" for index in range(len(scipy))]
+        samples = space.decode(np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, space.box.dim)))
+        arguments = [space.argument(row) for row in samples]
+        self._scipy = [
+            ScipyConstraint(name, given, space, arguments)
+            for name, given in zip(names[len(conditions) :], scipy, strict=True)
+        ]
+        equations = [c.equations for c in self._conditions] + [c.equations for c in self._scipy]
+        self._names = [name for name, parts in zip(names, equations, strict=True) for _ in parts]
+        self.equations = np.concatenate([np.empty(0, dtype=bool), *equations])
+        """Which parts are equalities."""
+        self.sizes = typical_sizes(self.measure(samples)[0])
+        """The usual size of each part's margin, by which parts in any units can be compared."""
+        used = [place for place, name in enumerate(space.names) if scipy or name in self._mentioned]
+        self.places = sorted({*used, *space.deciding})
+        """The places in a row of the variables that the constraints may depend on."""
+        self.is_vectorized = not scipy
+        """Whether many rows cost little more than one."""
+
+    def margins(self, rows: FloatArray) -> FloatArray:
+        """For n rows, a column for each part: at most 0 where it is met, infinite if undefined."""
+        return self.measure(rows, with_gaps=False)[0]
+
+    def measure(self, rows: FloatArray, with_gaps: bool = True) -> tuple[FloatArray, FloatArray]:
+        """The margins, and the gaps that `Condition.gaps` describes."""
+        count = len(rows)
+        margins, gaps = [np.empty((count, 0))], [np.empty((count, 0))]
+        columns = self.space.columns(rows, self._mentioned) if self._conditions else {}
+        for condition in self._conditions:
+            applies = self.space.applies(rows, condition.names)[:, None]
+            margins.append(np.where(applies, condition.margins(columns, count), 0.0))
+            if with_gaps:
+                gaps.append(np.where(applies, condition.gaps(columns, count), np.nan))
+        arguments = self.space.arguments(rows) if self._scipy else []
+        for constraint in self._scipy:
+            own_margins, own_gaps = constraint.measure(arguments)
+            margins.append(own_margins)
+            gaps.append(own_gaps)
+        table = np.hstack(margins)
+        table[np.isnan(table)] = np.inf
+        return table, np.hstack(gaps)
+
+    def allows(self, row: FloatArray) -> bool:
+        return bool((self.margins(row[None]) <= 0).all())
+
+    def violation(self, row: FloatArray) -> float:
+        """The sum of the margins above 0, in the user's units."""
+        return float(np.maximum(self.margins(row[None]), 0.0).sum())
+
+    def broken(self, row: FloatArray) -> list[str]:
+        """The names of the constraints that `row` does not meet."""
+        margins = self.margins(row[None])[0]
+        return list(dict.fromkeys(self._names[part] for part in np.flatnonzero(margins > 0)))
+
+    def scipy_margins(self, argument: Argument) -> FloatArray:
+        """The margins of SciPy's inequalities: for each, its lower limits and then its upper."""
+        margins = [c.measure([argument])[0][0, : c.inequalities] for c in self._scipy]
+        return np.concatenate([np.empty(0), *margins])
 
     def reported_by(self, function: Callable[..., object]) -> Callable[..., object]:
         """`function`, also returning the inequalities, so that an algorithm can model them."""
 
         def with_constraints(argument: Argument, attempt: object) -> object:
-            known = self.measure(argument)[0].tolist()
+            known = np.nan_to_num(self.scipy_margins(argument), neginf=0.0).tolist()
             returned = function(argument, attempt)
             if not isinstance(returned, Mapping):
                 return {"value": returned, "constraints": known}
@@ -51,20 +104,3 @@ class KnownConstraints:
             return {**returned, "constraints": own + known}
 
         return with_constraints
-
-
-def _part(constraint: Any) -> _Part:
-    if isinstance(constraint, Mapping) and constraint.get("type") in ("eq", "ineq"):
-        function, args = constraint["fun"], constraint.get("args", ())
-        return lambda x: function(x, *args), 0.0, 0.0 if constraint["type"] == "eq" else np.inf
-    if not (hasattr(constraint, "lb") and hasattr(constraint, "ub")):
-        raise InputError(
-            "constraints: each must be a NonlinearConstraint, LinearConstraint or Bounds of "
-            f"SciPy, or a mapping with type (eq or ineq) and fun, got {constraint!r}."
-        )
-    lower, upper = (np.asarray(end, dtype=np.float64) for end in (constraint.lb, constraint.ub))
-    if hasattr(constraint, "fun"):
-        return constraint.fun, lower, upper
-    if hasattr(constraint, "A"):
-        return constraint.A.dot, lower, upper
-    return np.asarray, lower, upper

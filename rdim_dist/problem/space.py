@@ -65,6 +65,9 @@ class Space:
         self.names = [variable.name for variable in variables]
         self._places = {name: place for place, name in enumerate(self.names)}
         self._conditions = self._conditions_in_order()
+        mentioned = {name for condition in self._conditions.values() for name in condition.names}
+        self.deciding = sorted(self._places[name] for name in mentioned)
+        """The places in a row of the variables that decide whether others are active."""
         self._lows = np.array([variable.low for variable in variables], dtype=np.float64)
         highs = np.array([variable.high for variable in variables], dtype=np.float64)
         # Fixed variables stay out of the box, which needs one coordinate even if all are fixed.
@@ -122,24 +125,36 @@ class Space:
         An upper bound if the variables that conditions mention have too many combinations.
         """
         sizes = np.array([variable.size for variable in self.variables])
-        names = {name for condition in self._conditions.values() for name in condition.names}
-        deciding = sorted(self._places[name] for name in names)
-        if not deciding or math.prod(sizes[deciding].tolist()) * len(sizes) > _MAX_COUNTED:
+        rows = self.combinations(self.deciding, _MAX_COUNTED // len(sizes))
+        if rows is None:
             return float(math.prod(sizes.tolist()))
-        rows = self.combinations(deciding)
-        sizes[deciding] = 1.0
+        sizes[self.deciding] = 1.0
         with np.errstate(over="ignore"):
             return float(np.where(self.active(rows), sizes, 1.0).prod(axis=1).sum())
 
-    def combinations(self, places: Sequence[int]) -> FloatArray:
-        """Every different row in which only the discrete variables at `places` leave their low."""
-        sizes = [int(self.variables[place].size) for place in places]
-        rows = np.tile(self._lows, (math.prod(sizes), 1))
-        remaining = np.arange(len(rows))
-        for place, size in zip(places, sizes, strict=True):
-            remaining, indices = np.divmod(remaining, size)
-            rows[:, place] = self.variables[place].at(indices.astype(np.float64))
-        return rows[(self.canonical(rows) == rows).all(axis=1)] if self._conditions else rows
+    def combinations(self, places: Iterable[int], limit: int) -> FloatArray | None:
+        """Every different row in which only the variables at `places` leave their low, or None if
+        there are more than `limit`. `places` must include the deciding variables."""
+        chosen = set(places)
+        always = sorted(chosen - set(self._conditions), reverse=True)
+        rows, active = self._lows[None].copy(), np.ones((1, len(self._lows)), dtype=bool)
+        for place in [*always, *self._conditions]:
+            self._decide(place, rows, active)
+            variable = self.variables[place]
+            counts = np.where(active[:, place] & (place in chosen), variable.size, 1.0)
+            if counts.sum() > limit:
+                return None
+            repeats = counts.astype(np.int64)
+            rows, active = rows.repeat(repeats, axis=0), active.repeat(repeats, axis=0)
+            starts = (counts.cumsum() - counts).repeat(repeats)
+            rows[:, place] = variable.at(np.arange(len(rows)) - starts)
+        return rows
+
+    def rounded(self, rows: FloatArray) -> FloatArray:
+        """The nearest rows in which each variable has a value that it can take."""
+        rows = rows.copy()
+        rows[:, self.free] = self._round(rows[:, self.free])
+        return rows
 
     def decode(self, points: FloatArray) -> FloatArray:
         """Rows for n points of the box."""
@@ -177,9 +192,8 @@ class Space:
     def active(self, rows: FloatArray) -> BoolArray:
         """Which variables are active in each of n rows. An undefined condition does not hold."""
         active = np.ones(rows.shape, dtype=bool)
-        for place, condition in self._conditions.items():
-            columns = self._columns(rows, condition.names, active)
-            active[:, place] = (condition.margins(columns, len(rows)) <= 0).all(axis=1)
+        for place in self._conditions:
+            self._decide(place, rows, active)
         return active
 
     def canonical(self, rows: FloatArray) -> FloatArray:
@@ -213,11 +227,20 @@ class Space:
             return row.copy()
         if not self._conditions:
             return {v.name: v.shown(x) for v, x in zip(self.variables, row.tolist(), strict=True)}
-        return {
-            variable.name: variable.otherwise[0] if value is INACTIVE else value
-            for variable, value in zip(self.variables, self.shown(row), strict=True)
-            if value is not INACTIVE or variable.otherwise
-        }
+        return self.arguments(row[None])[0]
+
+    def arguments(self, rows: FloatArray) -> list[Argument]:
+        """The same for n rows."""
+        if not self._conditions:
+            return [self.argument(row) for row in rows]
+        return [
+            {
+                variable.name: variable.shown(number) if is_on else variable.otherwise[0]
+                for variable, number, is_on in zip(self.variables, row, active, strict=True)
+                if is_on or variable.otherwise
+            }
+            for row, active in zip(rows.tolist(), self.active(rows).tolist(), strict=True)
+        ]
 
     def plain(self, row: FloatArray) -> list[float] | dict[str, Any]:
         """A row as data for JSON or YAML."""
@@ -242,12 +265,13 @@ class Space:
         for name in point:
             if name not in self._places:
                 raise InputError(f"there is no variable {name}. {suggest(str(name), self.names)}")
-        row = self._lows.copy()
+        row, active = self._lows.copy(), np.ones((1, len(self._lows)), dtype=bool)
         missing: list[str] = []
         always = [place for place in range(len(row)) if place not in self._conditions]
         for place in [*always, *self._conditions]:
             variable = self.variables[place]
-            if place in self._conditions and (missing or not self.active(row[None])[0, place]):
+            self._decide(place, row[None], active)
+            if not active[0, place] or (missing and variable.when):
                 continue
             if variable.name in point:
                 row[place] = variable.number(point[variable.name])
@@ -264,6 +288,12 @@ class Space:
         graph = {name: condition.names for name, condition in conditions.items()}
         order = graphlib.TopologicalSorter(graph).static_order()
         return {self._places[name]: conditions[name] for name in order if name in conditions}
+
+    def _decide(self, place: int, rows: FloatArray, active: BoolArray) -> None:
+        """Fill in one column of `active`, given those of the variables that decide it."""
+        if (condition := self._conditions.get(place)) is not None:
+            columns = self._columns(rows, condition.names, active)
+            active[:, place] = (condition.margins(columns, len(rows)) <= 0).all(axis=1)
 
     def _columns(
         self, rows: FloatArray, names: Iterable[str], active: BoolArray | None
@@ -294,11 +324,15 @@ class Space:
         }
 
     def _scaled(self, points: FloatArray) -> FloatArray:
-        radius, centre, low, high = self._scales
+        radius, centre = self._scales[:2]
         free: FloatArray = points * radius
         free += centre
         if len(self._log):
             free[:, self._log] = np.exp(free[:, self._log])
+        return self._round(free)
+
+    def _round(self, free: FloatArray) -> FloatArray:
+        low, high = self._scales[2:]
         if len(self._whole):
             free[:, self._whole] = np.floor(free[:, self._whole] + 0.5)
         for index, variable in self._stepped:

@@ -1,100 +1,163 @@
-"""Moves a point onto the known constraints, at the cost of calls to those alone."""
+"""Feasible rows near a proposed point, at the cost of calls to the known constraints alone."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.arrays import FloatArray
+from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.known_constraints import KnownConstraints
-from rdim_dist.problem.space import Space
+from rdim_dist.search.repair import Repair
 
-_NEWTON_STEPS = 12
-_BISECTIONS = 20
-_DIFFERENCE = 1e-7
-_INSIDE = 1e-10
-"""How far past an inequality's edge to aim, in the box, so that rounding cannot undo the step."""
+_MAX_LISTED = 50_000
+"""Discrete variables with no more combinations than this are tried in all of them."""
+_MAX_LISTED_ENTRIES = 2_000_000
+_SAMPLES = 1000
+_STARTS = 30
+
+
+class Closest(NamedTuple):
+    """The point that comes closest to constraints that nothing meets."""
+
+    row: FloatArray
+    broken: list[str]
+    violation: float
+
+
+def find_conflict(constraints: KnownConstraints, initial: FloatArray) -> Closest | None:
+    """None if a feasible point is found. The answer does not depend on a run's seed."""
+    return Projection(constraints, initial).conflict()
+
+
+class _Listing(NamedTuple):
+    rows: FloatArray
+    points: FloatArray
+    counted: BoolArray
+    """The coordinates that count in a distance: those that are constrained and active."""
 
 
 class Projection:
-    def __init__(
-        self, space: Space, constraints: KnownConstraints, seed: int, initial: FloatArray
-    ) -> None:
-        self._space = space
+    def __init__(self, constraints: KnownConstraints, initial: FloatArray) -> None:
         self._constraints = constraints
-        self._seed = seed
+        self._space = constraints.space
         self._initial = initial
+        self._repair = Repair(constraints)
 
-    def violation(self, row: FloatArray) -> float:
-        return self._constraints.violation(self._space.argument(row))
+    def conflict(self) -> Closest | None:
+        row, constraints = self._space.canonical(self._anchor[None])[0], self._constraints
+        broken = constraints.broken(row)
+        return Closest(row, broken, constraints.violation(row)) if broken else None
 
-    def allows(self, row: FloatArray) -> bool:
-        return self.violation(row) == 0
+    def near(self, point: FloatArray, rng: np.random.Generator, tries: int) -> Iterator[FloatArray]:
+        """Feasible rows, roughly the nearest first, some more than once. None if there are none.
 
-    def nearest(self, point: FloatArray) -> FloatArray:
-        """A feasible point near `point`, or the least infeasible one known if none is found."""
-        projected = self._newton(point)
-        if self._violation_at(projected) == 0:
-            return projected
-        inner, outer = self._anchor, projected
-        for _ in range(_BISECTIONS):
-            middle = (inner + outer) / 2
-            inner, outer = (middle, outer) if self._violation_at(middle) == 0 else (inner, middle)
+        In a small discrete space these are all that there are.
+        """
+        space = self._space
+        if self._listing is not None and set(self._constraints.places) >= set(space.free):
+            distances = self._distances(self._listing, point, rng)
+            if len(distances):
+                yield self._listing.rows[distances.argmin()]
+                yield from (self._listing.rows[index] for index in distances.argsort())
+            return
+        cells = np.where(space.box.cells > 0, 2.0 / np.maximum(space.box.cells, 1), 0.0)
+        start = point
+        for progress in np.linspace(0.0, 1.0, tries):
+            if (row := self._nearest(start, rng)) is None:
+                return
+            yield space.canonical(row[None])[0]
+            yield from space.canonical(self._repair.neighbours(row, point, rng))
+            # From 1e-4, or one cell, to the whole box.
+            spread = np.maximum(cells, 1e-4) ** (1.0 - progress)
+            start = np.clip(point + spread * rng.standard_normal(len(point)), -1.0, 1.0)
+
+    def _nearest(self, point: FloatArray, rng: np.random.Generator) -> FloatArray | None:
+        if (listing := self._listing) is not None:
+            if not len(listing.rows):
+                return None
+            row, places = self._space.decode_all(point[None])[0], self._constraints.places
+            row[places] = listing.rows[self._distances(listing, point, rng).argmin(), places]
+            return np.array(row)
+        row, is_feasible = self._repair(point, rng)
+        return row if is_feasible else self._retreat(point)
+
+    def _distances(
+        self, listing: _Listing, point: FloatArray, rng: np.random.Generator
+    ) -> FloatArray:
+        distances = self._repair.distances(listing.points, listing.counted, point)
+        # Ties must not always go to the first label.
+        return distances + 1e-12 * rng.random(len(distances))
+
+    def _retreat(self, point: FloatArray) -> FloatArray | None:
+        """Where the constraints have no useful slope, go towards a row known to be feasible."""
+        space, inner = self._space, self._anchor
+        if not self._constraints.allows(inner):
+            return None
+        home = space.encode_all(inner[None])[0]
+        is_used = np.isin(space.free, self._constraints.places)
+        home = np.where(is_used, home, point)
+        outer, fractions = point, np.linspace(0.0, 1.0, 9)[:, None]
+        for _ in range(6):
+            points = outer + fractions * (home - outer)
+            rows = space.decode_all(points)
+            feasible = np.flatnonzero(self._repair.shortfalls(rows) == 0)
+            if not len(feasible):
+                break
+            first = feasible[0]
+            inner, home, outer = rows[first], points[first], points[max(first - 1, 0)]
         return inner
 
     @cached_property
+    def _combinations(self) -> FloatArray | None:
+        limit = min(_MAX_LISTED, _MAX_LISTED_ENTRIES // len(self._space.names))
+        return self._space.combinations(self._constraints.places, limit)
+
+    @cached_property
+    def _listing(self) -> _Listing | None:
+        """Every feasible combination of the constrained variables, if there are few to try."""
+        if (rows := self._combinations) is None:
+            return None
+        space, rows = self._space, rows[self._repair.shortfalls(rows) == 0]
+        counted = space.active(rows)[:, space.free] & np.isin(space.free, self._constraints.places)
+        return _Listing(rows, space.encode_all(rows), counted)
+
+    @cached_property
     def _anchor(self) -> FloatArray:
-        """A feasible point to retreat towards where the constraints have no useful slope."""
+        """A feasible row, or else the least infeasible one that a thorough search finds."""
+        best, least = np.empty(0), np.inf
+        for rows in self._ever_harder_tries():
+            shortfalls = self._repair.shortfalls(rows)
+            if shortfalls.min() < least:
+                best, least = rows[shortfalls.argmin()], shortfalls.min()
+            if least == 0:
+                break
+        return best
+
+    def _ever_harder_tries(self) -> Iterator[FloatArray]:
         from scipy.optimize import differential_evolution
 
-        for point in self._space.encode(self._initial):
-            if self._violation_at(point) == 0:
-                return np.array(point)
-        dim = self._space.box.dim
+        space, dim, rng = self._space, self._space.box.dim, np.random.default_rng(0)
+        if len(self._initial):
+            yield self._initial
+        if self._combinations is not None:
+            yield self._combinations
+            return
+        points = rng.uniform(-1.0, 1.0, (_SAMPLES, dim))
+        yield (rows := space.decode_all(points))
+        for point in points[self._repair.shortfalls(rows).argsort()[:_STARTS]]:
+            yield self._repair(point, rng)[0][None]
         found = differential_evolution(
-            lambda point: min(self._violation_at(point), 1e150),
+            lambda columns: self._repair.shortfalls(space.decode_all(columns.T)),
             [(-1.0, 1.0)] * dim,
             popsize=max(1, min(15, 150 // dim)),
             maxiter=300,
             tol=1e-8,
             polish=False,
-            seed=np.random.default_rng(self._seed),
+            seed=rng,
+            vectorized=True,
+            updating="deferred",
             callback=lambda intermediate_result: intermediate_result.fun == 0,
         )
-        return min(found.x, self._newton(found.x), key=self._violation_at)
-
-    def _newton(self, point: FloatArray) -> FloatArray:
-        """Shortest steps that meet the linearised constraints that are or were violated."""
-        point = point.copy()
-        movable = self._space.box.cells == 0
-        values, inequalities = self._measure(point)
-        active = np.arange(len(values)) >= inequalities
-        for _ in range(_NEWTON_STEPS):
-            if not movable.any() or not np.isfinite(values).all() or self._violation_at(point) == 0:
-                break
-            active |= values > 0
-            slopes = np.zeros((len(values), len(point)))
-            for index in np.flatnonzero(movable):
-                shifted = point.copy()
-                shifted[index] += (step := -_DIFFERENCE if point[index] > 0 else _DIFFERENCE)
-                slopes[:, index] = (self._measure(shifted)[0] - values) / step
-            if not np.isfinite(slopes).all():
-                break
-            lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
-            gaps = values / lengths
-            gaps[:inequalities] = np.maximum(gaps[:inequalities] + _INSIDE, 0.0)
-            point -= np.linalg.lstsq(
-                (slopes / lengths[:, None])[active], np.clip(gaps[active], -1e3, 1e3), rcond=1e-6
-            )[0]
-            movable &= np.abs(point) <= 1
-            np.clip(point, -1.0, 1.0, out=point)
-            values, _ = self._measure(point)
-        return point
-
-    def _measure(self, point: FloatArray) -> tuple[FloatArray, int]:
-        """The inequalities, then the equalities; and how many of the first there are."""
-        row = self._space.decode(point[None])[0]
-        inequalities, equalities = self._constraints.measure(self._space.argument(row))
-        return np.concatenate([inequalities, equalities]), len(inequalities)
-
-    def _violation_at(self, point: FloatArray) -> float:
-        return self.violation(self._space.decode(point[None])[0])
+        yield space.decode_all(found.x[None])
+        yield self._repair(found.x, rng)[0][None]

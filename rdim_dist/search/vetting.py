@@ -5,8 +5,6 @@ busy, and a swarm that has converged cannot spin on points that cost nothing.
 """
 
 import hashlib
-import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +16,8 @@ from rdim_dist.store.records import Evaluations
 
 _NEIGHBOURS = 60
 _RANDOM_POINTS = 500
+_TRIES_BEFORE_REPEATING = 10
+_TRIES_BEFORE_ENDING = 100
 
 
 class NoPointLeft(Exception):
@@ -32,61 +32,89 @@ class NoPointLeft(Exception):
 
 
 class Vetting:
+    """With `cache`, a repeat is never paid for. With known constraints alone it is paid for only
+    if no new feasible point is found, since moving points onto constraints makes many repeats."""
+
     def __init__(self, plan: Plan, stored: Evaluations | None) -> None:
         self._space = plan.space
         self._seed = plan.seed
-        self._size = plan.space.size
-        self._seen: set[bytes] | None = None
-        if plan.config.evaluation.cache:
-            self._seen = set(map(_key, stored.rows)) if stored else set()
-        self._projection = None
-        if plan.constraints is not None:
-            self._projection = Projection(plan.space, plan.constraints, plan.seed, plan.initial)
+        self._cache = plan.config.evaluation.cache
+        self._given = len(plan.initial)
+        self._constraints = plan.constraints
+        self._projection = Projection(plan.constraints, plan.initial) if plan.constraints else None
+        self._seen: set[bytes] = set()
+        if stored:
+            self.remember(stored.rows)
+
+    def remember(self, rows: FloatArray) -> None:
+        """Count rows that were evaluated elsewhere as seen, unless they are outside the space."""
+        space = self._space
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        fixed = [place for place, variable in enumerate(space.variables) if variable.size == 1]
+        rounded = space.rounded(rows)
+        rounded[:, fixed] = [space.variables[place].low for place in fixed]
+        self._seen.update(map(_key, space.canonical(rows[(rounded == rows).all(axis=1)])))
 
     def admit(self, id_: int, point: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The point and row to evaluate in place of these: the same, if nothing speaks against."""
-        if self._seen is not None and len(self._seen) >= self._size:
+        if self._cache and len(self._seen) >= self._space.size:
             raise NoPointLeft("exhausted")
-        projection = self._projection
-        if projection is not None and not projection.allows(row):
-            point = projection.nearest(point)
-            row = self._space.decode(point[None])[0]
-            if violation := projection.violation(row):
-                raise NoPointLeft("infeasible", row, violation)
-        if self._seen is None:
+        is_feasible = self._constraints is None or self._constraints.allows(row)
+        if is_feasible and (self._claim(row) or (id_ < self._given and not self._cache)):
             return point, row
-        for point, row in itertools.chain([(point, row)], self._alternatives(id_, point)):  # noqa: B020
-            if (key := _key(row)) not in self._seen and (
-                projection is None or projection.allows(row)
-            ):
-                self._seen.add(key)
-                return point, row
-        raise NoPointLeft("exhausted")
-
-    def _alternatives(self, id_: int, point: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Ever farther from `point`, and at last every point of a discrete space."""
-        box = self._space.box
         rng = np.random.default_rng([self._seed, id_])
+        if self._projection is None:
+            if not self._cache:
+                return point, row
+            for other in self._alternatives(point, rng):
+                if self._claim(other[1]):
+                    return other
+            raise NoPointLeft("exhausted")
+
+        repeat = row if is_feasible else None
+        tries = _TRIES_BEFORE_ENDING if self._cache else _TRIES_BEFORE_REPEATING
+        for candidate in self._projection.near(point, rng, tries):
+            if self._claim(candidate):
+                return self._moved(point, candidate), candidate
+            repeat = candidate if repeat is None else repeat
+        if repeat is None:
+            closest = self._projection.conflict()
+            assert closest is not None
+            raise NoPointLeft("infeasible", closest.row, closest.violation)
+        if self._cache:
+            raise NoPointLeft("exhausted")
+        return self._moved(point, repeat), repeat
+
+    def _claim(self, row: FloatArray) -> bool:
+        """Whether the row is new. From now on it is not."""
+        count = len(self._seen)
+        self._seen.add(_key(row))
+        return len(self._seen) > count
+
+    def _moved(self, point: FloatArray, row: FloatArray) -> FloatArray:
+        """A point for `row` that keeps the coordinates of `point` where they need not change."""
+        space, rows = self._space, row[None]
+        is_kept = (space.decode_all(point[None]) == rows) | ~space.active(rows)
+        return np.where(is_kept[0, space.free], point, space.encode_all(rows)[0])
+
+    def _alternatives(
+        self, point: FloatArray, rng: np.random.Generator
+    ) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Ever farther from `point`, and at last every point of a discrete space."""
+        space, box = self._space, self._space.box
         widening = np.geomspace(1.0, 1e9, _NEIGHBOURS)[:, None]
         steps = np.where(
             box.cells > 0, 2.0 / np.maximum(box.cells, 1) * widening**0.1, 1e-9 * widening
         )
         moved = rng.random((_NEIGHBOURS, box.dim)) < 1.5 / box.dim
         near = np.clip(point + moved * steps * rng.standard_normal(steps.shape), -1.0, 1.0)
-        yield from zip(near, self._space.decode(near), strict=True)
+        yield from zip(near, space.decode(near), strict=True)
         anywhere = rng.uniform(-1.0, 1.0, (_RANDOM_POINTS, box.dim))
-        yield from zip(anywhere, self._space.decode(anywhere), strict=True)
-        if math.isfinite(self._size):
-            counts = [int(v.high - v.low) + 1 for v in self._space.variables]
-            lows = np.array([variable.low for variable in self._space.variables])
-            # The first unseen point is at most this far in; only constraints can hide it further.
-            for index in range(int(min(self._size, len(self._seen or ()) + 100_000))):
-                digits = []
-                for count in counts:
-                    index, digit = divmod(index, count)
-                    digits.append(digit)
-                row = lows + np.array(digits, dtype=np.float64)
-                yield self._space.encode(row[None])[0], row
+        yield from zip(anywhere, space.decode(anywhere), strict=True)
+        # In a space much larger than what is seen, a random point would have been new.
+        rows = space.combinations(range(len(space.names)), 2 * len(self._seen) + 100_000)
+        if rows is not None:
+            yield from zip(space.encode(rows), rows, strict=True)
 
 
 def _key(row: FloatArray) -> bytes:
