@@ -11,6 +11,8 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 from scipy.stats import mannwhitneyu
 from threadpoolctl import threadpool_limits
 
+from rdim_dist.algorithms import ranking
+
 SEEDS = range(1, 11)
 BATCH = 16
 PAPER_SWARM = 40
@@ -28,7 +30,8 @@ def errors(make, algorithm, budget):
             continue
         batch = PAPER_SWARM if algorithm == "rdim-pso" else BATCH
         row, score = ours.optimize(algorithm, case.observe, case.space, budget, batch, seed)
-        found.append(np.inf if score.real > 0 else case.error(row) if case.error else score.imag)
+        error = case.error(row) if case.error else ranking.value(score)
+        found.append(np.inf if ranking.violation(score) > 0 else error)
     return np.array(found)
 
 

@@ -4,6 +4,7 @@ An algorithm searches the box [-1, 1]^D and knows nothing of Ray, files, clocks 
 a pure function of its seed and of the calls made to it: a run resumes by making those calls again.
 """
 
+import zlib
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -15,6 +16,12 @@ from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.problem.space import Box
 
 GENERATIONS_WITHOUT_BUDGET = 250
+SMALLEST_DEFAULT_BATCH = 8
+
+
+def batch_for(workers: int) -> int:
+    """The least multiple of the workers that fills a batch, so that none of them idles."""
+    return workers * -(-SMALLEST_DEFAULT_BATCH // workers)
 
 
 class Options(BaseModel):
@@ -91,6 +98,18 @@ class Algorithm(ABC, Generic[OptionsT]):
         self.told += len(told.ids)
         self._learn(told)
 
+    def observe(self, told: Told) -> None:
+        """Take the outcomes of points that were never proposed, such as those of an earlier run.
+
+        It may be called at any time, also while points are pending, with any number of rows. The
+        points lie in the box. Their ids mean nothing, and they cost no budget.
+        """
+        if len(told.points):
+            # With the seed of the observed run, the same stream would repeat that run's points.
+            entropy = [int(self.rng.integers(2**63)), zlib.crc32(told.points.tobytes())]
+            self.rng.bit_generator.state = np.random.default_rng(entropy).bit_generator.state
+            self._observe(told)
+
     def sub_swarms(self) -> int:
         """How many groups search apart from each other now, for the report."""
         return 1
@@ -102,3 +121,7 @@ class Algorithm(ABC, Generic[OptionsT]):
     @abstractmethod
     def _learn(self, told: Told) -> None:
         """See `tell`. The arrays belong to the caller: copy what is kept, and change none."""
+
+    @abstractmethod
+    def _observe(self, told: Told) -> None:
+        """See `observe` and `_learn`. There is at least one row."""

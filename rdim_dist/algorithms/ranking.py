@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 
-Scores = NDArray[np.complex128]
+Score = np.complex128
+Scores = NDArray[Score]
 
 WORST = np.complex128(complex(np.inf, np.inf))
 """The score of a failed evaluation, and of a particle that has none yet."""
@@ -28,7 +29,22 @@ def score(values: FloatArray, constraints: FloatArray) -> Scores:
     return scores
 
 
-def better(first: Scores | np.complex128, second: Scores | np.complex128) -> BoolArray:
+def violation(scores: Scores | Score) -> FloatArray:
+    """The summed constraint violation: 0 where feasible, infinite where the evaluation failed."""
+    return np.asarray(scores).real
+
+
+def value(scores: Scores | Score) -> FloatArray:
+    """The value to minimize: infinite where the evaluation failed."""
+    return np.asarray(scores).imag
+
+
+def gain(old: Scores, new: Scores) -> FloatArray:
+    """How much better `new` is: in violation where that fell, and otherwise in value."""
+    return np.where(old.real > new.real, old.real - new.real, old.imag - new.imag)
+
+
+def better(first: Scores | Score, second: Scores | Score) -> BoolArray:
     """Where `first` is strictly better than `second`."""
     return np.less(first, second)
 
@@ -36,6 +52,14 @@ def better(first: Scores | np.complex128, second: Scores | np.complex128) -> Boo
 def order(scores: Scores) -> IntArray:
     """Indices from best to worst; ties keep their order."""
     return scores.argsort(kind="stable")
+
+
+def best_indices(scores: Scores, count: int) -> IntArray:
+    """The start of `order`, in linear time."""
+    if len(scores) <= count:
+        return order(scores)
+    leading = np.flatnonzero(scores <= np.partition(scores, count)[count])
+    return leading[order(scores[leading])[:count]]
 
 
 def best_index(scores: Scores) -> int:

@@ -20,6 +20,7 @@ _CLASSES = {
     "jaya": "baselines.jaya:Jaya",
     "pso-n": "baselines.pso_n:PsoN",
     "pso-nv": "baselines.pso_nv:PsoNv",
+    "random": "random_search:RandomSearch",
 }
 NAMES = tuple(_CLASSES)
 

@@ -6,12 +6,17 @@ from typing import ClassVar
 import numpy as np
 
 from rdim_dist.algorithms.contract import Algorithm, OptionsT, Told
-from rdim_dist.algorithms.ranking import WORST, Scores, best_index, better
+from rdim_dist.algorithms.ranking import WORST, Scores, best_index, best_indices, better, order
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Box
 
 WIDTH = 2.0
 """Of the box, along every coordinate."""
+
+HOST_SHARE = 0.75
+"""Of the members, those that may take an observed point. The others keep the swarm spread out."""
+START_OFFSET = 0.1
+"""A host starts this share of the way from an observed point to its own uniform draw."""
 
 Moves = tuple[IntArray, FloatArray]
 """Members, and the point that each wants evaluated."""
@@ -52,6 +57,10 @@ class Swarm(Algorithm[OptionsT]):
         self._scattered: set[int] = set()
         """Pending ids that are uniform draws, not moves."""
         self._any_valid = False
+        self._hosts = self.everyone[: max(1, int(HOST_SHARE * swarm_size))]
+        self._observed = np.empty((0, box.dim))
+        """The best observed points that no host has been offered yet, best first."""
+        self._observed_scores: Scores = np.full(0, WORST)
         self._prepare()
 
     @classmethod
@@ -63,6 +72,8 @@ class Swarm(Algorithm[OptionsT]):
         if not len(ready):
             return np.empty((0, self.box.dim))
         if self._any_valid and self.asked >= self.swarm_size:
+            if len(self._observed):
+                self._adopt_observed()
             members, points = self._move(ready)
         else:
             members, points = self._scatter(ready)
@@ -79,7 +90,11 @@ class Swarm(Algorithm[OptionsT]):
         """Starting positions; drawn anew while all have failed, as nothing yet shows a way."""
         unstarted = ready[self._last_id[ready] < 0]
         if len(unstarted):
-            return unstarted, self.positions[unstarted]
+            points = self.positions[unstarted]
+            hosting = unstarted < len(self._observed)
+            observed = self._observed[unstarted[hosting]]
+            points[hosting] = observed + START_OFFSET * (points[hosting] - observed)
+            return unstarted, points
         return ready, self.rng.uniform(-1.0, 1.0, (len(ready), self.box.dim))
 
     def _learn(self, told: Told) -> None:
@@ -95,6 +110,31 @@ class Swarm(Algorithm[OptionsT]):
         self._place(members[placed], told.points[placed], told.scores[placed])
         if not placed.all():
             self._accept(members[~placed], told.points[~placed], told.scores[~placed])
+
+    def _observe(self, told: Told) -> None:
+        if not self.asked:
+            self.positions[:] = self.rng.uniform(-1.0, 1.0, self.positions.shape)
+        best = best_indices(told.scores, len(self._hosts))
+        points = np.concatenate([self._observed, told.points[best]])
+        scores = np.concatenate([self._observed_scores, told.scores[best]])
+        kept = order(scores)[: len(self._hosts)]
+        kept = kept[better(scores[kept], WORST)]
+        self._observed, self._observed_scores = points[kept], scores[kept]
+        self._any_valid = self._any_valid or bool(len(kept))
+
+    def _adopt_observed(self) -> None:
+        """Offer the best observed points to the worst idle hosts, which take them if better."""
+        idle = self._hosts[~self._is_pending[self._hosts]]
+        hosts = idle[order(self._records[idle])[::-1]][: len(self._observed)]
+        points, self._observed = np.split(self._observed, [len(hosts)])
+        scores, self._observed_scores = np.split(self._observed_scores, [len(hosts)])
+        gained = better(scores, self._records[hosts])
+        self._place(hosts[gained], points[gained], scores[gained])
+
+    @property
+    def _records(self) -> Scores:
+        """The best score that each member recalls."""
+        return self.scores
 
     def _proposers(self, ids: IntArray) -> IntArray:
         if ids.tobytes() == self._last_id.tobytes():
@@ -144,6 +184,10 @@ class ParticleSwarm(Swarm[OptionsT]):
     def gbest(self) -> FloatArray:
         best: FloatArray = self.pbest[best_index(self.pbest_scores)]
         return best
+
+    @property
+    def _records(self) -> Scores:
+        return self.pbest_scores
 
     @property
     def inertia(self) -> float:

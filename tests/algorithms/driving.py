@@ -18,11 +18,20 @@ def tell(algorithm, points, values, ids=None, constraints=None):
     """Without `ids`, the oldest proposals that are not yet told."""
     points, values = np.array(points, dtype=float), np.array(values, dtype=float)
     ids = algorithm.told + np.arange(len(points)) if ids is None else np.array(ids)
+    algorithm.tell(_read_only(ids, points, values, constraints))
+
+
+def observe(algorithm, points, values, constraints=None):
+    points, values = np.array(points, dtype=float), np.array(values, dtype=float)
+    algorithm.observe(_read_only(np.zeros(len(points), dtype=int), points, values, constraints))
+
+
+def _read_only(ids, points, values, constraints):
     constraints = np.empty((len(points), 0)) if constraints is None else constraints
     told = Told(ids, points, values, constraints, score(values, constraints))
     for array in told:
         array.flags.writeable = False
-    algorithm.tell(told)
+    return told
 
 
 def sphere(points):

@@ -10,7 +10,7 @@ from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.ranking import best_index, score
 from rdim_dist.errors import InputError
 from rdim_dist.problem.space import Space, Variable
-from tests.algorithms.driving import build, run, sphere, tell
+from tests.algorithms.driving import build, observe, run, sphere, tell
 
 AWKWARD = {
     "flat": lambda x: np.zeros(len(x)),
@@ -26,6 +26,11 @@ AWKWARD = {
 
 @pytest.fixture(params=registry.NAMES)
 def name(request):
+    return request.param
+
+
+@pytest.fixture(params=[name for name in registry.NAMES if name != "random"])
+def learner(request):
     return request.param
 
 
@@ -72,7 +77,16 @@ def test_unknown_options_are_refused(name):
 @pytest.mark.parametrize("budget", [1, 5, 8, 61])
 def test_any_budget_can_be_spent_exactly(name, budget):
     algorithm = build(name, budget=budget)
-    assert len(run(algorithm, sphere, budget)) == budget
+    shares = []
+    while algorithm.told < budget:
+        shares.append(algorithm.progress)
+        asked = algorithm.asked
+        points = algorithm.ask()
+        assert 1 <= len(points) == algorithm.asked - asked <= algorithm.swarm_size
+        points = points[: budget - asked]
+        tell(algorithm, points, sphere(points))
+    assert shares[0] == 0.0
+    assert (np.diff([*shares, algorithm.progress]) > 0).all()
     assert algorithm.progress == 1.0
 
 
@@ -158,10 +172,10 @@ def test_the_caller_may_change_what_it_was_given_and_what_it_told(name):
     assert np.array_equal(np.concatenate(history)[:60], run(build(name), sphere, 60))
 
 
-def test_it_adopts_a_point_that_it_did_not_propose(name):
+def test_it_adopts_a_point_that_it_did_not_propose(learner):
     histories = []
     for stand_in in (0.3, -0.3):
-        algorithm = build(name)
+        algorithm = build(learner)
         points = algorithm.ask()
         values = sphere(points)
         points[0], values[0] = stand_in, -1.0
@@ -170,8 +184,8 @@ def test_it_adopts_a_point_that_it_did_not_propose(name):
     assert histories[0][-40:].mean() > histories[1][-40:].mean()
 
 
-def test_it_beats_random_search(name):
-    found = sphere(run(build(name, dim=4, size=10, budget=400), sphere, 400)).min()
+def test_it_beats_random_search(learner):
+    found = sphere(run(build(learner, dim=4, size=10, budget=400), sphere, 400)).min()
     at_random = sphere(np.random.default_rng(0).uniform(-1, 1, (20 * 400, 4))).reshape(20, 400)
     assert found < np.median(at_random.min(axis=1)) / 2
 
@@ -181,17 +195,17 @@ def test_it_keeps_looking_while_everything_fails(name):
     assert points[-80:].std(axis=0).min() > 0.3
 
 
-def test_failures_do_not_attract_it(name):
+def test_failures_do_not_attract_it(learner):
     def function(points):
         return np.where(points[:, 0] > 0.0, sphere(points), np.nan)
 
-    values = function(run(build(name, dim=2, size=10, budget=300), function, 300))
+    values = function(run(build(learner, dim=2, size=10, budget=300), function, 300))
     assert np.isnan(values[-100:]).mean() < 0.35
     assert np.nanmin(values) < 0.01
 
 
-def test_a_met_constraint_outranks_a_better_value(name):
-    algorithm, history = build(name, dim=2, size=10, budget=300), []
+def test_a_met_constraint_outranks_a_better_value(learner):
+    algorithm, history = build(learner, dim=2, size=10, budget=300), []
     while algorithm.told < 300:
         points = algorithm.ask()
         tell(algorithm, points, sphere(points), constraints=points[:, :1] + 0.5)
@@ -204,6 +218,8 @@ def test_a_met_constraint_outranks_a_better_value(name):
 
 @pytest.mark.parametrize("workers", [1, 5, 20])
 def test_the_async_form_makes_progress(async_name, workers):
+    if async_name == "random":
+        pytest.skip("random search does not learn")
     points = run_async(build(async_name, dim=2, budget=200), sphere, 200, workers)
     assert_in_box(points, 2)
     assert sphere(points).min() < 3e-3
@@ -242,3 +258,69 @@ def test_it_says_whether_it_outgrows_its_swarm(name):
     run(algorithm, sphere, 8)
     pending = len(algorithm.ask(9 if algorithm.has_async_form else None))
     assert (pending > 4) == algorithm.outgrows_swarm
+
+
+def uniform(count, dim, low=-1.0, high=1.0):
+    return np.random.default_rng(99).uniform(low, high, (count, dim))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [0, 1, 50_000])
+@pytest.mark.parametrize("kind", ["flat", "huge", "always fails", "mostly fails"])
+def test_observing_costs_no_budget_and_keeps_points_in_the_box(name, kind, rows):
+    algorithm, points = build(name), uniform(rows, 3)
+    observe(algorithm, points, AWKWARD[kind](points), constraints=points[:, :2])
+    assert (algorithm.asked, algorithm.told, algorithm.progress) == (0, 0, 0.0)
+    assert_in_box(run(algorithm, AWKWARD[kind], 30), 3)
+
+
+def test_a_warm_run_repeats_exactly_and_pays_for_no_observed_point(name):
+    earlier = run(build(name), sphere, 40)
+
+    def history():
+        algorithm = build(name)
+        observe(algorithm, earlier, sphere(earlier))
+        return run(algorithm, sphere, 8)
+
+    assert np.array_equal(history(), history())
+    assert not (history()[:, None] == earlier).all(axis=2).any()
+
+
+def test_it_starts_from_the_best_feasible_observed_points(learner):
+    algorithm, points = build(learner, dim=4), uniform(3000, 4)
+    observe(algorithm, points, sphere(points), constraints=points[:, :1] + 0.5)
+    first = algorithm.ask()
+    assert np.median(np.linalg.norm(first - [-0.5, 0.3, 0.3, 0.3], axis=1)) < 0.7
+
+
+@pytest.mark.parametrize("is_pending", [False, True])
+def test_a_point_observed_in_mid_run_draws_the_search(learner, is_pending):
+    means = []
+    for place in (0.6, -0.6):
+        algorithm = build(learner)
+        run(algorithm, sphere, 8)
+        pending = algorithm.ask() if is_pending else None
+        observe(algorithm, np.full((1, 3), place), [-1.0])
+        if is_pending:
+            tell(algorithm, pending, sphere(pending))
+        means.append(run(algorithm, sphere, 80).mean())
+    assert means[0] > means[1]
+
+
+@pytest.mark.parametrize("at_once", [200, 1])
+def test_observed_points_in_one_corner_do_not_trap_it(learner, at_once):
+    algorithm = build(learner, dim=2, size=12, budget=400)
+    for points in uniform(200, 2, -1.0, -0.99).reshape(-1, at_once, 2):
+        observe(algorithm, points, sphere(points))
+    assert sphere(run(algorithm, sphere, 400)).min() < 0.02
+
+
+def test_observed_points_count_like_its_own(learner):
+    errors = []
+    for seed in range(15):
+        whole = run(build(learner, size=12, budget=120, seed=seed), sphere, 120)
+        algorithm = build(learner, size=12, budget=60, seed=seed)
+        observe(algorithm, whole[:60], sphere(whole[:60]))
+        errors.append([sphere(run(algorithm, sphere, 60)).min(), sphere(whole).min()])
+    warm, whole = np.median(errors, axis=0)
+    assert warm < 5 * whole + 1e-12

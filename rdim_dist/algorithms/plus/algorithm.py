@@ -5,14 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.contract import Algorithm, Options, Told
+from rdim_dist.algorithms.contract import Algorithm, Options, Told, batch_for
 from rdim_dist.algorithms.plus.guided import Guided
 from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.population import Population
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
-SMALLEST_DEFAULT_BATCH = 8
 GUIDED_PER_DIM = 1000
 FEWEST_GUIDED = 800
 LARGEST_GUIDED_DIM = 500
@@ -44,8 +43,7 @@ class RdimPlus(Algorithm[Options]):
 
     @classmethod
     def default_swarm_size(cls, dim: int, workers: int) -> int:
-        """The least multiple of the workers that fills a batch, so that none of them idles."""
-        return workers * -(-SMALLEST_DEFAULT_BATCH // workers)
+        return batch_for(workers)
 
     def _propose(self, limit: int | None) -> FloatArray:
         count = self.swarm_size if limit is None else limit
@@ -66,12 +64,24 @@ class RdimPlus(Algorithm[Options]):
         self._population.adopt(self._best_point, self._best_score)
         return self._population
 
+    def _note_best(self, told: Told) -> bool:
+        """Whether it holds a new best point."""
+        best = ranking.best_index(told.scores)
+        if is_new := bool(ranking.better(told.scores[best], self._best_score)):
+            self._best_point, self._best_score = told.points[best].copy(), told.scores[best]
+        return is_new
+
+    def _observe(self, told: Told) -> None:
+        has_new_best = self._note_best(told)
+        if self._population is None:
+            self._guided.observe(told)
+        elif has_new_best:
+            self._population.adopt(self._best_point, self._best_score)
+
     def _learn(self, told: Told) -> None:
         if not len(told.ids):
             return
-        best = ranking.best_index(told.scores)
-        if told.scores[best] < self._best_score:
-            self._best_point, self._best_score = told.points[best].copy(), told.scores[best]
+        self._note_best(told)
         if self._population is None:
             self._guided.learn(told)
             return

@@ -41,7 +41,7 @@ class Guided:
         self.design_size = min(2 * box.dim + 2, LARGEST_DESIGN, budget // 5 if budget else np.inf)
         self.search = Search(box, parts)
         self.searches = 0
-        self.record = complex(ranking.WORST)
+        self.record = ranking.WORST
         """The best score of all searches."""
         self.queue: deque[tuple[Move, FloatArray]] = deque()
         self.pending: dict[int, tuple[Search, Proposal]] = {}
@@ -59,7 +59,7 @@ class Guided:
                     self._plan(max(count - row, self.plan_size))
             move, point = self.queue.popleft()
             search = self.search
-            proposal = Proposal(move, point, search.region.centre, np.complex128(search.best))
+            proposal = Proposal(move, point, search.region.centre, search.best)
             self.pending[first_id + row] = search, proposal
             points[row] = point
         return points
@@ -76,6 +76,13 @@ class Guided:
                 self.search.region.width = GIVEN_WIDTH if is_given else FIRST_WIDTH
         self.search.history = self.search.history.extended(told, current)
         self.outcomes += compress(map(Outcome, proposals, told.scores), current)
+
+    def observe(self, told: Told) -> None:
+        told = told._replace(points=self.box.snap(told.points))
+        self.record = min(self.record, told.scores[ranking.best_index(told.scores)])
+        everything = np.ones(len(told.ids), dtype=np.bool_)
+        self.search.history = self.search.history.extended(told, everything)
+        self.queue.clear()
 
     def _plan(self, count: int) -> None:
         """Queue `count` points, of which none is pending or was lately evaluated, if possible."""

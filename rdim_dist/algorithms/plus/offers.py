@@ -3,8 +3,6 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-import numpy as np
-
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
 
@@ -31,12 +29,12 @@ class Proposal(NamedTuple):
     move: Move
     point: FloatArray
     centre: FloatArray
-    to_beat: np.complex128
+    to_beat: ranking.Score
 
 
 class Outcome(NamedTuple):
     proposal: Proposal
-    score: np.complex128
+    score: ranking.Score
 
     @property
     def kept_up(self) -> bool:

@@ -48,7 +48,7 @@ class Population:
         self.settings = np.full((self.first_size, 2), 0.5)
         self.bred = self.first_size
 
-    def adopt(self, point: FloatArray, score: complex) -> None:
+    def adopt(self, point: FloatArray, score: ranking.Score) -> None:
         """Make a point that is already paid for a member."""
         self.points[0], self.scores[0] = point, score
 
@@ -121,7 +121,7 @@ class Population:
     def _remember(self, settings: FloatArray, old: ranking.Scores, new: ranking.Scores) -> None:
         """Store the Lehmer means of the winning settings, weighted by what each gained."""
         with np.errstate(all="ignore"):
-            gains = np.where(old.real > new.real, old.real - new.real, old.imag - new.imag)
+            gains = ranking.gain(old, new)
             weights = np.nan_to_num(gains / gains.max(), nan=1.0)
         means = weights @ settings**2 / np.maximum(weights @ settings, 1e-300)
         self.memory[self.generation % MEMORY] = means

@@ -7,7 +7,7 @@ path that the centre takes, as in an evolution strategy (Hansen and Ostermeier, 
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.plus.history import History
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Surrogate
 from rdim_dist.arrays import FloatArray
@@ -23,7 +23,7 @@ class Recombination:
     def __init__(self, dim: int) -> None:
         self.path = np.zeros(dim)
 
-    def step(self, region: Region, newest: History, surrogate: Surrogate | None) -> None:
+    def step(self, region: Region, newest: Archive, surrogate: Surrogate | None) -> None:
         """Points rank by their outcome and, where there is one, by the model's smoother view."""
         if newest.size < 2 or not newest.valid.any():
             return

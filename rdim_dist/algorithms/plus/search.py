@@ -7,7 +7,7 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.plus import moves
-from rdim_dist.algorithms.plus.history import History
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.minimizer import minimizer
 from rdim_dist.algorithms.plus.offers import Move, Offer, Outcome
 from rdim_dist.algorithms.plus.parts import Parts
@@ -56,10 +56,10 @@ def width_factor(kept_up: float, step: float, skill: float) -> float:
 class Search:
     def __init__(self, box: Box, parts: Parts) -> None:
         self.parts = parts
-        self.history = History.empty(box.dim)
+        self.history = Archive.empty(box.dim)
         self.region = Region(box)
         self.learner = Learner(box.dim, parts)
-        self.best = complex(ranking.WORST)
+        self.best = ranking.WORST
         self.skill = 0.0
         self.velocity = np.zeros(box.dim)
         self.recombination: Recombination | None = None
@@ -101,7 +101,7 @@ class Search:
             region.widen(factor ** min(pace, np.sqrt(pace), 2.0))
         region.centre = centre
 
-    def is_spent(self, record: complex) -> bool:
+    def is_spent(self, record: ranking.Score) -> bool:
         """Whether a fresh start promises more, given the best score of all searches."""
         dim = self.region.box.dim
         if self.history.size < 10 * dim:
@@ -113,11 +113,12 @@ class Search:
         if self.region.spreads.max() < 1e-11:
             return True
         top = np.sort(self.history.scores)[: 2 * dim + 5]
-        if top[-1].real > 0:
+        if ranking.violation(top[-1]) > 0:
             return False
-        spread = top[-1].imag - top[0].imag
-        at_rounding_error = spread < 1e-12 * abs(top[0].imag)
-        cannot_catch_up = 5 * spread < top[0].imag - record.imag
+        values = ranking.value(top)
+        spread = values[-1] - values[0]
+        at_rounding_error = spread < 1e-12 * abs(values[0])
+        cannot_catch_up = 5 * spread < values[0] - ranking.value(record)
         return bool(spread > 0 and (at_rounding_error or cannot_catch_up))
 
     def offers(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:

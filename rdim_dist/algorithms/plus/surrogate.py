@@ -7,7 +7,7 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.plus import failures, models, process
-from rdim_dist.algorithms.plus.history import History
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.arrays import FloatArray
@@ -52,7 +52,7 @@ class Learner:
         self._lesson = max(8, min(LESSON_PER_DIM * dim, 100))
         self._unlearnt = 0
 
-    def fit(self, history: History, region: Region, news: int, newest: bool) -> Surrogate | None:
+    def fit(self, history: Archive, region: Region, news: int, newest: bool) -> Surrogate | None:
         """From the nearest outcomes, or else the newest. None where no model can be had."""
         self._unlearnt += news
         try:
@@ -61,7 +61,7 @@ class Learner:
             self.kernel = process.Kernel()
             return None
 
-    def _fit(self, history: History, region: Region, newest: bool) -> Surrogate | None:
+    def _fit(self, history: Archive, region: Region, newest: bool) -> Surrogate | None:
         valid = history.rows(history.valid)
         by_age = np.arange(valid.size)[::-1]
         chosen = by_age if newest else region.distances(valid.points).argsort(kind="stable")

@@ -25,7 +25,7 @@ class Sweep:
         self._made = 0
         self._end = FIRST_TURNS * self._dim
         self._has_seen_a_dip = False
-        self._heard: list[list[tuple[float, np.complex128]]] = [[] for _ in range(self._dim)]
+        self._heard: list[list[tuple[float, ranking.Score]]] = [[] for _ in range(self._dim)]
         """For each coordinate, steps along it and their scores, until a dip is seen."""
         self._wins: dict[int, Outcome] = {}
         """The best of the latest outcomes on each coordinate where one beat the centre."""
@@ -62,7 +62,7 @@ class Sweep:
                 continue
             self._end = self._made + FURTHER_TURNS * self._dim
 
-    def _is_first_dip(self, axis: int, step: float, score: np.complex128) -> bool:
+    def _is_first_dip(self, axis: int, step: float, score: ranking.Score) -> bool:
         """Whether, of this step and an earlier one in its direction, the longer did better."""
         if self._has_seen_a_dip or score == ranking.WORST:
             return False

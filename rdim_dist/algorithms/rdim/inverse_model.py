@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdim_dist.algorithms.ranking import Scores
+from rdim_dist.algorithms.ranking import Scores, value, violation
 from rdim_dist.arrays import FloatArray
 
 NOISE = 1.0
@@ -43,9 +43,9 @@ def predict(
 
 def _fitness(scores: Scores) -> FloatArray:
     """The values, or the ranks where failures or violated constraints decide the order."""
-    if scores.real.any():
+    if violation(scores).any():
         return np.arange(len(scores), dtype=np.float64)
-    return scores.imag
+    return value(scores)
 
 
 def _standardised(numbers: FloatArray) -> FloatArray:

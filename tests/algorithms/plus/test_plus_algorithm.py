@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from rdim_dist.algorithms.plus import history, process
+from rdim_dist.algorithms.plus import archive, process
 from rdim_dist.algorithms.plus.algorithm import RdimPlus, guided_evaluations
 from rdim_dist.algorithms.ranking import best_index, score
 from rdim_dist.problem.space import Space, Variable
@@ -125,12 +125,14 @@ def test_it_starts_afresh_once_a_basin_is_done():
     assert (np.abs(points[converged:] - 0.3).min(axis=1) > 0.5).any()
 
 
-def test_it_refines_a_good_initial_point_at_once():
-    algorithm = plus(8, 24)
+@pytest.mark.parametrize("seed", range(8))
+def test_it_refines_a_good_initial_point_at_once(seed):
+    algorithm = build("rdim-plus", 8, 24, 1000, seed)
     points = algorithm.ask()
     points[0] = 0.505
     tell(algorithm, points, valley(points))
-    assert np.median(np.abs(algorithm.ask() - 0.505)) < 0.1
+    # Without the narrow start, no point of the next batch comes this near.
+    assert np.sort(np.abs(algorithm.ask() - 0.505).mean(axis=1))[2] < 0.1
 
 
 def test_it_goes_on_when_every_fit_fails(monkeypatch):
@@ -150,7 +152,7 @@ def test_the_thread_count_does_not_change_the_run():
 
 
 def test_a_full_history_keeps_its_best(monkeypatch):
-    monkeypatch.setattr(history, "CAPACITY", 40)
+    monkeypatch.setattr(archive, "CAPACITY", 40)
     algorithm = plus(6)
     best = least(algorithm, valley, 120)
     kept = algorithm._guided.search.history

@@ -11,7 +11,7 @@ from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 CAPACITY = 3000
 
 
-class History(NamedTuple):
+class Archive(NamedTuple):
     """Outcomes, oldest first. It is never changed in place."""
 
     points: FloatArray
@@ -20,8 +20,8 @@ class History(NamedTuple):
     scores: ranking.Scores
 
     @classmethod
-    def empty(cls, dim: int) -> "History":
-        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, 0)), np.empty(0, np.complex128))
+    def empty(cls, dim: int) -> "Archive":
+        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, 0)), np.empty(0, ranking.Score))
 
     @property
     def size(self) -> int:
@@ -31,20 +31,22 @@ class History(NamedTuple):
     def valid(self) -> BoolArray:
         return np.isfinite(self.values)
 
-    def rows(self, which: IntArray | BoolArray) -> "History":
-        return History(
+    def rows(self, which: IntArray | BoolArray) -> "Archive":
+        return Archive(
             self.points[which], self.values[which], self.constraints[which], self.scores[which]
         )
 
-    def extended(self, told: Told, which: BoolArray) -> "History":
+    def extended(self, told: Told, which: BoolArray) -> "Archive":
         """With those outcomes added. Past the capacity, the best and the newest stay."""
-        known = self.constraints
-        if added := told.constraints.shape[1] - known.shape[1]:
-            known = np.hstack([known, np.full((self.size, added), np.nan)])
-        whole = History(
+        width = max(self.constraints.shape[1], told.constraints.shape[1])
+        limits = [
+            np.hstack([each, np.full((len(each), width - each.shape[1]), np.nan)])
+            for each in (self.constraints, told.constraints[which])
+        ]
+        whole = Archive(
             np.concatenate([self.points, told.points[which]]),
             np.concatenate([self.values, told.values[which]]),
-            np.concatenate([known, told.constraints[which]]),
+            np.concatenate(limits),
             np.concatenate([self.scores, told.scores[which]]),
         )
         if whole.size <= CAPACITY:
