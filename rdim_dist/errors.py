@@ -1,10 +1,13 @@
 """The errors that reach users. Each message says where, what, and how to mend it."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 KeyPath = tuple[str | int, ...]
 Mistake = tuple[KeyPath, str]
+
+_NAMES_SHOWN = 40
 
 
 class RdimError(Exception):
@@ -38,8 +41,39 @@ class RunError(RdimError, RuntimeError):
     """A run that could not start or go on. Exit status 1."""
 
 
+class Mistakes:
+    """Gathers mistakes, to raise them all at once as a `KeyedError`."""
+
+    def __init__(self) -> None:
+        self._mistakes: list[Mistake] = []
+
+    def add(self, path: KeyPath, message: str) -> None:
+        self._mistakes.append((path, message))
+
+    @contextlib.contextmanager
+    def checking(self, *path: str | int) -> Iterator[None]:
+        """Note an `InputError` of the block under `path`, and go on."""
+        try:
+            yield
+        except InputError as error:
+            for where, message in KeyedError.mistakes_of(error):
+                self.add((*path, *where), message)
+
+    def error(self) -> KeyedError:
+        return KeyedError(self._mistakes)
+
+    def finish(self) -> None:
+        if self._mistakes:
+            raise self.error()
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not among `known`, as a sentence."""
     names = list(known)
-    close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(names)}."
+    folded = {name.lower(): name for name in reversed(names)}
+    if close := difflib.get_close_matches(word.lower(), folded, n=1):
+        return f"Did you mean {folded[close[0]]}?"
+    if not names:
+        return "There are none."
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return f"Choose from: {', '.join(names[:_NAMES_SHOWN])}{more}."

@@ -63,7 +63,7 @@ def spreadsheet_safe(cell: str) -> str:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = _evident_encoding(data)
+    encoding = evident_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -90,7 +90,8 @@ def _decode(data: bytes, path: Path) -> str:
     return text
 
 
-def _evident_encoding(data: bytes) -> str | None:
+def evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark or the zeros of UTF-16 show, if any."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Annotated, Any, NoReturn, Self
+from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -17,10 +17,8 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from rdim_dist.config.yaml_text import KeyPath, as_written
-from rdim_dist.errors import suggest
-
-Mistake = tuple[KeyPath, str]
+from rdim_dist.config.yaml_text import as_written
+from rdim_dist.errors import KeyPath, Mistake, suggest
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _SPAN = re.compile(r"(\d+\.?\d*|\.\d+) *(ms|sec|min|s|m|h|d) *")
@@ -91,7 +89,8 @@ class Section(BaseModel):
         for key in data:
             name = str(key).strip().lower()
             if name not in known:
-                mistakes.append(((key,), f"unknown key. {suggest(name, known)}"))
+                remedy = suggest(name, known) if known else "This takes none."
+                mistakes.append(((key,), f"unknown key. {remedy}"))
             elif name in seen:
                 mistakes.append(((key,), "is given twice. Keep one."))
             seen.add(name)
@@ -105,6 +104,45 @@ class Section(BaseModel):
         if mistakes:
             refuse(mistakes)
         return section
+
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def salvaged(model: type[_Section], data: Any) -> tuple[_Section | None, list[Mistake]]:
+    """The section without its wrong keys, if that is valid, and the mistakes in those keys.
+
+    What is left can be checked further, so that one mistake hides no other.
+    """
+    try:
+        return model.model_validate(data), []
+    except ValidationError as error:
+        mistakes = mistakes_in(error)
+    for path, _ in mistakes:
+        data = _without(data, path[:2])
+    try:
+        return model.model_validate(data), mistakes
+    except ValidationError:
+        return None, mistakes
+
+
+def _without(data: Any, path: KeyPath) -> Any:
+    """A mapping without the entry at `path`, or else without what holds that entry."""
+    if not isinstance(data, Mapping) or not path:
+        return data
+    rest = dict(data)
+    for key in data:
+        if key == path[0] or (path[0] not in data and str(key).strip().lower() == path[0]):
+            if len(path) > 1 and isinstance(data[key], Mapping):
+                rest[key] = _without(data[key], path[1:])
+            else:
+                del rest[key]
+    return rest
+
+
+def one_or_more(value: object) -> object:
+    """A list, for which its only item may stand."""
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _number(value: object) -> float:

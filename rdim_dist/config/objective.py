@@ -5,17 +5,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from rdim_dist.config import yaml_text
-from rdim_dist.config.fields import AnyCase, Section, Text, refuse
+from rdim_dist.config import builtin, yaml_text
+from rdim_dist.config.fields import AnyCase, Section, Text, brief, refuse, salvaged
 from rdim_dist.config.reader import Document
-from rdim_dist.errors import InputError, suggest
-from rdim_dist.objectives import builtin
-from rdim_dist.objectives.command import Command
+from rdim_dist.errors import InputError
+from rdim_dist.objectives.command import Command, Output
 from rdim_dist.objectives.contract import Objective
 from rdim_dist.objectives.python import MissingModuleError, PythonSource
 from rdim_dist.problem.space import Space
 
-_COMMAND_KEYS = ("files", "templates", "pattern", "result", "keep")
+_COMMAND_KEYS = ("files", "templates", "pattern", "result", "outputs", "keep")
 
 
 def _argument_list(command: object) -> object:
@@ -36,6 +35,53 @@ _Names = Annotated[
         json_schema_input_type=list[str] | str,
     ),
 ]
+
+
+def _column(column: object) -> object:
+    if isinstance(column, bool) or not isinstance(column, str | int | float) or column == "":
+        raise ValueError(f"must be a column's name, or its number from 1, got {brief(column)}.")
+    if isinstance(column, int) and column < 1:
+        raise ValueError(f'counts from 1, got {column}. For a name, write "{column}".')
+    return yaml_text.as_written(column) if isinstance(column, float) else column
+
+
+class OutputSection(Section):
+    file: Text | None = None
+    """The file that the program writes. Left out: its standard output."""
+    pattern: str | None = None
+    """A regular expression, whose last match counts."""
+    key: Annotated[Text, Field(min_length=1)] | None = None
+    """Where it is in a JSON file, as in wing.drag or cases[0].drag."""
+    column: Annotated[int | str, BeforeValidator(_column)] | None = None
+    """A column of a table, by name or by number from 1."""
+    decimal: builtin.DecimalMark | None = None
+    """The table's decimal mark, "." or ",". Left out: told from the file."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            return {"pattern": data}
+        if not isinstance(data, dict | cls):
+            raise ValueError(
+                r"must be a pattern in single quotes, as in 'gain = (\S+)', or a mapping such as "
+                f"{{file: out.csv, column: 2}}, got {brief(data)}."
+            )
+        return data
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
+        return {"anyOf": [{"type": "string"}, handler(schema)]}
+
+    def check(self) -> None:
+        ways = [key for key in ("pattern", "key", "column") if getattr(self, key) is not None]
+        if len(ways) > 1:
+            raise ValueError(f"has {' and '.join(ways)}. Keep one.")
+        if self.file is None and not self.pattern:
+            raise ValueError(
+                "needs a pattern, or the file that the program writes, as in file: out."
+            )
+        if self.decimal is not None and (self.pattern or self.key):
+            refuse([(("decimal",), f"is for tables, and does not go with {ways[0]}. Remove it.")])
 
 
 class ObjectiveSection(Section):
@@ -60,9 +106,11 @@ class ObjectiveSection(Section):
     templates: _Names = Field(default_factory=list)
     """Copied likewise, with each {name} filled in."""
     pattern: str | None = None
-    """A regular expression that finds the value in the command's output."""
+    """A regular expression that finds the value in the output. Named groups are outputs."""
     result: Text | None = None
-    """The file to which the command writes its value."""
+    """The file to which the command writes its value, or a JSON mapping of outputs."""
+    outputs: dict[Annotated[Text, Field(min_length=1)], OutputSection] = Field(default_factory=dict)
+    """Where the command leaves each named output."""
     keep: Annotated[Literal["failed", "all", "none"], AnyCase] = "failed"
     """Which attempts of a command keep their folder."""
 
@@ -94,7 +142,7 @@ class ObjectiveSection(Section):
 
 def build_objective(
     document: Document,
-    section: ObjectiveSection,
+    section: ObjectiveSection | None,
     folder: Path,
     space: Space | None,
     timeout: float | None,
@@ -104,11 +152,18 @@ def build_objective(
     """The objective of `section`, or None with the mistakes noted in `document`.
 
     `passed` is a function that the caller already has, which stands for `section.python`.
+    Without a valid `section`, this only looks for further mistakes in a command.
     """
+    if section is None:
+        rest, _ = salvaged(ObjectiveSection, document.get("objective"))
+        if rest is not None and rest.command is not None:
+            folder = document.base / Path(rest.folder or "").expanduser()
+            _command(document, rest, folder, space, timeout, output)
+        return None
     if section.builtin is not None:
         return _builtin(document, section.builtin, section.args, folder)
     if section.command is not None:
-        return _command(document, section, folder, space, timeout, output) if space else None
+        return _command(document, section, folder, space, timeout, output)
     if section.vectorized and space is not None and space.named:
         document.mistake(("objective", "vectorized"), "needs a vector, not named variables.")
     return passed or _python(document, section, folder)
@@ -132,14 +187,10 @@ def _python(document: Document, section: ObjectiveSection, folder: Path) -> Obje
 
 
 def _builtin(document: Document, name: str, args: dict[str, Any], folder: Path) -> Objective | None:
-    if name not in builtin.NAMES:
-        remedy = suggest(name, builtin.NAMES)
-        document.mistake(("objective", "builtin"), f"there is no problem {name!r}. {remedy}")
-        return None
     try:
         return builtin.build(name, args, folder)
     except InputError as error:
-        document.mistakes_from(("objective", "args"), error)
+        document.mistakes_from(("objective",), error)
         return None
 
 
@@ -147,10 +198,12 @@ def _command(
     document: Document,
     section: ObjectiveSection,
     folder: Path,
-    space: Space,
+    space: Space | None,
     timeout: float | None,
     output: Path | None,
 ) -> Objective | None:
+    if space is None:
+        return None
     try:
         return Command(
             arguments=section.command or [],
@@ -160,6 +213,7 @@ def _command(
             templates=section.templates,
             pattern=section.pattern,
             result=section.result,
+            outputs={name: Output(**entry.model_dump()) for name, entry in section.outputs.items()},
             keep=section.keep,
             timeout=timeout,
             work=output and output / "work",

@@ -1,23 +1,23 @@
-"""The problems that a config can name under `objective.builtin`, and their arguments."""
+"""The problems that a config can name under `objective.builtin`."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.errors import InputError, KeyedError, suggest
+from rdim_dist.errors import InputError, KeyedError, Mistakes
 from rdim_dist.objectives import samples
-from rdim_dist.objectives.arguments import Arguments, listed, text, whole
+from rdim_dist.objectives.cec2014 import Cec2014
 from rdim_dist.objectives.contract import Objective
 from rdim_dist.objectives.networks import Network, weight_count
-from rdim_dist.objectives.tables import Table
+from rdim_dist.objectives.tables import TableFile
 
 MAX_WEIGHTS = 10_000
 MAX_WEIGHTS_TIMES_ROWS = 100_000_000
-_PAPER_HIDDEN = 5
+PAPER_HIDDEN = 5
 _FURNACE_ROWS = 296
-_FURNACE_SOURCE = (
+FURNACE_SOURCE = (
     'Download the "gas furnace" CSV from https://openmv.net/info/gas-furnace '
     "and give its path as args: {data: FILE}."
 )
@@ -25,49 +25,27 @@ _GAS_NAMES = ("gas_rate", "InputGasRate", "gas", "input")
 _CO2_NAMES = ("co2", "output")
 
 
-def build(name: str, args: Mapping[str, Any], base: Path) -> Objective:
-    """The problem `name`, with paths in `args` taken from `base`.
+def build(name: str, args: Mapping[str, Any], folder: Path) -> Objective:
+    """The problem `name`, for `args` that `config.builtin` has checked and completed.
 
-    An `InputError` has a line for each mistake, which starts with the argument's key.
+    Paths start from `folder`. A mistake that only the data can show is a `KeyedError`.
     """
-    if name not in _BUILDERS:
-        raise InputError(f"there is no built-in problem {name}. {suggest(name, NAMES)}")
-    builder, keys = _BUILDERS[name]
-    return builder(Arguments(name, args, keys), base)
+    if "data" in args:
+        args = {**args, "data": folder / Path(args["data"]).expanduser()}
+    return _BUILDERS[name](**args)
 
 
-def _cec2014(args: Arguments, _: Path) -> Objective:
-    function = args.required("function", lambda v: whole(v, 1, 30), "Give a number from 1 to 30.")
-    dim = args.required("dim", _cec_dim, "Give 10, 30, 50 or 100.")
-    args.finish()
-    from rdim_dist.objectives.cec2014 import Cec2014
-
-    return Cec2014(function, dim)
-
-
-def _siso(args: Arguments, _: Path) -> Objective:
-    args.finish()
-    return Network(samples.siso(), _PAPER_HIDDEN)
-
-
-def _lorenz(args: Arguments, _: Path) -> Objective:
-    args.finish()
-    return Network(samples.lorenz(), _PAPER_HIDDEN)
-
-
-def _box_jenkins(args: Arguments, base: Path) -> Objective:
-    decimal = args.optional("decimal", _decimal, None)
-    columns = args.required(
-        "data", lambda value: _furnace_columns(_path(value, base), decimal), _FURNACE_SOURCE
-    )
-    args.finish()
-    return Network(samples.box_jenkins(*columns), _PAPER_HIDDEN)
+def _box_jenkins(data: Path, decimal: str | None = None) -> Objective:
+    try:
+        return Network(samples.box_jenkins(*_furnace_columns(data, decimal)), PAPER_HIDDEN)
+    except InputError as error:
+        raise _at("data", str(error)) from None
 
 
 def _furnace_columns(path: Path, decimal: str | None) -> tuple[FloatArray, FloatArray]:
     if not path.exists():
-        raise InputError(f"there is no file {path}. {_FURNACE_SOURCE}")
-    table = Table(path, _GAS_NAMES + _CO2_NAMES, decimal)
+        raise InputError(f"there is no file {path}. {FURNACE_SOURCE}")
+    table = TableFile.read(path, _GAS_NAMES + _CO2_NAMES, decimal)
     gas, co2 = _first_present(table, _GAS_NAMES), _first_present(table, _CO2_NAMES)
     if len(table.names) == 2:
         first, second = table.names
@@ -85,33 +63,33 @@ def _furnace_columns(path: Path, decimal: str | None) -> tuple[FloatArray, Float
     return columns
 
 
-def _first_present(table: Table, names: tuple[str, ...]) -> str | None:
+def _first_present(table: TableFile, names: tuple[str, ...]) -> str | None:
     for name in names:
         with contextlib.suppress(InputError):
             return table.find(name)
     return None
 
 
-def _network(args: Arguments, base: Path) -> Objective:
-    target = args.required("target", text, "Name the column to predict.")
-    inputs = args.optional("inputs", lambda value: [(text(v), 0) for v in listed(value)], [])
-    lags = args.optional("lags", _lags, [])
-    hidden = args.optional("hidden", lambda value: whole(value, 1, MAX_WEIGHTS), _PAPER_HIDDEN)
-    split = args.optional("split", _split, 0.8)
-    decimal = args.optional("decimal", _decimal, None)
-    names = [name for name, _ in [(target, 0), *inputs, *lags] if name]
-    table = args.required(
-        "data", lambda value: Table(_path(value, base), names, decimal), "Name a CSV file."
-    )
-    if table is None or target is None:
-        raise args.error()
-
+def _network(
+    data: Path,
+    target: str,
+    inputs: Sequence[str],
+    lags: Mapping[str, Sequence[int]],
+    hidden: int,
+    split: float,
+    decimal: str | None,
+) -> Objective:
+    try:
+        table = TableFile.read(data, [target, *inputs, *lags], decimal)
+    except InputError as error:
+        raise _at("data", str(error)) from None
+    mistakes = Mistakes()
     columns: dict[str, FloatArray] = {}
 
     def read(key: str, wanted: list[tuple[str, int]]) -> list[tuple[str, int]]:
         found = []
         for name, lag in wanted:
-            with args.checking(key):
+            with mistakes.checking(key):
                 name = table.find(name)
                 if key != "target" and (name, lag) == (target, 0):
                     raise InputError(f"{name} is the target. Use only its earlier rows, in lags.")
@@ -123,10 +101,12 @@ def _network(args: Arguments, base: Path) -> Objective:
     for name, _ in read("target", [(target, 0)]):
         target = name
     if not inputs and not lags:
-        args.finish()
-        inputs = [(name, 0) for name in table.names if name != target]
-    sources = list(dict.fromkeys(read("inputs", inputs) + read("lags", lags)))
-    args.finish()
+        mistakes.finish()
+        inputs = [name for name in table.names if name != target]
+    current = read("inputs", [(name, 0) for name in inputs])
+    earlier = read("lags", [(name, lag) for name in lags for lag in lags[name]])
+    sources = list(dict.fromkeys(current + earlier))
+    mistakes.finish()
     if not sources:
         raise _at(
             "inputs",
@@ -147,7 +127,9 @@ def _training_rows(rows: int, lag: int, split: float) -> int:
         return usable
     train = int(split) if split > 1 else min(round(split * usable), usable - 1)
     if not 1 <= train <= usable:
-        raise _at("split", f"{split} asks for {train} of the {usable} usable rows. Try split: 0.8.")
+        raise _at(
+            "split", f"{split:.12g} asks for {train} of the {usable} usable rows. Try split: 0.8."
+        )
     return train
 
 
@@ -170,46 +152,10 @@ def _at(key: str, message: str) -> KeyedError:
     return KeyedError([((key,), message)])
 
 
-def _path(value: object, base: Path) -> Path:
-    return base / Path(value if isinstance(value, Path) else text(value)).expanduser()
-
-
-def _cec_dim(value: object) -> int:
-    if value not in (10, 30, 50, 100):
-        raise InputError(f"must be 10, 30, 50 or 100, got {value!r}.")
-    return whole(value, 10, 100)
-
-
-def _decimal(value: object) -> str:
-    if value not in (".", ","):
-        raise InputError(f'must be "." or ",", with the quotes, got {value!r}.')
-    return str(value)
-
-
-def _lags(value: object) -> list[tuple[str, int]]:
-    if not isinstance(value, Mapping):
-        raise InputError(
-            f"must say how many rows back to look in each column, got {value!r}. "
-            "Try lags: {COLUMN: [1, 2]}."
-        )
-    return [(text(name), whole(lag, 0)) for name, lags in value.items() for lag in listed(lags)]
-
-
-def _split(value: object) -> float:
-    if isinstance(value, float) and 0 < value < 1:
-        return float(value)
-    with contextlib.suppress(InputError):
-        return whole(value, 1)
-    raise InputError(
-        f"must be the share of rows to train on, such as 0.8, or their number, got {value!r}."
-    )
-
-
-_BUILDERS: dict[str, tuple[Callable[[Arguments, Path], Objective], tuple[str, ...]]] = {
-    "cec2014": (_cec2014, ("function", "dim")),
-    "siso": (_siso, ()),
-    "lorenz": (_lorenz, ()),
-    "box-jenkins": (_box_jenkins, ("data", "decimal")),
-    "network": (_network, ("data", "target", "inputs", "lags", "hidden", "split", "decimal")),
+_BUILDERS: dict[str, Callable[..., Objective]] = {
+    "cec2014": Cec2014,
+    "siso": lambda: Network(samples.siso(), PAPER_HIDDEN),
+    "lorenz": lambda: Network(samples.lorenz(), PAPER_HIDDEN),
+    "box-jenkins": _box_jenkins,
+    "network": _network,
 }
-NAMES = tuple(_BUILDERS)

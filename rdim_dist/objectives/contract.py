@@ -29,6 +29,11 @@ class Unread:
 
     reason: str
     """One line, alike for every evaluation with the same trouble."""
+    detail: str = ""
+    """What stood there this time, and how to mend it."""
+
+    def __str__(self) -> str:
+        return f"{self.reason}. {self.detail}".strip()
 
 
 class EvaluationFailed(Exception):

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rdim_dist.config.builtin import build
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.builtin import build
 
 FURNACE = Path(__file__).parents[3] / "shared/data/gas_furnace.csv"
 
@@ -68,7 +68,7 @@ def test_a_column_named_like_a_number_is_found_as_written(folder):
 def test_all_mistakes_come_at_once_each_under_its_key(folder):
     with pytest.raises(InputError) as caught:
         network(folder, hiden=3, split=1.5, inputs=["sped"], lags={"wear": 0})
-    lines = dict(line.split(": ", 1) for line in str(caught.value).splitlines())
+    lines = {path[1]: message for path, message in caught.value.mistakes}
     assert set(lines) == {"hiden", "split", "inputs", "lags"}
     assert "Did you mean hidden?" in lines["hiden"]
     assert "Did you mean Speed?" in lines["inputs"]
@@ -78,17 +78,17 @@ def test_all_mistakes_come_at_once_each_under_its_key(folder):
 @pytest.mark.parametrize(
     ("args", "message"),
     [
-        ({"data": "absent.csv"}, "^data: .*no such file"),
-        ({"target": None}, "^target: network needs"),
-        ({"hidden": True}, "^hidden: must be a whole number"),
-        ({"hidden": float("inf")}, "^hidden: must be a whole number"),
-        ({"hidden": 5000}, "^hidden: .*20,001 weights"),
-        ({"lags": {"wear": -1}}, "^lags: must be a whole number"),
-        ({"lags": {"wear": 9}}, "^lags: of 10 rows"),
-        ({"lags": "wear"}, "^lags: must"),
-        ({"split": 11}, "^split: "),
-        ({"split": 0.01}, "^split: "),
-        ({"decimal": "comma"}, "^decimal: "),
+        ({"data": "absent.csv"}, "^args.data: .*no such file"),
+        ({"target": None}, "^args.target: is required. Name the column"),
+        ({"hidden": True}, "^args.hidden: must be a whole number"),
+        ({"hidden": float("inf")}, "^args.hidden: must be a whole number"),
+        ({"hidden": 5000}, "^args.hidden: .*20,001 weights"),
+        ({"lags": {"wear": -1}}, "^args.lags.wear.0: must be a whole number"),
+        ({"lags": {"wear": 9}}, "^args.lags: of 10 rows"),
+        ({"lags": "wear"}, "^args.lags: must"),
+        ({"split": 11}, "^args.split: "),
+        ({"split": 0.01}, "^args.split: "),
+        ({"decimal": "comma"}, "^args.decimal: "),
     ],
 )
 def test_a_bad_network_argument_is_refused(folder, args, message):
@@ -100,11 +100,15 @@ def test_a_bad_network_argument_is_refused(folder, args, message):
     ("name", "args", "message"),
     [
         ("lorentz", {}, r"Did you mean lorenz\?"),
-        ("siso", {"hidden": 3}, "^hidden: .*takes none"),
-        ("cec2014", {"function": 31, "dim": 20}, "^function: .*1 to 30.*\ndim: .*10, 30, 50"),
-        ("box-jenkins", {}, "^data: .*openmv.net"),
-        ("box-jenkins", {"data": "absent.csv"}, "^data: .*openmv.net"),
-        ("box-jenkins", {"data": "t.csv"}, "^data: .*Name two of them"),
+        ("siso", {"hidden": 3}, "^args.hidden: .*takes none"),
+        (
+            "cec2014",
+            {"function": 31, "dim": 20},
+            "^args.function: .*1 to 30.*\nargs.dim: .*10, 30, 50",
+        ),
+        ("box-jenkins", {}, "^args.data: .*openmv.net"),
+        ("box-jenkins", {"data": "absent.csv"}, "^args.data: .*openmv.net"),
+        ("box-jenkins", {"data": "t.csv"}, "^args.data: .*Name two of them"),
     ],
 )
 def test_other_problems_check_their_arguments(folder, name, args, message):

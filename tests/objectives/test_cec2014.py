@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rdim_dist.config import builtin
 from rdim_dist.errors import InputError
-from rdim_dist.objectives import builtin, cec2014
+from rdim_dist.objectives import cec2014
 from rdim_dist.objectives.cec2014 import Cec2014
 from rdim_dist.objectives.contract import Attempt
 

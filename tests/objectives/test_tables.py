@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.tables import Table
+from rdim_dist.objectives.tables import TableFile
 
 CLEAN = {"flow rate": [1.5, -2.25, 1000.0], "yield": [10.0, 20.5, 30.0]}
 
@@ -17,7 +17,7 @@ def read(tmp_path_factory):
 
     def read(text, names, decimal=None, encoding="utf-8"):
         path.write_bytes(text.encode(encoding))
-        table = Table(path, names, decimal)
+        table = TableFile.read(path, names, decimal)
         return {name: table.column(name).tolist() for name in names}
 
     return read
@@ -70,7 +70,7 @@ def test_the_decimal_mark_follows_the_evidence(read, text, decimal, expected):
         ("a,b\n1,2\n\n,3\n", ":4: a is empty"),
         ("a,b\n1,2\nNaN,3\n", ":3: a is 'NaN'"),
         ("a,b\n1,2\n1e999,3\n", ":3: a is '1e999'"),
-        ("a,b\n2024-01-01,2\n", "name the inputs without it"),
+        ("a,b\n2024-01-01,2\n", "plain numbers, or leave it out"),
         ("a,b\nm/s,kg\n1,2\n", ":2: a is 'm/s'"),
         ("day,a\nMon,2\nTue,3\nTotal,5\n", ":4: this row sums up"),
         ('a,b\n1,"x\n2,y\n3,z\n', "quote"),
@@ -119,3 +119,91 @@ def test_any_text_gives_numbers_or_an_input_error(read, text):
         assert "data.csv" in str(error)
     else:
         assert column and all(isinstance(number, float) for number in column)
+
+
+@pytest.mark.parametrize("mark", ["#", "##", "%", "//", "!", "@", ";", "*", "--"])
+@pytest.mark.parametrize("gap", [",", "\t", "  "])
+@pytest.mark.parametrize("header_is_comment", [False, True])
+def test_comments_are_skipped_wherever_they_stand(mark, gap, header_is_comment):
+    lines = [
+        f'{mark} b and a, from "station 5',
+        f"{mark} " * header_is_comment + f"a{gap}b",
+        mark,
+        f"{mark} m{gap}kg",
+        f"1{gap}2",
+        f"{mark} 8{gap}9",
+        f"3{gap}4",
+        f"{mark} end",
+    ]
+    for expected in (["a", "b"], []):
+        table = TableFile("\n".join(lines), "t", expected)
+        assert [table.column(c).tolist() for c in expected or (1, 2)] == [[1, 3], [2, 4]]
+        assert table.lines == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a,b\n1,2\n#8,9\n3,4", [2, 4]),
+        ("#a,b\n1,2\n3,4", [2, 4]),
+        ("#,b\n1,2\n3,4", [2, 4]),
+        ("#\ta\tb\n1\t2\n3\t4", [2, 4]),
+        ("# b, measured\na,b\n1,2\n3,4", [2, 4]),
+        ("# note\n" * 500 + "a,b\n1,2\n3,4", [2, 4]),
+        ("run,b\n#1,2\n#2,4", [2, 4]),
+        ("colour,b\nred,2\n#ff0000,4", [2, 4]),
+        ("a,b\n#N/A,2\n3,4", [2, 4]),
+        ("a b\n**** 2\n3 4", [2, 4]),
+        ('a,b\n"x\n# y",2\nz,4', [2, 4]),
+        ("| a | b |\n|---|---|\n| 1 | 2 |\n| 3 | 4 |", [2, 4]),
+        ("Title here too\n-----\nIndex  b\n-----\n0\t2\t\n\nIndex  b\n-----\n1\t4\t\n", [2, 4]),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_marks_and_rules_are_told_from_data(read, text, expected):
+    assert read(text, ["b"]) == {"b": expected}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("day,a\n2024-01-01,1\n#2024-01-02,2\n", ":3: this may be a comment or a row"),
+        ("b,a\n1,2 # high\n3,4", ":2: .*comment on a line of its own"),
+        ("b a c\n1 2 3\n4 6\n", ":3: the row has 2 cells"),
+        ("b a\n1 2\n3 *****\n", ":3: .*too wide"),
+    ],
+)
+def test_what_may_be_a_comment_or_a_gap_is_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, ["a"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,2.5\n3,400",
+        " 1.0e+00 \t 2.5e+00 \n 3.0e+00  4.0e+02 \n",
+        "1;2,5\n3;400",
+        "Results\n1,2.5\n3,400",
+        "Results of run 7\n\n1 2.5\n3 400",
+        "# made by sim\nnan 2.5\n3 0.4D+03",
+        "x,2.5\ny,400",
+        "time (s)   flow (l/s)\n1 2.5\n3 400",
+        "t,q\n1,2.5\n3,400",
+        "|1|2.5|\n|3|400|",
+    ],
+)
+def test_a_column_is_read_by_number_with_or_without_a_header(text):
+    assert TableFile(text, "t").column(2).tolist() == [2.5, 400]
+
+
+@pytest.mark.parametrize("text", ["1 2\n3 4\nnew start\n5 6", "1,failed\n2,3", "", "a b\n"])
+def test_rows_are_never_dropped_for_looking_like_a_header(text):
+    with pytest.raises(InputError):
+        TableFile(text, "t").column(1)
+
+
+def test_text_and_gaps_are_read_on_request():
+    table = TableFile("id,kind,y\n1,rbf,1.5\n2,,\n3,a b,n/a\n4,x,-inf", "t", ["kind"])
+    assert table.texts("kind") == ["rbf", "", "a b", "x"]
+    assert str(table.column("y", gaps=True).tolist()) == "[1.5, nan, nan, -inf]"

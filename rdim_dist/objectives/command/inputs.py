@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from rdim_dist.errors import InputError
+from rdim_dist.errors import InputError, KeyedError
 from rdim_dist.objectives.command.placeholders import Placeholders
 
 MAX_TEMPLATE_BYTES = 64 * 2**20
+_SEARCHED_BYTES = 8 * 2**20
 _SCRIPT_SUFFIXES = {".awk", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh"}
 
 
@@ -96,15 +97,24 @@ def read_template(path: Path, placeholders: Placeholders) -> str:
     if "\x00" in text:
         raise InputError(f"{path} is binary or UTF-16. Save it as UTF-8.")
     try:
-        count = placeholders.count(text)
-    except InputError as error:
-        raise InputError(f"in {path.name}, {error}") from None
-    if not count:
+        names = placeholders.names_in(text)
+    except KeyedError as error:
+        raise KeyedError(((), f"in {path.name}, {text}") for _, text in error.mistakes) from None
+    if not names:
         raise InputError(
             f"{path.name} has nothing to fill in. Write a variable as {{name}}, with single "
             "braces and no $, or list the file under files."
         )
     return text
+
+
+def mentions(path: Path, word: str) -> bool:
+    """Whether the start of a file, which may be a compiled program, holds `word`."""
+    try:
+        with path.open("rb") as file:
+            return word.encode() in file.read(_SEARCHED_BYTES)
+    except OSError:
+        return False
 
 
 def _first_line(path: Path) -> bytes:

@@ -2,27 +2,34 @@
 
 import errno
 import hashlib
+import itertools
 import json
+import math
 import os
 import signal
 import socket
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
-from rdim_dist.errors import InputError
-from rdim_dist.objectives.arguments import Mistakes
-from rdim_dist.objectives.command import folders, inputs, process, reading
+from rdim_dist.errors import InputError, KeyPath, Mistakes
+from rdim_dist.objectives.command import folders, inputs, process, terminal
+from rdim_dist.objectives.command.outputs import Gathering, Output, names_of, sources_of
 from rdim_dist.objectives.command.placeholders import Placeholders
-from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective
+from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective, Unread
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.space import Argument, Label, Space
 
 PARAMETERS_FILE = "parameters.json"
 _QUOTED_BYTES = 2000
-# A result file that is also an input is dated 2000-01-01, so that any write to it shows.
-_UNTOUCHED = 946_684_800
+_FILES_SEARCHED = 100
+_UNUSED_LISTED = 5
+
+
+def _needs_finite_value(result: object, argument: Argument) -> str:
+    value = result.get("value") if isinstance(result, dict) else result
+    return "" if isinstance(value, float) and math.isfinite(value) else "there is no finite value"
 
 
 class Command(Objective):
@@ -41,24 +48,32 @@ class Command(Objective):
         templates: Sequence[str],
         pattern: str | None,
         result: str | None,
+        outputs: Mapping[str, Output],
         keep: Literal["failed", "all", "none"],
         timeout: float | None,
         work: Path | None,
     ) -> None:
         self.folder = folder.absolute()
         self.arguments = list(arguments)
-        self.result = result
         self.keep = keep
         self.timeout = timeout
         self.work = work and work.absolute()
         self.placeholders = Placeholders(space)
+        self.fault: Callable[[object, Argument], str] = _needs_finite_value
+        """Why a result is unusable at a point, or "". Asked while the attempt's folder is there."""
+        self._variables = space.names
+        self._named = space.named
+        self._used: set[str] = set()
 
         mistakes = Mistakes()
         self.files = self._listed("files", files, mistakes)
         self.templates = self._listed("templates", templates, mistakes)
         for name in self.templates:
             with mistakes.checking("templates"):
-                inputs.read_template(self.folder / name, self.placeholders)
+                text = inputs.read_template(self.folder / name, self.placeholders)
+                self._used |= self.placeholders.names_in(text)
+        self.sources = sources_of(pattern, result, outputs, self.placeholders, mistakes)
+        self.output_files = {source.file for source in self.sources if source.file is not None}
         self.in_place: set[int] = set()
         """The positions of arguments that name a file to be used where it lies."""
         with mistakes.checking("command"):
@@ -66,32 +81,48 @@ class Command(Objective):
         for position in range(1, len(self.arguments)):
             with mistakes.checking("command"):
                 self._check_argument(position)
-        with mistakes.checking("pattern"):
-            self.pattern = None if pattern is None else reading.compiled(pattern)
-        if result is not None:
-            with mistakes.checking("result"):
-                self.placeholders.count(result)
-                if not inputs.is_inside(result) or not Path(result).parts:
-                    raise InputError(
-                        f"{result!r} is not a file in the attempt's folder, so attempts would "
-                        "share it. Give a name such as result.txt."
-                    )
         mistakes.finish()
+        self.output_names = names_of(self.sources)
 
     def load(self) -> Function:
         return _Evaluator(self)
 
+    def hints(self) -> list[tuple[KeyPath, str]]:
+        unused = [name for name in self._variables if name not in self._used]
+        if not unused or self._mentions_parameters_file():
+            return []
+        message = (
+            "no argument or template has {}, so the program sees {} only if it reads "
+            f"{PARAMETERS_FILE}."
+        )
+        if self._named and len(unused) <= _UNUSED_LISTED:
+            return [(("space", "variables", n), message.format(f"{{{n}}}", "it")) for n in unused]
+        listed = ", ".join(f"{{{name}}}" for name in unused[:_UNUSED_LISTED])
+        if len(unused) > _UNUSED_LISTED:
+            listed += f" or {len(unused) - _UNUSED_LISTED:,} more"
+        return [(("space",), message.format(listed, "them" if len(unused) > 1 else "it"))]
+
     def fingerprint(self) -> dict[str, str]:
-        in_place = [self.arguments[position] for position in sorted(self.in_place)]
         digests = {}
+        for name, path in self._own_files():
+            with path.open("rb") as file:
+                digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return digests
+
+    def _own_files(self) -> Iterator[tuple[str, Path]]:
+        """The program, scripts and inputs that come with the config, each with its name."""
+        in_place = [self.arguments[position] for position in sorted(self.in_place)]
         for name in (*self.arguments[:1], *in_place, *self.files, *self.templates):
             source = self.folder / name
             for path in filter(inputs.is_file, inputs.files_under(source)):
                 if os.access(path, os.R_OK):
-                    with path.open("rb") as file:
-                        digest = hashlib.file_digest(file, "sha256").hexdigest()
-                    digests[str(name / path.relative_to(source))] = digest
-        return digests
+                    yield str(name / path.relative_to(source)), path
+
+    def _mentions_parameters_file(self) -> bool:
+        files = itertools.islice(self._own_files(), _FILES_SEARCHED)
+        return any(PARAMETERS_FILE in argument for argument in self.arguments) or any(
+            inputs.mentions(path, PARAMETERS_FILE) for _, path in files
+        )
 
     def source_of(self, name: str) -> Path | None:
         """The listed input that lies under `name` in an attempt's folder, if any does."""
@@ -127,10 +158,12 @@ class Command(Objective):
         argument = self.arguments[position]
         if "\x00" in argument:
             raise InputError(f"{argument!r} has a zero byte, which no program can receive.")
-        if self.placeholders.count(argument) or self.source_of(argument):
+        names = self.placeholders.names_in(argument)
+        self._used |= names
+        if names or self.source_of(argument):
             return
         path = self.folder / argument
-        if self.result is not None and path == self.folder / self.result:
+        if any(path == self.folder / file for file in self.output_files):
             return
         if inputs.is_file(path):
             # In its own folder a script finds the modules and data that lie beside it.
@@ -174,16 +207,12 @@ class _Evaluator:
 
     def _evaluate(self, argument: Argument, values: dict[str, Label], folder: Path) -> object:
         command = self._command
-        result = None
         try:
             self._prepare(argument, values, folder)
-            if command.result is not None:
-                result = folder / command.placeholders.fill(command.result, values)
-                if result.exists():
-                    os.utime(result, (_UNTOUCHED, _UNTOUCHED))
-            search = reading.LastMatch(command.pattern) if command.pattern and not result else None
+            files = {file: command.placeholders.fill(file, values) for file in command.output_files}
+            gathering = Gathering(command.sources, folder, files)
             with (
-                process.Log(folder / "rdim-dist.stdout", search.feed if search else None) as stdout,
+                process.Log(folder / "rdim-dist.stdout", gathering.stdout.feed) as stdout,
                 process.Log(folder / "rdim-dist.stderr") as stderr,
             ):
                 arguments = self._arguments(values, folder)
@@ -197,15 +226,24 @@ class _Evaluator:
 
         try:
             self._check_status(status)
-            if result is None:
-                return search.value("the output") if search else reading.from_last_line(stdout.tail)
-            if not inputs.is_file(result) or result.stat().st_mtime == _UNTOUCHED:
-                raise EvaluationFailed("invalid", f"the program did not write {command.result}")
-            return reading.from_file(result, command.pattern)
+            return self._judged(gathering.finish(stdout.tail), argument)
         except EvaluationFailed as failure:
             stream, log = ("stderr", stderr) if stderr.tail.strip() else ("stdout", stdout)
-            tail = reading.shown(log.tail[-_QUOTED_BYTES:]).strip()
+            tail = terminal.shown(log.tail[-_QUOTED_BYTES:]).strip()
             raise _with_detail(failure, tail and f"The end of {stream}:\n{tail}") from None
+
+    def _judged(self, outputs: dict[str, object], argument: Argument) -> object:
+        """The result, unless it is unusable. An output that nothing needs may be `Unread`."""
+        unread = {name: output for name, output in outputs.items() if isinstance(output, Unread)}
+        found = {name: output for name, output in outputs.items() if name not in unread}
+        cause = self._command.fault(_result(found), argument)
+        if not cause:
+            return _result(outputs)
+        reasons = {output.reason for output in unread.values()}
+        if not found and len(reasons) == 1:
+            cause = f"{cause}: {reasons.pop()}"
+        detail = "\n".join(f"{name}: {output}" for name, output in unread.items())
+        raise EvaluationFailed("invalid", cause, detail, outputs=_result(found))
 
     def _prepare(self, argument: Argument, values: dict[str, Label], folder: Path) -> None:
         for name in (*self._command.files, *self._templates):
@@ -245,5 +283,12 @@ class _Evaluator:
             raise EvaluationFailed("error", f"the program exited with status {status}")
 
 
+def _result(outputs: dict[str, object]) -> object:
+    """A lone value is returned as a number, as a function would return it."""
+    is_number = len(outputs) == 1 and isinstance(outputs.get("value"), float)
+    return outputs["value"] if is_number else outputs
+
+
 def _with_detail(failure: EvaluationFailed, more: str) -> EvaluationFailed:
-    return EvaluationFailed(failure.status, failure.cause, f"{failure.detail}\n{more}".strip())
+    detail = f"{failure.detail}\n{more}".strip()
+    return EvaluationFailed(failure.status, failure.cause, detail, failure.outputs)

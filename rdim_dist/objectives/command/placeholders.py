@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Mapping
 
-from rdim_dist.errors import InputError, suggest
+from rdim_dist.errors import InputError, Mistakes, suggest
 from rdim_dist.objectives.contract import Attempt
 from rdim_dist.problem.space import Argument, Label, Space
 
@@ -20,7 +20,13 @@ class Placeholders:
         self._examples: dict[str, tuple[Label, ...]] = {
             "id": (0,),
             "seed": (0,),
-            **{v.name: v.labels or (v.shown(float(v.low)),) for v in space.variables},
+            **{
+                v.name: (*(v.labels or [v.shown(float(v.low))]), *v.otherwise)
+                for v in space.variables
+            },
+        }
+        self._may_be_absent = {
+            v.name: v.when for v in space.variables if v.when and not v.otherwise
         }
         unusual = [re.escape(name) for name in space.names if not name.isidentifier()]
         names = "|".join([*unusual, r"[^\W\d]\w*"])
@@ -32,24 +38,32 @@ class Placeholders:
             argument = dict(zip(self._names, argument.tolist(), strict=True))
         return {"id": attempt.id, "seed": attempt.seed, **argument}
 
-    def count(self, text: str) -> int:
-        """How many there are to fill in. Raises `InputError` for one that cannot be."""
-        fields = [match for match in self._pattern.finditer(text) if not match["doubled"]]
-        for match in {match[0]: match for match in fields}.values():
-            if match["name"] not in self._examples:
-                remedy = suggest(match["name"], self._examples)
-                raise InputError(
-                    f"{match[0]} is not a variable (write {{{match[0]}}} to keep it as it is). "
-                    + remedy
-                )
-            for example in self._examples[match["name"]]:
-                try:
-                    _written(example, match["format"])
-                except (TypeError, ValueError):
-                    raise InputError(
-                        f"{match[0]} cannot format {example!r}. Write {{{match['name']}}}."
-                    ) from None
-        return len(fields)
+    def names_in(self, text: str) -> set[str]:
+        """The names to fill in. Raises `InputError` with a mistake for each that cannot be."""
+        fields = {match[0]: match for match in self._pattern.finditer(text) if not match["doubled"]}
+        mistakes = Mistakes()
+        for match in fields.values():
+            with mistakes.checking():
+                self._check(match[0], match["name"], match["format"])
+        mistakes.finish()
+        return {match["name"] for match in fields.values()}
+
+    def _check(self, field: str, name: str, spec: str | None) -> None:
+        if name not in self._examples:
+            remedy = suggest(name, self._examples)
+            raise InputError(
+                f"{field} is not a variable (write {{{field}}} to keep it as it is). {remedy}"
+            )
+        if name in self._may_be_absent:
+            raise InputError(
+                f"{field} has no value unless {self._may_be_absent[name]}. "
+                f"Give the variable {name} one for that case, as in otherwise: 0."
+            )
+        for example in self._examples[name]:
+            try:
+                _written(example, spec)
+            except (TypeError, ValueError):
+                raise InputError(f"{field} cannot format {example!r}. Write {{{name}}}.") from None
 
     def fill(self, text: str, values: Mapping[str, Label]) -> str:
         def replacement(match: re.Match[str]) -> str:

@@ -1,124 +1,132 @@
-"""The value in what a program printed or wrote."""
+"""The outputs in what a program printed or wrote. Whether they are usable is not judged here."""
 
-import json
-import math
-import re
+import functools
+from dataclasses import dataclass
 from pathlib import Path
 
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.arguments import listed
-from rdim_dist.objectives.contract import EvaluationFailed
-from rdim_dist.text import read_text
+from rdim_dist.objectives import numerals, tables
+from rdim_dist.objectives.command import terminal, values
+from rdim_dist.objectives.command.patterns import LastMatch, Pattern
+from rdim_dist.objectives.contract import Unread
 
-MAX_RESULT_BYTES = 2**20
-_WINDOW_BYTES = 2**20
-_OVERLAP_BYTES = 2**16
-# Fortran writes D for E, and drops the letter from an exponent of three digits: 0.15-103.
-_NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?"
-    r"|[+-]?(?:nan|inf|infinity)",
-    re.IGNORECASE,
-)
-_FORTRAN_IN_JSON = re.compile(r"(?<=\d)[dD](?=[+-]?\d+\s*[,\]}])")
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_CHUNK_BYTES = 2**16
 
 
-def compiled(pattern: str) -> re.Pattern[str]:
-    try:
-        regex = re.compile(pattern, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise InputError(f"{pattern} is not a regular expression: {error}.") from None
-    if regex.groups > 1 and "value" not in regex.groupindex:
-        raise InputError(
-            f"{pattern} has {regex.groups} groups. Mark the one to read as (?P<value>...)."
-        )
-    return regex
+@dataclass(frozen=True)
+class Source:
+    """Where a program leaves outputs: in a file or else on standard output, and where in that."""
+
+    name: str | None
+    """The output. None for the objective's own result, which may be a mapping of any outputs."""
+    file: str | None = None
+    pattern: Pattern | None = None
+    key: str | None = None
+    column: tables.Column | None = None
+    decimal: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.pattern.groups) if self.pattern else [self.name or "value"]
 
 
-def shown(data: bytes | bytearray) -> str:
-    """Output as it would read on a terminal, with "\\n" for every line end."""
-    text = data.decode("utf-8", "replace").removeprefix("\ufeff")
-    return _COLOUR.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
+class WrittenFile:
+    """A file that the program wrote. Several outputs in it share one reading."""
 
+    def __init__(self, path: Path, name: str, columns: list[str]) -> None:
+        """`columns` are the names that will be asked for, if it is a table."""
+        self._path = path
+        self._name = name
+        self._columns = columns
+        self._tables: dict[str | None, tables.TableFile] = {}
 
-class LastMatch:
-    """The last match of a pattern in a stream of any length, of which only a window is held."""
+    def read(self, source: Source) -> dict[str, object]:
+        try:
+            if source.pattern is not None:
+                return self._search(source.pattern)
+            return {source.names[0]: self._output(source)}
+        except OSError as error:
+            unread = Unread(f"{self._name} cannot be read", f"{error.strerror}.")
+        except InputError as error:
+            what = "" if source.column is None else f"column {source.column} of "
+            unread = Unread(f"{what}{self._name} cannot be read", str(error))
+        return dict.fromkeys(source.names, unread)
 
-    def __init__(self, pattern: re.Pattern[str]) -> None:
-        self._pattern = pattern
-        self._group = pattern.groupindex.get("value", pattern.groups)
-        self._window = bytearray()
-        self._found: str | None = None
+    def _search(self, pattern: Pattern) -> dict[str, object]:
+        search = LastMatch(pattern, self._name)
+        stream = terminal.Terminal([search.feed])
+        with self._path.open("rb") as file:
+            while data := file.read(_CHUNK_BYTES):
+                stream.feed(data)
+        stream.close()
+        return search.finish()
 
-    def feed(self, data: bytes) -> None:
-        self._window += data
-        if len(self._window) >= _WINDOW_BYTES:
-            # Cut at line ends where there are any, so that half a number is never matched.
-            end = self._window.rfind(b"\n", -_OVERLAP_BYTES) + 1 or len(self._window)
-            self._search(self._window[:end])
-            start = end - _OVERLAP_BYTES
-            del self._window[
-                : self._window.rfind(b"\n", start - _OVERLAP_BYTES, start) + 1 or start
-            ]
+    def _output(self, source: Source) -> object:
+        if source.name is None:
+            return _result_of(self._text, self._name)
+        if not self._text.strip():
+            return Unread(f"{self._name} is empty")
+        if source.column is not None:
+            return self._table(source.decimal).column(source.column, gaps=True)
+        if source.key is None:
+            return self._whole(source.decimal)
+        if isinstance(self._json, Unread):
+            return self._json
+        return values.at_key(self._json, source.key, self._name)
 
-    def value(self, source: str) -> object:
-        self._search(self._window)
-        if self._found is None:
-            raise EvaluationFailed("invalid", f"nothing in {source} matches the pattern")
-        return _parsed(self._found, f"what the pattern matched in {source}")
+    def _whole(self, decimal: str | None) -> object:
+        """One value, JSON, or a series in one row or one column."""
+        text = self._text.strip()
+        if text[0] in "[{":
+            return self._json
+        if "\n" not in text:
+            if decimal and (number := numerals.written(text, decimal)) is not None:
+                return number
+            row = [numerals.printed(word.rstrip(",;")) for word in text.split()]
+            is_series = len(row) > 1 and None not in row and "\u202f" not in text
+            return row if is_series else values.value_of(text, self._name)
+        table = self._table(decimal)
+        if table.width > 1:
+            return Unread(f"{self._name} has several columns", "Choose one, as in column: 2.")
+        return table.column(1, gaps=True)
 
-    def _search(self, data: bytearray) -> None:
-        for match in self._pattern.finditer(shown(data)):
-            self._found = match[self._group] or ""
+    def _table(self, decimal: str | None) -> tables.TableFile:
+        if decimal not in self._tables:
+            self._tables[decimal] = tables.TableFile(self._text, self._name, self._columns, decimal)
+        return self._tables[decimal]
+
+    @functools.cached_property
+    def _text(self) -> str:
+        if self._path.stat().st_size > tables.MAX_BYTES:
+            raise InputError(
+                f"It is larger than the limit of {tables.MAX_BYTES:,} bytes. Only a pattern "
+                "can read a file of any size."
+            )
+        return terminal.shown(self._path.read_bytes())
+
+    @functools.cached_property
+    def _json(self) -> object:
+        return values.json_of(self._text, self._name)
 
 
 def from_last_line(tail: bytes) -> object:
-    text = shown(tail).strip()
+    """The number or JSON mapping at the end of standard output, or `Unread`."""
+    text = terminal.shown(tail).strip()
     if not text:
-        raise EvaluationFailed("invalid", "the program printed nothing")
+        return Unread("the program printed nothing")
     # An indented JSON mapping ends with a brace on a line of its own.
     start = text.rfind("\n{" if text.endswith("\n}") else "\n") + 1
-    return _parsed(text[start:], "the last line of output")
+    return _result_of(text[start:], "the last line of output")
 
 
-def from_file(path: Path, pattern: re.Pattern[str] | None) -> object:
-    if pattern is not None:
-        search = LastMatch(pattern)
-        with path.open("rb") as file:
-            while data := file.read(_OVERLAP_BYTES):
-                search.feed(data)
-        return search.value("the result file")
-    try:
-        text = read_text(path, MAX_RESULT_BYTES)
-    except InputError as error:
-        raise EvaluationFailed("invalid", "the result file cannot be read", str(error)) from None
-    return _parsed(text, "the result file")
-
-
-def _parsed(text: str, source: str) -> object:
-    """A number or a mapping. Those that cannot count fail here, so that their folder is kept."""
+def _result_of(text: str, source: str) -> object:
     text = text.strip()
-    quoted = f"It is {text[:300]!r}."
-    if match := _NUMBER.fullmatch(text):
-        power = match["power"] or match["bare"]
-        result: object = float(f"{match['digits']}e{power}" if power else text)
-    else:
-        try:
-            result = json.loads(_FORTRAN_IN_JSON.sub("e", text), parse_int=float)
-        except (ValueError, RecursionError):
-            cause = f"{source} is neither a number nor a JSON mapping"
-            remedy = "Give the value alone, or pick it out with a group in objective.pattern."
-            raise EvaluationFailed("invalid", cause, f"{quoted} {remedy}") from None
-    mapping = result if isinstance(result, dict) else {"value": result}
-    if not _is_finite(mapping.get("value")):
-        raise EvaluationFailed("invalid", f"{source} has no finite value", quoted)
-    constraints = mapping.get("constraints")
-    if isinstance(constraints, dict):
-        constraints = list(constraints.values())
-    if constraints is not None and not all(map(_is_finite, listed(constraints))):
-        raise EvaluationFailed("invalid", f"a constraint in {source} is no finite number", quoted)
-    return result
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, float) and math.isfinite(value)
+    if text.startswith("{"):
+        return values.json_of(text, source)
+    result = values.value_of(text, source)
+    if isinstance(result, float) or not text or numerals.is_overflow(text):
+        return result
+    return Unread(
+        f"{source} is neither a number nor a JSON mapping",
+        f"{values.quoted(text)} Give the value alone, or pick it out with objective.pattern.",
+    )

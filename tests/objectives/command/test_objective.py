@@ -42,6 +42,7 @@ class Project:
 
     def command(self, *arguments, **settings):
         usual = {"files": [], "templates": [], "pattern": None, "result": None, "timeout": None}
+        usual |= {"outputs": {}}
         usual |= {"folder": self.folder, "space": SPACE, "keep": "failed", "work": self.work}
         return Command(arguments=arguments, **usual | settings)
 
@@ -161,7 +162,6 @@ def test_a_result_file_that_was_there_before_is_never_the_value(project):
         ("echo 1; kill -KILL $$", "crashed", "signal 9"),
         ("cat", "invalid", "printed nothing"),
         ("echo nan", "invalid", "no finite value"),
-        ("""echo '{"value": 1, "constraints": [NaN]}'""", "invalid", "a constraint"),
     ],
 )
 def test_a_failure_keeps_the_tail_of_stderr_and_its_folder(project, script, status, cause):
@@ -253,7 +253,7 @@ def test_the_fingerprint_tells_which_file_changed(project):
         (["echo"], {"templates": ["dos"]}, r"templates: in dos, \{what\}"),
         (["echo"], {"result": "../out"}, "result: "),
         (["echo"], {"pattern": "(a)(b)"}, "pattern: .*2 groups"),
-        (["absent"], {"pattern": "(", "files": ["x"]}, "files: .*\ncommand: .*\npattern: "),
+        (["absent"], {"pattern": "(", "files": ["x"]}, "files: .*\npattern: .*\ncommand: "),
     ],
 )
 def test_mistakes_are_refused_under_their_key(project, arguments, settings, message):

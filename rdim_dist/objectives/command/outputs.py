@@ -1,0 +1,133 @@
+"""Which outputs a command declares, and gathering them from one attempt."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from rdim_dist.errors import InputError, KeyPath, Mistakes
+from rdim_dist.objectives.command import inputs, reading
+from rdim_dist.objectives.command.patterns import LastMatch, Pattern
+from rdim_dist.objectives.command.placeholders import Placeholders
+from rdim_dist.objectives.command.reading import Source, WrittenFile
+from rdim_dist.objectives.command.terminal import Terminal
+from rdim_dist.objectives.contract import Unread
+from rdim_dist.objectives.tables import Column
+
+# A file that is both an input and an output is dated 2000-01-01, so that any write to it shows.
+_UNTOUCHED = 946_684_800
+_TAKES_BRACES = re.compile(r"\\\{|\[\{|(?<!\\)\.[*+]")
+
+
+class Output(NamedTuple):
+    """An entry of `objective.outputs`."""
+
+    file: str | None = None
+    pattern: str | None = None
+    key: str | None = None
+    column: Column | None = None
+    decimal: str | None = None
+
+
+def sources_of(
+    pattern: str | None,
+    result: str | None,
+    outputs: Mapping[str, Output],
+    placeholders: Placeholders,
+    mistakes: Mistakes,
+) -> list[Source]:
+    """The sources that a command's settings describe. The objective's own result comes first."""
+
+    def check_file(file: str | None, *path: str) -> None:
+        if file is not None:
+            with mistakes.checking(*path):
+                _check_file(file, placeholders)
+
+    sources = []
+    own = None
+    if pattern is not None:
+        with mistakes.checking("pattern"):
+            own = Pattern.of_objective(pattern, gives_value="value" not in outputs)
+    check_file(result, "result")
+    if own or result is not None or not outputs:
+        sources.append(Source(None, result, own))
+    for name, output in outputs.items():
+        if own and name in own.groups:
+            mistakes.add(("outputs", name), "is also read by objective.pattern. Keep one.")
+        check_file(output.file, "outputs", name, "file")
+        path: KeyPath = ("outputs", name, "pattern") if output.file else ("outputs", name)
+        with mistakes.checking(*path):
+            found = None if output.pattern is None else Pattern.of_output(output.pattern, name)
+            sources.append(
+                Source(name, output.file, found, output.key, output.column, output.decimal)
+            )
+    return sources
+
+
+def names_of(sources: Sequence[Source]) -> frozenset[str] | None:
+    """Every output that the sources give. None if one of them may give a JSON mapping."""
+    names = frozenset(name for source in sources for name in source.names)
+    own = sources[0]
+    if own.name is None and "value" in own.names:
+        # Among other outputs, a group is taken for one value unless it plainly takes in braces.
+        is_alone = len(sources) == len(names) == 1
+        if own.pattern is None or is_alone or _TAKES_BRACES.search(own.pattern.regex.pattern):
+            return None
+    return names
+
+
+def _check_file(file: str, placeholders: Placeholders) -> None:
+    placeholders.names_in(file)
+    if not inputs.is_inside(file) or not Path(file).parts or "\0" in file:
+        raise InputError(
+            f"{file!r} is not a file in the attempt's folder, so attempts would "
+            "share it. Give a name such as result.txt."
+        )
+
+
+class Gathering:
+    """The outputs of one attempt. Make it once the inputs are in place, before the program runs."""
+
+    def __init__(self, sources: Sequence[Source], folder: Path, files: Mapping[str, str]) -> None:
+        """`files` has each source's file with its placeholders filled in."""
+        self._sources = sources
+        self._paths = {
+            file: folder / name for file, name in files.items() if inputs.is_inside(name)
+        }
+        for path in filter(inputs.is_file, self._paths.values()):
+            os.utime(path, (_UNTOUCHED, _UNTOUCHED))
+        self._searches = {
+            source.name: LastMatch(source.pattern, "the output")
+            for source in sources
+            if source.file is None and source.pattern is not None
+        }
+        self.stdout = Terminal([search.feed for search in self._searches.values()])
+        """Takes standard output as it comes."""
+
+    def finish(self, tail: bytes) -> dict[str, object]:
+        """Each output, or `Unread` in its place. `tail` is the end of standard output."""
+        self.stdout.close()
+        files = {file: self._written(file) for file in self._paths}
+        outputs: dict[str, object] = {}
+        for source in self._sources:
+            if source.file is None and source.pattern is None:
+                found = {"value": reading.from_last_line(tail)}
+            elif source.file is None:
+                found = self._searches[source.name].finish()
+            elif file := files.get(source.file):
+                found = file.read(source)
+            else:
+                unread = Unread(f"the program did not write {source.file}")
+                found = dict.fromkeys(source.names, unread)
+            if source.name is None and isinstance(mapping := found.get("value"), dict):
+                found = mapping | {name: v for name, v in found.items() if v is not mapping}
+            outputs |= found
+        return outputs
+
+    def _written(self, file: str) -> WrittenFile | None:
+        path = self._paths[file]
+        if not inputs.is_file(path) or path.stat().st_mtime == _UNTOUCHED:
+            return None
+        columns = [s.column for s in self._sources if s.file == file and isinstance(s.column, str)]
+        return WrittenFile(path, file, columns)

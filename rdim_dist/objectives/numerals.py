@@ -1,0 +1,65 @@
+"""Numbers as programs print them, and as people and spreadsheets write them."""
+
+import math
+import re
+
+SIGN = "[-+−–]"
+PRINTED = re.compile(
+    rf"(?P<sign>{SIGN})?(?:"
+    # Old Microsoft runtimes print 1.#INF, 1.#IND and 1.#QNAN, padded or rounded like digits.
+    r"(?P<infinite>1\.#(?:inf0*|io|j)(?:e\+0+)?|inf(?:inity)?\b|∞)"
+    r"|(?P<undefined>1\.#\w+(?:\+0+)?|nan[qs]?\b(?:\(\w*\))?)"
+    rf"|(?P<digits>\d+(?:\.\d*)?|\.\d+)(?:[edq](?P<power>{SIGN}?\d+))?"
+    r")",
+    re.IGNORECASE,
+)
+"""One number, with a decimal point and no grouping. Fortran writes D or Q for E."""
+
+# Fortran drops the letter from an exponent of three digits: 0.15-103.
+_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
+_WRITTEN = {
+    decimal: re.compile(
+        rf"[+-]?(?=[{decimal}]?\d)"
+        rf"([1-9]\d{{0,2}}([{group} '’]\d{{3}})+|{lakhs}\d*)"
+        rf"([{decimal}]\d*)?([eEdD][+-]?\d+)?"
+    )
+    # India groups as in 12,34,567.
+    for decimal, group, lakhs in ((".", ",", r"[1-9]\d?(,\d\d)+,\d{3}|"), (",", ".", ""))
+}
+_PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_TO_PYTHON = {
+    ".": str.maketrans("dD", "ee", ", '’"),
+    ",": str.maketrans("dD,", "ee.", ". '’"),
+}
+
+
+def printed(text: str) -> float | None:
+    """The number that a program printed as `text`, which may be NaN or infinite."""
+    if bare := _BARE_EXPONENT.fullmatch(text):
+        return float(f"{bare[1]}e{bare[2]}")
+    match = PRINTED.fullmatch(text)
+    if match is None:
+        return None
+    if match["undefined"]:
+        return math.nan
+    size = "inf" if match["infinite"] else f"{match['digits']}e{match['power'] or 0}"
+    return float(f"{match['sign'] or ''}{size}".translate(_PLAIN_SIGNS))
+
+
+def written(text: str, decimal: str) -> float | None:
+    """A finite number with `decimal` as its decimal mark, and perhaps with grouped thousands."""
+    text = text.translate(_PLAIN_SIGNS)
+    if not _WRITTEN[decimal].fullmatch(text):
+        return None
+    value = float(text.translate(_TO_PYTHON[decimal]))
+    return value if math.isfinite(value) else None
+
+
+def readings(text: str) -> set[float]:
+    """What `text` means with either decimal mark: two numbers for 1,234, and none for a word."""
+    return {value for decimal in ".," if (value := written(text, decimal)) is not None}
+
+
+def is_overflow(text: str) -> bool:
+    """Fortran fills a field with stars if the number is too wide for it."""
+    return len(text) > 1 and not text.strip("*")
