@@ -125,14 +125,16 @@ def test_it_starts_afresh_once_a_basin_is_done():
     assert (np.abs(points[converged:] - 0.3).min(axis=1) > 0.5).any()
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_it_refines_a_good_initial_point_at_once(seed):
-    algorithm = build("rdim-plus", 8, 24, 1000, seed)
-    points = algorithm.ask()
-    points[0] = 0.505
-    tell(algorithm, points, valley(points))
-    # Without the narrow start, no point of the next batch comes this near.
-    assert np.sort(np.abs(algorithm.ask() - 0.505).mean(axis=1))[2] < 0.1
+def test_it_refines_a_good_initial_point_at_once():
+    distances = []
+    for seed in range(15):
+        algorithm = build("rdim-plus", 8, 24, 1000, seed)
+        points = algorithm.ask()
+        points[0] = 0.505
+        tell(algorithm, points, valley(points))
+        distances.append(np.median(np.abs(algorithm.ask() - 0.505)))
+    # At the usual first width it is over 0.2.
+    assert np.median(distances) < 0.12
 
 
 def test_it_goes_on_when_every_fit_fails(monkeypatch):
