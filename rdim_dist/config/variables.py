@@ -1,19 +1,35 @@
 """The `space` section."""
 
+import graphlib
+import itertools
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
-from rdim_dist.config.fields import AnyCase, Count, Number, Section, brief, refuse
-from rdim_dist.config.yaml_text import as_written, plain
-from rdim_dist.problem.space import Label, Space, Variable
+from rdim_dist.config.fields import AnyCase, Count, Number, Section, Text, brief, refuse
+from rdim_dist.config.yaml_text import DECIMAL_COMMA, CommaList, plain
+from rdim_dist.errors import InputError, Mistake, suggest
+from rdim_dist.problem.expressions import Condition
+from rdim_dist.problem.space import Space
+from rdim_dist.problem.variable import Label, Variable, last_step
 
 MAX_VARIABLES = 10_000
 MAX_WHOLE = 1e15
 """Whole numbers travel as floats, which hold them exactly up to here."""
+MAX_STEPS = 1e14
+"""How many steps from 0 a bound may be, so that floats tell neighbouring values apart."""
 
 
 def _listed(value: Any) -> Any:
@@ -43,29 +59,64 @@ def _pairs(bounds: Any) -> Any:
     return bounds
 
 
-def _labels(choices: Any) -> list[Label]:
-    choices = _listed(choices)
-    if not isinstance(choices, list | tuple | range) or not choices:
-        raise ValueError(f"must be a list of at least one label, got {brief(choices)}.")
-    labels: list[Label] = []
-    for choice in choices:
-        label = choice.item() if isinstance(choice, np.generic) else plain(choice)
-        if not isinstance(label, Label) or (isinstance(label, float) and not np.isfinite(label)):
-            raise ValueError(f"a label is text or a finite number, got {brief(label)}. Name it.")
+def _refuse_decimal_commas(given: Any) -> None:
+    if isinstance(given, CommaList):
+        raise ValueError(_comma_warning(given))
+
+
+def _comma_warning(given: CommaList) -> str:
+    return (
+        f"is read as {len(given)} entries, since every comma separates. For decimals write "
+        f"{given.meant:.60}; otherwise put a space after each comma."
+    )
+
+
+def _label(given: Any) -> Label:
+    label = given.item() if isinstance(given, np.generic) else plain(given)
+    if not isinstance(label, Label) or (isinstance(label, float) and not np.isfinite(label)):
+        raise ValueError(f"a label is text or a finite number, got {brief(label)}. Name it.")
+    return label
+
+
+def _labels(given: Any, are_values: bool = False) -> list[Label]:
+    given = _listed(given)
+    if not isinstance(given, list | tuple | range) or not given:
+        raise ValueError(f"must be a list of at least one label, got {brief(given)}.")
+    has_text = any(isinstance(entry, str) for entry in given)
+    labels = list(map(_label, given))
+    for index, entry in enumerate(given):
         # 1.10 or 007 would lose digits as a number; 1e-3 is plainly meant as one.
-        if re.fullmatch(r"[-+\d.]+", text := getattr(choice, "text", "")):
-            if not any(isinstance(other, str) for other in choices):
+        if re.fullmatch(r"[-+\d.]+", text := getattr(entry, "text", "")):
+            if has_text:
+                labels[index] = text
+            elif not are_values:
+                _refuse_decimal_commas(given)
+                number = labels[index]
                 raise ValueError(
-                    f'{text} could be a label or the number {label}. Write "{text}" or {label}.'
+                    f'{text} could be a label or the number {number}. Write "{text}" or {number}.'
                 )
-            label = as_written(choice)
-        labels.append(label)
     if len({(isinstance(label, bool), label) for label in labels}) < len(labels):
+        _refuse_decimal_commas(given)
         raise ValueError(f"a label is given twice in {brief(labels)}. Keep one.")
     return labels
 
 
-_Pair = Annotated[list[Number], BeforeValidator(_listed), AfterValidator(_pair)]
+def _values(given: Any) -> list[Label]:
+    _refuse_decimal_commas(given)
+    return _labels(given, are_values=True)
+
+
+def _numbers_in(labels: list[Any] | None) -> list[float]:
+    """The labels, if all are numbers."""
+    return labels if labels and all(type(label) in (int, float) for label in labels) else []
+
+
+def _pair_entries(given: Any) -> Any:
+    _refuse_decimal_commas(given)
+    return _listed(given)
+
+
+_Pair = Annotated[list[Number], BeforeValidator(_pair_entries), AfterValidator(_pair)]
 _Bounds = Annotated[
     list[_Pair],
     Field(min_length=1, max_length=MAX_VARIABLES),
@@ -82,27 +133,70 @@ class VariableSection(Section):
     """The largest value."""
     log: bool = False
     """Search on a logarithmic scale."""
+    step: Annotated[Number, Field(gt=0)] | None = None
+    """Take only low, low + step, ... up to high."""
     choices: Annotated[list[Any], BeforeValidator(_labels)] | None = None
     """The labels of an unordered choice."""
+    values: Annotated[list[Any], BeforeValidator(_values)] | None = None
+    """The numbers or labels that it can take, in order."""
+    when: Text | None = None
+    """A condition on other variables. This one is active only where it holds."""
+    otherwise: Annotated[Any, BeforeValidator(_label)] = None
+    """What is passed while it is inactive. Left out, nothing is."""
+
+    _comma_warning: str = ""
 
     @classmethod
     def expand(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            # YAML reads {low: 0,5} as {low: 0, 5: null}.
+            for (key, whole), (digits, nothing) in itertools.pairwise(data.items()):
+                if nothing is None and DECIMAL_COMMA.fullmatch(typed := f"{whole},{digits}"):
+                    meant = typed.replace(",", ".")
+                    refuse([((key,), f"{typed} has a decimal comma. Write {meant}.")])
         if not isinstance(data, list | tuple):
             return data
+        _refuse_decimal_commas(data)
         if len(data) != 2 or any(isinstance(item, str) for item in data):
-            raise ValueError(f"a list here is [low, high]. Try {{choices: {brief(list(data))}}}.")
+            key = "values" if _numbers_in(plain(list(data))) else "choices"
+            raise ValueError(f"a list here is [low, high]. Try {{{key}: {brief(list(data))}}}.")
         return {"low": data[0], "high": data[1]}
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_commas(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        section = handler(data)
+        for given in data.values() if isinstance(data, Mapping) else ():
+            if isinstance(given, CommaList):
+                section._comma_warning = _comma_warning(given)
+        return section
+
+    @model_serializer(mode="wrap")
+    def _keep_null(self, handler: SerializerFunctionWrapHandler) -> Any:
+        """`otherwise: null` is not the same as no `otherwise`."""
+        data = {key: value for key, value in handler(self).items() if key != "otherwise"}
+        return data | ({"otherwise": self.otherwise} if self._has_otherwise else {})
+
+    @property
+    def _has_otherwise(self) -> bool:
+        return "otherwise" in self.model_fields_set
+
     def check(self) -> None:
-        if self.choices is not None:
-            if (self.low, self.high, self.log) != (None, None, False) or self.type in (
-                "float",
-                "int",
-            ):
-                raise ValueError("choices go without type, low, high and log. Remove those.")
-            return
+        if self._has_otherwise and self.when is None:
+            refuse([(("otherwise",), "needs when beside it. Add when, or remove this.")])
+        if self.choices is not None and self.values is not None:
+            raise ValueError("has both choices (unordered) and values (ordered). Keep one.")
+        if self.choices is None and self.values is None:
+            self._check_range()
+        elif (
+            self.log or {self.low, self.high, self.step} != {None} or self.type in ("float", "int")
+        ):
+            key = "values" if self.choices is None else "choices"
+            raise ValueError(f"{key} go without type, low, high, step and log. Remove those.")
+
+    def _check_range(self) -> None:
         if self.low is None or self.high is None or self.type == "choice":
-            raise ValueError("needs low and high, or choices.")
+            raise ValueError("needs low and high, or choices or values.")
         _check_order(self.low, self.high)
         if self.log and self.low <= 0:
             remedy = 1 if self.type == "int" else "1e-6"
@@ -111,14 +205,64 @@ class VariableSection(Section):
             not end.is_integer() or abs(end) > MAX_WHOLE for end in (self.low, self.high)
         ):
             raise ValueError(f"an int needs whole bounds within ±{MAX_WHOLE:g}. Round them.")
+        if self.step is None:
+            return
+        if self.type == "int" and not self.step.is_integer():
+            refuse([(("step",), "must be a whole number for an int. Round it, or remove type.")])
+        if self.low < self.high and last_step(self.low, self.high, self.step) == self.low:
+            refuse([(("step",), "is larger than high - low, so only low is left. Lower it.")])
+        if self.step < max(abs(self.low), abs(self.high)) / MAX_STEPS:
+            refuse([(("step",), "is too fine for numbers of this size. Raise it, or remove it.")])
+
+    def hints(self) -> Iterator[Mistake]:
+        key = "values" if self.choices is None else "choices"
+        labels = self.choices or self.values or []
+        numbers = _numbers_in(labels)
+        commas = [x for x in labels if isinstance(x, str) and DECIMAL_COMMA.fullmatch(x)]
+        if self._comma_warning:
+            yield (key,), self._comma_warning
+        elif commas:
+            meant = commas[0].replace(",", ".")
+            yield (key,), f"{commas[0]} is passed as text. For a number, write {meant}."
+        elif self.choices and len(numbers) >= 3:
+            yield (key,), "have no order. If close numbers act alike, values finds the best sooner."
+        elif self.values and numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
+            yield (key,), "are searched in the order written, which is not by size. Sort them."
 
     def build(self, name: str) -> Variable:
-        if self.choices is not None:
-            return Variable.choice(name, self.choices)
-        assert self.low is not None and self.high is not None
-        return Variable(
-            name, "int" if self.type == "int" else "float", self.low, self.high, self.log
-        )
+        if labels := self.choices or self.values:
+            variable = Variable.choice(name, labels, ordered=self.values is not None)
+        else:
+            assert self.low is not None and self.high is not None
+            high = self.high if self.step is None else last_step(self.low, self.high, self.step)
+            kind: Literal["int", "float"] = "int" if self.type == "int" else "float"
+            variable = Variable(name, kind, self.low, high, self.log, step=self.step)
+        otherwise = (self.otherwise,) if self._has_otherwise else ()
+        return replace(variable, when=self.when, otherwise=otherwise)
+
+
+def _mistakes_in_conditions(variables: list[Variable]) -> Iterator[tuple[str, str]]:
+    """The name of each variable whose `when` cannot be decided, and why."""
+    space = Space([replace(variable, when=None) for variable in variables], named=True)
+    mentions = {}
+    for variable in variables:
+        if variable.when is None:
+            continue
+        try:
+            condition = Condition(variable.when)
+            condition.check_against(space)
+        except InputError as error:
+            yield variable.name, str(error)
+            continue
+        mentions[variable.name] = condition.names
+        for name in condition.names:
+            if name not in space.names:
+                yield variable.name, f"there is no variable {name}. {suggest(name, space.names)}"
+    try:
+        graphlib.TopologicalSorter(mentions).prepare()
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        yield circle[0], f"depends on itself: {' needs '.join(circle)}. Remove one condition."
 
 
 class SpaceSection(Section):
@@ -151,6 +295,19 @@ class SpaceSection(Section):
         if self.bounds and self.dim and len(self.bounds) not in (1, self.dim):
             count = len(self.bounds)
             refuse([(("dim",), f"is {self.dim}, but bounds has {count} pairs. Remove dim.")])
+        sections = self.variables or {}
+        if any(section.when is not None for section in sections.values()):
+            found = _mistakes_in_conditions([v.build(name) for name, v in sections.items()])
+            if mistakes := [(("variables", name, "when"), message) for name, message in found]:
+                refuse([*mistakes])
+
+    def hints(self) -> list[Mistake]:
+        """What is allowed but probably not meant, by key below `space`."""
+        return [
+            (("variables", name, *path), message)
+            for name, section in (self.variables or {}).items()
+            for path, message in section.hints()
+        ]
 
     def build(self) -> Space:
         if self.variables is not None:

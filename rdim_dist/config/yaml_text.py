@@ -17,6 +17,7 @@ KeyPath = tuple[str | int, ...]
 
 _INT = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9][^.,]*")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _WORDS: dict[str, bool | None] = {
     **dict.fromkeys(["", "~", "null", "Null", "NULL"]),
@@ -35,6 +36,13 @@ class WrittenFloat(float):
     """A number that would not print back as it was written, such as 1.10."""
 
     text: str
+
+
+class CommaList(list[Any]):
+    """A list that looks typed with decimal commas, such as [4,7, 5,6]."""
+
+    meant: str
+    """The same with decimal points."""
 
 
 class YamlError(Exception):
@@ -141,7 +149,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = event.value if event.style or event.tag else _scalar(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, (*path, i)) for i, item in enumerate(self._until_end())]
+            value = self._sequence(path)
         else:
             value = self._mapping(path)
         if event.anchor:
@@ -149,6 +157,17 @@ class _Builder:
             self._anchors[event.anchor] = (value, size, height)
         self._deepest = max(self._deepest, deepest_before)
         return value
+
+    def _sequence(self, path: KeyPath) -> list[Any]:
+        events, values = [], []
+        for index, event in enumerate(self._until_end()):
+            events.append(event)
+            values.append(self._value(event, (*path, index)))
+        if (meant := _with_decimal_points(events)) is None:
+            return values
+        suspect = CommaList(values)
+        suspect.meant = meant
+        return suspect
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -184,6 +203,22 @@ class _Builder:
             raise YamlError(_line(event), message)
 
 
+def _with_decimal_points(events: list[Any]) -> str | None:
+    """The list as it was meant, if some commas stand between digits and others have a space."""
+    text, end = "", None
+    for event in events:
+        if not hasattr(event, "value") or event.style:
+            return None
+        is_tight = end is not None and event.start_mark.index == end + 1
+        text += ("," if is_tight else ", ") + event.value
+        end = event.end_mark.index
+    items = re.split(r", |; ?", text[2:])
+    with_comma = [item for item in items if "," in item]
+    if len(items) < 2 or not with_comma or not all(map(DECIMAL_COMMA.fullmatch, with_comma)):
+        return None
+    return f"[{', '.join(item.replace(',', '.') for item in items)}]"
+
+
 def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
@@ -205,5 +240,6 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(str, _Dumper.text)
+_Dumper.add_representer(CommaList, _Dumper.represent_list)
 _Dumper.add_representer(WrittenInt, _Dumper.number)
 _Dumper.add_representer(WrittenFloat, _Dumper.number)

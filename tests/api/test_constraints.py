@@ -63,3 +63,47 @@ def test_resume_needs_the_constraints_again(tmp_path):
         rdim_dist.resume(tmp_path, sum, budget=40)
     result = rdim_dist.resume(tmp_path, sum, constraints=circle, budget=40)
     assert result.nfev == 40 and result.x @ result.x <= 1
+
+
+@pytest.mark.parametrize("algorithm", ["rdim-pso", "rdim-plus"])
+def test_a_fixed_total_is_searched_without_repeats(algorithm):
+    seen = []
+
+    def loss(point):
+        seen.append(tuple(point.values()))
+        return ((np.array(seen[-1]) - [7, 0, 3, 11, 4]) ** 2).sum()
+
+    counts = dict.fromkeys("abcde", {"type": "int", "low": 0, "high": 15})  # noqa: RUF024
+    total = LinearConstraint([[1] * 5], 25, 25)
+    result = rdim_dist.minimize(loss, counts, 150, constraints=total, algorithm=algorithm, **INLINE)
+    assert len(set(seen)) == 150 and set(map(sum, seen)) == {25} and result.fun <= 8
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_a_scipy_equality_holds_in_any_units(unit):
+    equality = {"type": "Eq", "fun": lambda x: unit * (x[0] + 3 * x[1] - 1)}
+    result = rdim_dist.minimize(lambda x: x @ x, BOX, 60, constraints=equality, **INLINE)
+    assert result.x @ [1, 3] == pytest.approx(1) and result.fun < 0.11
+
+
+def test_an_infinite_margin_that_is_met_is_no_failure():
+    limit = {"type": "INEQ", "fun": lambda x: np.inf if x[0] > 0 else -1}
+    result = rdim_dist.minimize(sum, BOX, 30, constraints=limit, **INLINE)
+    assert result.success and result.x[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("constraint", "message"),
+    [
+        ({"fun": sum}, "no type"),
+        ({"type": "eq"}, "fun must be a function"),
+        ({"type": "ineg", "fun": sum}, "Did you mean ineq"),
+        ({"type": "eq", "fun": lambda x: x[2]}, "raised IndexError"),
+        ({"type": "eq", "fun": lambda x: None}, "returned None"),
+        (LinearConstraint([[1, 1, 1]], 0, 1), "3 columns for 2 variables"),
+        (NonlinearConstraint(lambda x: x, [0, 0, 0], 1), "one number or 2"),
+    ],
+)
+def test_a_malformed_scipy_constraint_is_refused(constraint, message):
+    with pytest.raises(rdim_dist.InputError, match=message):
+        rdim_dist.minimize(sum, BOX, 10, constraints=constraint, **INLINE)
