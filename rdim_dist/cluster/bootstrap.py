@@ -67,7 +67,9 @@ def _find(package: Bundle | str, target: str) -> Any:
     if "rdim_dist" not in sys.modules:
         bundle: Any = package
         if isinstance(package, str):
-            bundle = ray.get(ray.get_actor(package).package.remote())
+            # Ray 2.40 loses the actor unless a variable holds its handle.
+            actor = ray.get_actor(package)
+            bundle = ray.get(actor.package.remote())
         # Not through sys.path: the package's parent may be another environment's site-packages.
         spec = importlib.util.spec_from_file_location(
             "rdim_dist", local_folder(bundle) / "__init__.py"

@@ -22,6 +22,10 @@ _CLIENT_ATTEMPTS = 4
 # Ray's ports speak gRPC, so they answer this with a frame of settings (RFC 9113, section 3.4).
 _HTTP2_SETTINGS = b"\x04"
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _HTTP2_SETTINGS + bytes(5)
+_NONE_RUNNING = (
+    "address auto: no Ray is running on this machine. Start one with `ray start --head`, or use "
+    "address local."
+)
 
 
 class Connection(NamedTuple):
@@ -89,12 +93,12 @@ def _reachable(address: str) -> str:
     """Ray itself would go on trying for minutes."""
     if address == "auto":
         try:
-            address = ray_private.find_running_cluster()
+            found = ray_private.find_running_cluster()
         except ConnectionError:
-            raise RunError(
-                "address auto: no Ray is running on this machine. Start one with "
-                "`ray start --head`, or use address local."
-            ) from None
+            raise RunError(_NONE_RUNNING) from None
+        if found is None:
+            return address
+        address = found
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not port.isdigit() or not 0 < int(port) < 2**16 or "/" in host:
         raise InputError(
@@ -115,9 +119,11 @@ def _reachable(address: str) -> str:
 
 
 def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) -> None:
+    # Unless this is set, some releases hide the GPUs from a task that asks for none, and warn.
+    name = "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO"
     for attempt in range(1, _CLIENT_ATTEMPTS + 1):
         try:
-            with ray_private.process_state_kept():
+            with ray_private.process_state_kept(), environment({name: os.environ.get(name, "0")}):
                 ray.init(
                     address,
                     logging_level=logging.ERROR,
@@ -138,6 +144,8 @@ def _explain(address: str, error: Exception) -> str:
     lowered = f"{type(error).__name__} {error} {text}".lower()
     if address == "local":
         return f"Ray did not start: {text}"
+    if "could not find any running ray" in lowered:
+        return _NONE_RUNNING
     if "authenticat" in lowered or "token" in lowered:
         return (
             f"Ray at {address} needs its token, which is missing or wrong here. Set RAY_AUTH_TOKEN "

@@ -9,13 +9,18 @@ from rdim_dist.config.schema import EvaluationSection
 Node = Mapping[str, Any]
 """An entry of `ray.nodes()`."""
 
+_DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores", "RBLN", "FURIOSA", "TTNPU", "MBLT", "MLU"}
+"""Ray takes a fraction of these from one device, and never adds up the remainders of several."""
+
 
 def task_options(evaluation: EvaluationSection) -> dict[str, Any]:
     """For `ray.remote`. Retries are the loop's; a fresh worker gives a GPU's memory back."""
+    custom = dict(evaluation.resources)
     return {
+        "memory": math.ceil(custom.pop("memory", 0)) or None,
         "num_cpus": evaluation.cpus,
         "num_gpus": evaluation.gpus,
-        "resources": evaluation.resources,
+        "resources": custom,
         "max_retries": 0,
         "max_calls": 1 if evaluation.gpus else 0,
     }
@@ -24,10 +29,7 @@ def task_options(evaluation: EvaluationSection) -> dict[str, Any]:
 def slots(nodes: Iterable[Node], evaluation: EvaluationSection) -> int:
     request = _request(evaluation)
     return sum(
-        min(
-            math.floor(node["Resources"].get(name, 0) / amount + 1e-9)
-            for name, amount in request.items()
-        )
+        min(_shares(name, node["Resources"].get(name, 0), need) for name, need in request.items())
         for node in nodes
         if node["Alive"]
     )
@@ -48,10 +50,24 @@ def unmet(nodes: Iterable[Node], evaluation: EvaluationSection, is_private: bool
     )
 
 
+def needs(evaluation: EvaluationSection) -> str:
+    """What one evaluation asks for, as in "4 CPU, 0.5 GPU"."""
+    return _listed(_request(evaluation))
+
+
+def _shares(name: str, total: float, amount: float) -> int:
+    if name in _DEVICES and amount < 1:
+        return math.floor(total) * math.floor(1 / amount + 1e-9)
+    return math.floor(total / amount + 1e-9)
+
+
 def _request(evaluation: EvaluationSection) -> dict[str, float]:
     request = {"CPU": evaluation.cpus, "GPU": evaluation.gpus, **evaluation.resources}
     return {name: amount for name, amount in request.items() if amount > 0}
 
 
 def _listed(amounts: Mapping[str, float]) -> str:
-    return ", ".join(f"{amount:g} {name}" for name, amount in amounts.items())
+    return ", ".join(
+        f"{amount / 1e9:.3g} GB of memory" if name == "memory" else f"{amount:g} {name}"
+        for name, amount in amounts.items()
+    )

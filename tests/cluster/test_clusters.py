@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import ray
 
 import rdim_dist
 from tests.clusters import add_node, loopback_cluster
@@ -24,6 +25,9 @@ WAITS_AT_THE_GATE = """
 while call_count() > 25 and not (HERE / "go").exists():
     time.sleep(0.05)
 """
+with_tokens = pytest.mark.skipif(
+    tuple(map(int, ray.__version__.split(".")[:2])) < (2, 52), reason="this Ray has no tokens"
+)
 
 
 def free_port():
@@ -85,7 +89,7 @@ def test_lost_node_costs_no_attempt_and_a_new_node_gets_work(tmp_path, cluster):
     run = launch("run", config, "--address", cluster.address)
     wait_for(lambda: (tmp_path / "out" / "config.yaml").exists(), run)
     first = add_node(cluster, {"solver": 2}, num_cpus=2)
-    wait_for(lambda: len(calls(tmp_path)) >= 27, run)
+    wait_for(lambda: len(calls(tmp_path)) >= 26, run)
     cluster.remove_node(first, allow_graceful=False)
     second = add_node(cluster, {"solver": 2}, num_cpus=2)
     (tmp_path / "go").touch()
@@ -128,6 +132,7 @@ def test_interrupt_ends_the_children_on_a_cluster_that_stays(tmp_path, cluster):
     assert wait_for(lambda: all(map(is_gone, children)), seconds=30)
 
 
+@with_tokens
 def test_wrong_token_names_the_variable(tmp_path, cluster):
     done = cli(
         "run",
@@ -142,6 +147,7 @@ def test_wrong_token_names_the_variable(tmp_path, cluster):
     assert not (tmp_path / "out").exists()
 
 
+@with_tokens
 def test_missing_token_names_the_variable(tmp_path, cluster):
     environment = {k: v for k, v in os.environ.items() if k != "RAY_AUTH_TOKEN"} | {
         "HOME": str(tmp_path)
@@ -155,6 +161,19 @@ def test_other_version_names_the_remedy(tmp_path, cluster):
     command = [sys.executable, "-c", script, "run", project(tmp_path), "--address", cluster.address]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert done.returncode == 1 and "Install the cluster's versions" in done.stderr
+
+
+def test_joining_needs_no_private_name(tmp_path, cluster):
+    # Ray itself needs these names, so they are hidden from rdim-dist alone.
+    script = (
+        "from rdim_dist.cluster import ray_private; ray_private._find = lambda name: None;"
+        "from rdim_dist.cli import main; main()"
+    )
+    command = [sys.executable, "-c", script, "run", project(tmp_path, "", 10), "--address", "auto"]
+    environment = os.environ | {"RAY_ADDRESS": cluster.address}
+    done = subprocess.run(command, capture_output=True, text=True, timeout=100, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert "workers 4" in done.stderr
 
 
 def test_closed_port_names_the_remedy(tmp_path):

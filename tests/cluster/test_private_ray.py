@@ -100,6 +100,14 @@ def test_evaluations_that_die_of_the_schedulers_signal_are_no_failures(tmp_path)
     assert (run.returncode, rdim_dist.load(tmp_path / "out").nfail) == (143, 0)
 
 
+@pytest.mark.parametrize("name", ["ray_constants.ENABLE_RAY_CLUSTER", "node.Node.start_api_server"])
+def test_a_ray_that_cannot_be_kept_on_loopback_is_not_started(monkeypatch, name):
+    monkeypatch.delattr(f"ray._private.{name}")
+    monkeypatch.setattr("ray.init", lambda *_, **__: pytest.fail("Ray was started"))
+    with pytest.raises(rdim_dist.RunError, match=rf"{name}.*address auto.*inline"):
+        rdim_dist.minimize(sum, [(-1, 1)], 8)
+
+
 def test_cores_follow_slurm(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert cluster.usable_cores() == 1

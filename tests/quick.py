@@ -1,0 +1,36 @@
+"""`pytest --quick`: leave out every test that imports Ray, starts Python or is marked `slow`.
+
+The first two are noticed as they happen, so such tests need no mark.
+"""
+
+import os
+import sys
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help=__doc__.splitlines()[0])
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        sys.meta_path.insert(0, _NoRay)
+        sys.addaudithook(_skip_on_python_process)
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("quick") and item.get_closest_marker("slow"):
+        pytest.skip("slow")
+
+
+class _NoRay:
+    @staticmethod
+    def find_spec(name, *_):
+        if name == "ray":
+            pytest.skip("needs Ray", allow_module_level=True)
+
+
+def _skip_on_python_process(event, arguments):
+    if event == "subprocess.Popen" and os.fspath(arguments[0]) == sys.executable:
+        pytest.skip("starts Python, which may start Ray")
