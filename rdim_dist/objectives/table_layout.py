@@ -66,7 +66,7 @@ def is_number(cell: str) -> bool:
     return bool(numerals.readings(cell)) or numerals.printed(cell) is not None
 
 
-def _is_word(cell: str) -> bool:
+def is_word(cell: str) -> bool:
     return not (is_number(cell) or numerals.is_overflow(cell) or MISSING.fullmatch(cell))
 
 
@@ -130,16 +130,14 @@ def _find_header(
     """The delimiter, header and next line with most expected names, then most words on numbers."""
     keys = {name_key(name) for name in expected}
     # A line of numbers looks like one word under the wrong delimiter.
-    numeric = {
-        row.line for top in tops.values() for row in top if not any(map(_is_word, row.cells))
-    }
+    numeric = {row.line for top in tops.values() for row in top if not any(map(is_word, row.cells))}
     best, found = (0, 0, True, True), None
     for delimiter, top in tops.items():
         for row, names, below in _candidates(top, named=bool(keys)):
             named = len(keys.intersection(map(name_key, names)))
             if row.line in numeric and not named:
                 continue
-            headed = sum(is_number(b) and _is_word(n) for n, b in zip(names, below, strict=False))
+            headed = sum(is_number(b) and is_word(n) for n, b in zip(names, below, strict=False))
             fits = len(names) == len(below)
             score = (named, headed, fits, not row.commented)
             # A title or a name is full of spaces that separate nothing.
@@ -159,7 +157,7 @@ def _candidates(top: list[Row], named: bool) -> Iterator[tuple[Row, list[str], l
         following = plain[passed : passed + 1] or top[index + 1 : index + 2]
         below = following[0].cells if following else []
         if not row.commented:
-            if not named and len(above) == len(row.cells) > 1 and not any(map(_is_word, above)):
+            if not named and len(above) == len(row.cells) > 1 and not any(map(is_word, above)):
                 return
             yield row, row.cells, below
         elif any(map(is_number, below)) and len(above) != len(below):
@@ -193,7 +191,7 @@ def _without_header(tops: dict[str, list[Row]]) -> tuple[str, list[str], int]:
         row
         for row in tops[delimiter]
         if not row.commented
-        and (not any(map(_is_word, row.cells)) or (len(row.cells) == width and row in numeric))
+        and (not any(map(is_word, row.cells)) or (len(row.cells) == width and row in numeric))
     )
     return delimiter, [], next(data).line
 
@@ -214,7 +212,7 @@ def _without_comments(rows: list[Row], width: int) -> list[Row]:
         and any(map(is_number, row.cells[1:]))
     }
     firsts = {row.cells[0] for row in rows if not row.commented} if labelled else set()
-    if firsts and not any(map(_is_word, firsts)):
+    if firsts and not any(map(is_word, firsts)):
         labelled = {}
     shapes = set(map(_shape, firsts)) if labelled else set()
     for line, shape in labelled.items():

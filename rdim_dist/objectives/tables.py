@@ -17,6 +17,7 @@ from rdim_dist.objectives.table_layout import (
     MISSING,
     LayoutError,
     is_number,
+    is_word,
     layout_of,
     name_key,
     usual_width,
@@ -44,6 +45,7 @@ class TableFile:
         """
         self._source = source
         self._decimal = decimal
+        self._header_is_guessed = not expected
         try:
             self._delimiter, self._header, self._rows = layout_of(text, expected)
         except LayoutError as error:
@@ -101,13 +103,12 @@ class TableFile:
             return self._header.index(self.find(column))
         if not 1 <= column <= self.width:
             raise InputError(f"{self._source} has no column {column}. The last is {self.width}.")
-        index = self._numbered[column - 1]
-        if self._header and is_number(self._header[index]):
+        if self._header_is_guessed and any(map(is_number, self._header)):
             raise InputError(
-                f"{self._source}: column {column} starts with {self._header[index]}, which may be "
-                "its name or its first number. Ask for it by name, or add a row of names."
+                f"{self._source}: the first row has both numbers and words, so it may be names or "
+                "data. Ask for the column by name, or add a row of names."
             )
-        return index
+        return self._numbered[column - 1]
 
     @functools.cached_property
     def _numbered(self) -> list[int]:
@@ -173,16 +174,30 @@ class TableFile:
         return evident
 
     def _check_rows(self) -> None:
+        self._check_lengths()
+        first, last = self._rows[0], self._rows[-1]
+        if _SUMMARY.fullmatch(last.cells[0]) and not _SUMMARY.fullmatch(first.cells[0]):
+            raise self._error(last.line, "this row sums up the others. Remove it.")
+        if not any(map(is_number, first.cells)):
+            for cell, below in zip(first.cells, last.cells, strict=False):
+                if is_word(cell) and is_number(below):
+                    message = f"{cell[:40]!r} stands above numbers, as in a row of units."
+                    raise self._error(first.line, f"{message} Remove the row, or start it with #.")
+
+    def _check_lengths(self) -> None:
         # Spaces cannot show which cell of a short row is the empty one, unless it is a last note.
         must_be_full = self._delimiter == " " and any(
             is_number(row.cells[-1]) for row in self._rows if len(row.cells) == self._width
         )
+        starts_with_number = is_number(self._rows[0].cells[0])
         for line, cells, _ in self._rows:
-            if len(cells) > self._width or (must_be_full and len(cells) < self._width):
+            if len(cells) == self._width:
+                continue
+            is_remark = all(map(is_word, cells)) and (
+                starts_with_number or (len(cells) == 1 and self._width > 2)
+            )
+            if len(cells) > self._width or must_be_full or is_remark:
                 raise self._wrong_length(line, cells)
-        line, cells, _ = self._rows[-1]
-        if _SUMMARY.fullmatch(cells[0]) and not _SUMMARY.fullmatch(self._rows[0].cells[0]):
-            raise self._error(line, "this row sums up the others. Remove it.")
 
     def _wrong_length(self, line: int, cells: list[str]) -> InputError:
         others = "the header names" if self._header else "most rows have"

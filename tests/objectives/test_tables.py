@@ -71,7 +71,7 @@ def test_the_decimal_mark_follows_the_evidence(read, text, decimal, expected):
         ("a,b\n1,2\nNaN,3\n", ":3: a is 'NaN'"),
         ("a,b\n1,2\n1e999,3\n", ":3: a is '1e999'"),
         ("a,b\n2024-01-01,2\n", "plain numbers, or leave it out"),
-        ("a,b\nm/s,kg\n1,2\n", ":2: a is 'm/s'"),
+        ("a,b\nm/s,kg\n1,2\n", ":2: 'm/s' .*row of units"),
         ("day,a\nMon,2\nTue,3\nTotal,5\n", ":4: this row sums up"),
         ('a,b\n1,"x\n2,y\n3,z\n', "quote"),
         ('a,b\n1,x\n2,"x\n3,y\n4,"z\n', "quote"),
@@ -169,6 +169,7 @@ def test_marks_and_rules_are_told_from_data(read, text, expected):
     [
         ("day,a\n2024-01-01,1\n#2024-01-02,2\n", ":3: this may be a comment or a row"),
         ("b,a\n1,2 # high\n3,4", ":2: .*comment on a line of its own"),
+        ("site,a,b\nx,1,2\ndone\n", ":3: the row has 1 cells"),
         ("b a c\n1 2 3\n4 6\n", ":3: the row has 2 cells"),
         ("b a\n1 2\n3 *****\n", ":3: .*too wide"),
     ],
@@ -197,10 +198,12 @@ def test_a_column_is_read_by_number_with_or_without_a_header(text):
     assert TableFile(text, "t").column(2).tolist() == [2.5, 400]
 
 
-@pytest.mark.parametrize("text", ["1 2\n3 4\nnew start\n5 6", "1,failed\n2,3", "", "a b\n"])
-def test_rows_are_never_dropped_for_looking_like_a_header(text):
+@pytest.mark.parametrize(
+    "text", ["1 2\n3 4\nnew start\n5 6", "1,failed\n2,3", "1,2\n3,4\ndone", "", "a b\n"]
+)
+def test_a_stray_line_is_taken_neither_for_a_header_nor_for_a_row(text):
     with pytest.raises(InputError):
-        TableFile(text, "t").column(1)
+        TableFile(text, "t").column(2, gaps=True)
 
 
 def test_text_and_gaps_are_read_on_request():
