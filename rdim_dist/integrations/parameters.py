@@ -1,42 +1,65 @@
 """An estimator's search space as named variables."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Set
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from rdim_dist.config.reader import Document
-from rdim_dist.config.variables import SpaceSection
+from rdim_dist.api.optimizer import Optimizer
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.problem.space import Label
+from rdim_dist.integrations.real_valued import takes_range
+
+_LISTS = ("choices", "values")
+_LABEL_LENGTH = 60
 
 
 class Parameters:
-    """A choice among objects that are no labels, such as estimators, is searched by index."""
+    """A listed object that is no plain number or text, such as an estimator, gets a label."""
 
     def __init__(self, space: Mapping[str, Any], estimator: Any) -> None:
         if not isinstance(space, Mapping) or not space:
             raise InputError(
                 'space: give a mapping by parameter, as in {"C": {"low": 0.1, "high": 10}}; '
-                f"got {space!r}."
+                f"got {space!r}. Merge a list of mappings into one, or search each by itself."
             )
         _check_names(space, estimator.get_params())
-        self.variables = {name: _variable(name, given) for name, given in space.items()}
-        self._objects: dict[str, list[Any]] = {}
-        for name, variable in self.variables.items():
-            choices = variable.get("choices") if isinstance(variable, Mapping) else None
-            if isinstance(choices, list | tuple) and not all(map(_is_label, choices)):
-                self._objects[name] = list(choices)
-                self.variables[name] = {**variable, "choices": range(len(choices))}
-        # Checked here, so that a mistake is reported under the name of the user's argument.
-        document = Document({"space": {"variables": self.variables}})
-        document.key_names = {("space", "variables"): "space"}
-        document.validate(SpaceSection, "space")
-        document.raise_mistakes()
+        self._objects: dict[str, dict[str, Any]] = {name: {} for name in space}
+        self.variables = {
+            name: self._labelled(name, _variable(name, space, estimator)) for name in space
+        }
+        try:
+            Optimizer(self.variables, 1)
+        except InputError as error:
+            # Report mistakes under the name of the user's argument.
+            lines = (line.replace("bounds", "space", 1) for line in str(error).splitlines())
+            raise InputError("\n".join(lines)) from None
 
-    def values_at(self, point: dict[str, Any]) -> dict[str, Any]:
-        return point | {name: objects[point[name]] for name, objects in self._objects.items()}
+    def values_at(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of `set_params`."""
+        return {name: self._objects[name].get(value, value) for name, value in point.items()}
+
+    def point_in(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """The point of a row of the run's history, where an inactive variable's cell is empty."""
+        point = {}
+        for name, variable in self.variables.items():
+            cell = row[f"x.{name}" if f"x.{name}" in row else name]
+            if _is_plain(cell):
+                point[name] = cell
+            elif "otherwise" in variable:
+                point[name] = variable["otherwise"]
+        return point
+
+    def _labelled(self, name: str, variable: Mapping[str, Any]) -> dict[str, Any]:
+        labelled, objects = dict(variable), self._objects[name]
+        labels: list[Any] = []
+        for key in _LISTS:
+            if _is_list(variable.get(key)):
+                labels = labelled[key] = _labels(variable[key], objects)
+        if "otherwise" in variable and not _is_plain(variable["otherwise"]):
+            labelled["otherwise"] = _new_label(variable["otherwise"], objects, labels)
+        return labelled
 
 
 def _check_names(space: Mapping[str, Any], known: Mapping[str, Any]) -> None:
@@ -48,29 +71,101 @@ def _check_names(space: Mapping[str, Any], known: Mapping[str, Any]) -> None:
             raise InputError(f"space: the estimator has no parameter {name!r}. {remedy}")
 
 
-def _variable(name: str, given: Any) -> Any:
+def _variable(name: str, space: Mapping[str, Any], estimator: Any) -> Mapping[str, Any]:
+    given = space[name]
+    if isinstance(given, Mapping):
+        return given
     if hasattr(given, "rvs"):
-        kind = getattr(getattr(given, "dist", None), "name", None)
-        if kind not in ("uniform", "loguniform", "reciprocal", "randint"):
-            raise InputError(
-                f"space: {name} has a distribution other than uniform, loguniform and randint. "
-                'Give its range, as in {"low": 0.1, "high": 10, "log": True}.'
-            )
-        low, high = map(float, given.support())
-        if kind == "randint":
-            return {"type": "int", "low": low, "high": high}
-        return {"low": low, "high": high, "log": kind != "uniform"}
-    if isinstance(given, range | np.ndarray):
-        return {"choices": list(given)}
-    if isinstance(given, list | tuple) and not (len(given) == 2 and all(map(_is_number, given))):
+        return _range_of(name, given)
+    if not _is_list(given):
+        raise InputError(
+            f"space: {name} needs a list of values, a range or a distribution, got {given!r}. "
+            'Write a list, even for one value, or {"low": ..., "high": ...}.'
+        )
+    if not _is_rising_pair(given):
         return {"choices": given}
-    return given
+    low, high = given
+    parameter = name.rpartition("__")[2]
+    verdicts = {
+        takes_range(owner, parameter, low, high) for owner in _owners(name, space, estimator)
+    }
+    if False in verdicts:
+        return {"choices": given}
+    if verdicts == {True} or isinstance(low, float) or isinstance(high, float):
+        return {"low": low, "high": high}
+    raise InputError(
+        f"space: {name}: [{low}, {high}] could be two values or a range. Write "
+        f'{{"choices": [{low}, {high}]}}, or {{"low": {low}, "high": {high}}} '
+        'with "type": "int" for whole numbers.'
+    )
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+def _range_of(name: str, distribution: Any) -> dict[str, Any]:
+    kind = getattr(getattr(distribution, "dist", None), "name", None)
+    if kind not in ("uniform", "loguniform", "reciprocal", "randint"):
+        raise InputError(
+            f"space: {name} has a distribution other than uniform, loguniform and randint. "
+            'Give its range, as in {"low": 0.1, "high": 10, "log": True}.'
+        )
+    low, high = map(float, distribution.support())
+    if kind == "randint":
+        return {"type": "int", "low": low, "high": high}
+    return {"low": low, "high": high, "log": kind != "uniform"}
 
 
-def _is_label(value: object) -> bool:
-    value = value.item() if isinstance(value, np.generic) else value
-    return bool(np.isfinite(value)) if isinstance(value, float) else isinstance(value, Label)
+def _owners(name: str, space: Mapping[str, Any], estimator: Any) -> Iterator[Any]:
+    """The estimators that the parameter may be set on: several, if a step is itself searched."""
+    roots = [(name, estimator)]
+    for step in sorted((step for step in space if name.startswith(f"{step}__")), key=len):
+        listed = space[step]
+        if isinstance(listed, Mapping):
+            listed = next((listed[key] for key in _LISTS if key in listed), ())
+        if _is_list(listed):
+            roots = [(name.removeprefix(f"{step}__"), choice) for choice in listed]
+    for path, root in roots:
+        if hasattr(root, "get_params") and path in (parameters := root.get_params()):
+            yield parameters.get(path.rpartition("__")[0], root)
+
+
+def _labels(listed: Iterable[Any], objects: dict[str, Any]) -> list[Any]:
+    """A label for each distinct value. Those that stand for something else go into `objects`."""
+    values = [value.item() if isinstance(value, np.generic) else value for value in listed]
+    distinct = {(type(v), v if _is_plain(v) else id(v)): v for v in values}.values()
+    texts = [value for value in distinct if isinstance(value, str)]
+    labels: list[Any] = []
+    for value in distinct:
+        # 1 and 1.0 are one label but two values: as max_features, one feature or all of them.
+        is_own_label = _is_plain(value) and value not in labels
+        labels.append(value if is_own_label else _new_label(value, objects, texts))
+    return labels
+
+
+def _new_label(value: Any, objects: dict[str, Any], taken: list[Any]) -> str:
+    label = text = " ".join(str(getattr(value, "__name__", repr(value))).split())[:_LABEL_LENGTH]
+    count = 1
+    while not label or label in objects or label in taken:
+        count += 1
+        label = f"{text} #{count}"
+    objects[label] = value
+    return label
+
+
+def _is_list(given: Any) -> bool:
+    """A set has no fixed order, and an iterator would be empty at the next `fit`."""
+    return np.iterable(given) and not isinstance(given, str | bytes | Mapping | Set | Iterator)
+
+
+def _is_rising_pair(given: Any) -> bool:
+    return (
+        isinstance(given, list | tuple)
+        and len(given) == 2
+        and all(isinstance(end, Real) and not isinstance(end, bool) for end in given)
+        and -math.inf < given[0] < given[1] < math.inf
+    )
+
+
+def _is_plain(value: object) -> bool:
+    """Whether the value comes back from a run's history as it went in, and not as an empty cell."""
+    if type(value) is float:
+        return math.isfinite(value)
+    return type(value) in (int, bool, str) and value != ""

@@ -1,32 +1,33 @@
 """A stand-in for scikit-learn's `RandomizedSearchCV`."""
 
-import math
+import inspect
 import tempfile
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import sklearn
-from scipy.stats import rankdata
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import GridSearchCV, check_cv
+from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state, indexable
+from sklearn.utils.validation import _check_method_params
 
 from rdim_dist.api.functions import minimize
-from rdim_dist.errors import InputError, RunError
-from rdim_dist.integrations.options import check_names
+from rdim_dist.api.results import load
+from rdim_dist.errors import InputError, RunError, suggest
+from rdim_dist.integrations.cross_validation import (
+    FIT_ERROR,
+    CrossValidation,
+    fold_results,
+    was_scored,
+)
 from rdim_dist.integrations.parameters import Parameters
-from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import Note
 
 _SET_BY_THE_SEARCH = (
     *("fun", "bounds", "budget", "args", "direction", "seed", "workers"),
@@ -35,11 +36,12 @@ _SET_BY_THE_SEARCH = (
 
 
 class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
-    """Tunes `estimator` by cross-validation, choosing each candidate from the scores so far.
+    """Tune `estimator` by cross-validation, choosing each candidate from the scores so far.
 
     Args:
-        space: Named variables, as for `rdim_dist.minimize`. A choice may be any object. SciPy's
-            `uniform`, `loguniform` and `randint` stand for their ranges.
+        space: Named variables, as for `rdim_dist.minimize`. A list is a choice among any objects,
+            but two numbers are a range if the parameter is real-valued. SciPy's `uniform`,
+            `loguniform` and `randint` stand for their ranges.
         n_iter: How many candidates are tried.
         n_jobs: Candidates at once, on Ray; -1 for as many as fit. None runs in this process.
         options: Further arguments of `rdim_dist.minimize`, such as `address` or `timeout`.
@@ -80,37 +82,44 @@ class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """`params` go to the estimator's `fit`, and `groups` to the splitter."""
+        """Search, and refit the best candidate. `params` are routed as by `RandomizedSearchCV`."""
         self._check_arguments()
-        scorer = self._scorer()
+        parameters = Parameters(self.space, self.estimator)
+        scorer, _ = self._get_scorers()
         X, y = indexable(X, y)
-        routed = self._get_routed_params_for_fit(params)
+        routed = self._get_routed_params_for_fit(_check_method_params(X, params=params))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
         # Split once, so that a splitter that shuffles gives every candidate the same folds.
         splits = list(splitter.split(X, y, **routed.splitter.split))
-        if "groups" not in routed.estimator.fit:
-            params.pop("groups", None)
-        template = GridSearchCV(
-            self.estimator,
-            {},
-            scoring=self.scoring,
-            cv=splits,
-            refit=False,
-            error_score="raise",
-            return_train_score=self.return_train_score,
+        if not splits:
+            raise InputError("cv: there are no splits. A generator gives them once: use a list.")
+        fold_options = {
+            "scorer": scorer,
+            "fit_params": dict(routed.estimator.fit),
+            "score_params": dict(routed.scorer.score),
+            "return_train_score": self.return_train_score,
+            "error_score": self.error_score,
+        }
+        validation = CrossValidation(
+            clone(self.estimator),
+            parameters,
+            X,
+            y,
+            splits,
+            metric=self.refit if isinstance(self.refit, str) else None,
+            fold_options=fold_options,
+            sklearn_config=sklearn.get_config(),
         )
-        metric = self.refit if isinstance(self.refit, str) else "score"
-        parameters = Parameters(self.space, self.estimator)
-        validation = _Validation(template, parameters, metric, X, y, params, sklearn.get_config())
 
-        points, notes = self._search(validation)
-        self._report_failures(points, notes, validation)
-        candidates = [parameters.values_at(point) for point in points]
-        self.cv_results_ = _cv_results(candidates, notes, self.error_score)
+        rows, message = self._search(validation)
+        self._report_failures(rows, message, validation)
+        candidates = [parameters.values_at(parameters.point_in(row)) for row in rows]
+        folds = fold_results(rows, len(splits), self.error_score)
+        self.cv_results_ = self._format_results(candidates, len(splits), folds)
         self.n_splits_ = len(splits)
-        self.scorer_ = scorer
-        self.multimetric_ = isinstance(scorer, dict) or "mean_test_score" not in self.cv_results_
-        self._choose_best(metric if self.multimetric_ else "score")
+        self.scorer_ = scorer._scorers if _is_several(self.scoring) else scorer
+        self.multimetric_ = isinstance(folds[0]["test_scores"], dict)
+        self._choose_best(str(self.refit) if self.multimetric_ else "score")
         if self.refit:
             best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
             started = time.time()
@@ -126,123 +135,98 @@ class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
             raise InputError(f"n_iter: must be a whole number of at least 1, got {self.n_iter!r}.")
         if self.n_jobs is not None and self.n_jobs < 1 and self.n_jobs != -1:
             raise InputError(f"n_jobs: must be None, -1 or at least 1, got {self.n_jobs}.")
-        check_names(self.options or (), minimize, _SET_BY_THE_SEARCH)
+        if _is_several(self.scoring) and self.refit not in self.scoring:
+            metrics = ", ".join(map(str, self.scoring))
+            raise InputError(f"refit: name the metric to maximize, one of {metrics}.")
+        _check_options(self.options or ())
+        if getattr(self, "_skl_callbacks", None):
+            warnings.warn(
+                "RdimSearchCV does not call the callbacks of set_callbacks. "
+                "For progress, use verbose=1.",
+                stacklevel=3,
+            )
 
-    def _scorer(self) -> Any:
-        scoring = self.scoring
-        if not isinstance(scoring, list | tuple | dict):
-            return check_scoring(self.estimator, scoring)
-        named = scoring if isinstance(scoring, dict) else {name: name for name in scoring}
-        if self.refit not in named:
-            raise InputError(f"refit: name the metric to maximize, one of {', '.join(named)}.")
-        return {name: check_scoring(self.estimator, each) for name, each in named.items()}
-
-    def _search(self, validation: "_Validation") -> tuple[list[Any], list[Note]]:
-        options = dict(self.options or {})
-        is_serial = self.n_jobs in (None, 1) and "address" not in options
+    def _search(self, validation: CrossValidation) -> tuple[list[dict[str, Any]], str]:
+        """The rows of the run's history, and its closing message."""
+        given = {key: value for key, value in (self.options or {}).items() if value is not None}
+        is_serial = self.n_jobs in (None, 1) and "address" not in given
         with tempfile.TemporaryDirectory(prefix="rdim-dist-") as scratch:
-            defaults = {
+            options: dict[str, Any] = {
                 "backend": "inline" if is_serial else "ray",
                 "output": scratch,
                 "cache": True,
                 "retries": 0,
                 "progress": self.verbose > 0,
+                **given,
             }
-            options = defaults | {key: value for key, value in options.items() if value is not None}
-            minimize(
+
+            def has_error_to_raise(so_far: Any) -> bool:
+                # `nfail` also counts scores of NaN, for which scikit-learn raises nothing.
+                return so_far.nfail > 0 and not all(map(was_scored, _rows(options["output"])))
+
+            result = minimize(
                 validation,
                 validation.parameters.variables,
                 self.n_iter,
                 direction="maximize",
                 seed=int(check_random_state(self.random_state).randint(2**31 - 1)),
                 workers=None if self.n_jobs == -1 else self.n_jobs,
-                callback=lambda result: self.error_score == "raise" and result.nfail > 0,
+                callback=has_error_to_raise if self.error_score == "raise" else None,
                 **options,
             )
-            with RunReader(Path(options["output"])) as reader:
-                tried, space = reader.evaluations(by_id=True), reader.space
-        if tried is None:
+            rows = _rows(options["output"])
+        if not rows:
             raise RunError("the search ended before it had tried a candidate.")
-        return list(map(space.plain, tried.rows)), [tried.notes[i] for i in tried.ids.tolist()]
+        return rows, result.message
 
     def _report_failures(
-        self, points: list[Any], notes: list[Note], validation: "_Validation"
+        self, rows: list[dict[str, Any]], message: str, validation: CrossValidation
     ) -> None:
-        failed = [(p, note) for p, note in zip(points, notes, strict=True) if note.status != "ok"]
-        if not failed:
-            return
-        point, note = failed[0]
-        first = f"{validation.parameters.values_at(point)}:\n{note.detail or note.cause}"
-        if self.error_score == "raise":
-            if note.status == "error":
+        unscored = [row for row in rows if not was_scored(row)]
+        if unscored and self.error_score == "raise":
+            point = validation.parameters.point_in(unscored[0])
+            if unscored[0]["status"] == "error":
                 validation(point)  # Failures are stored as text. This raises the exception itself.
-            raise RunError(f"a candidate failed, {first}")
-        if len(failed) == len(notes):
-            raise InputError(f"all {len(notes)} candidates failed. The first was {first}")
-        causes = Counter(note.cause for _, note in failed).most_common(5)
-        warnings.warn(
-            f"{len(failed)} of {len(notes)} candidates failed, and score {self.error_score}:"
-            + "".join(f"\n{count} × {cause}" for cause, count in causes),
-            FitFailedWarning,
-            stacklevel=3,
+            values = validation.parameters.values_at(point)
+            raise RunError(f"a candidate failed, {values}: {unscored[0]['cause']}")
+        if len(unscored) == len(rows):
+            raise InputError(f"all {len(rows)} candidates failed. {message}")
+        causes = Counter(row["cause"] for row in unscored)
+        causes.update(
+            f"on some folds, {error}"
+            for row in rows
+            if isinstance(error := row.get(FIT_ERROR), str) and error
         )
+        if causes:
+            warnings.warn(
+                f"{causes.total()} of {len(rows)} candidates failed, and score {self.error_score}:"
+                + "".join(f"\n{count} × {cause}" for cause, count in causes.most_common(5)),
+                FitFailedWarning,
+                stacklevel=3,
+            )
 
     def _choose_best(self, metric: str) -> None:
         results = self.cv_results_
-        if callable(self.refit):
-            self.best_index_ = self.refit(results)
-        else:
-            self.best_index_ = results[f"rank_test_{metric}"].argmin()
+        self.best_index_ = self._select_best_index(self.refit, metric, results)
+        if not callable(self.refit):
             self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
         self.best_params_ = results["params"][self.best_index_]
 
 
-@dataclass(frozen=True)
-class _Validation:
-    """The objective. It holds the data, which a worker thus receives once.
-
-    A candidate is scored as a grid of one, so that its figures are scikit-learn's own.
-    """
-
-    template: GridSearchCV
-    parameters: Parameters
-    metric: str
-    X: Any
-    y: Any
-    fit_params: dict[str, Any]
-    sklearn_config: dict[str, Any]
-
-    def __call__(self, point: dict[str, Any]) -> dict[str, float]:
-        search = self.template
-        search.param_grid = {name: [v] for name, v in self.parameters.values_at(point).items()}
-        with sklearn.config_context(**self.sklearn_config):
-            results = search.fit(self.X, self.y, **self.fit_params).cv_results_
-        figures = {
-            name: float(column[0])
-            for name, column in results.items()
-            if name.startswith(("split", "mean_", "std_"))
-        }
-        key = f"mean_test_{self.metric if search.multimetric_ else 'score'}"
-        if key not in figures:
-            raise InputError("refit: scoring gives several metrics. Name the one to maximize.")
-        return {"value": figures[key], **figures}
+def _is_several(scoring: Any) -> bool:
+    return isinstance(scoring, list | tuple | dict)
 
 
-def _cv_results(
-    candidates: list[dict[str, Any]], notes: list[Note], error_score: Any
-) -> dict[str, Any]:
-    results: dict[str, Any] = {"params": candidates}
-    for name in candidates[0]:
-        values = [candidate[name] for candidate in candidates]
-        are_numbers = {type(value) for value in values} in ({int}, {float}, {bool})
-        column = np.array(values) if are_numbers else np.fromiter(values, dtype=object)
-        results[f"param_{name}"] = np.ma.MaskedArray(column, mask=False)
-    figures = [dict(note.extras) for note in notes]
-    for name in max(figures, key=len):
-        is_score = not name.startswith("std_") and not name.endswith(("fit_time", "score_time"))
-        missing = error_score if is_score else math.nan
-        results[name] = scores = np.array([row.get(name, missing) for row in figures])
-        if name.startswith("mean_test_"):
-            ranks = rankdata(np.where(np.isnan(scores), np.inf, -scores), method="min")
-            results[name.replace("mean", "rank", 1)] = ranks.astype(np.int32)
-    return results
+def _check_options(names: Iterable[str]) -> None:
+    arguments = inspect.signature(minimize).parameters
+    known = [name for name in arguments if name not in _SET_BY_THE_SEARCH]
+    for name in names:
+        if name in _SET_BY_THE_SEARCH:
+            raise InputError(f"options: {name} cannot be set here. Remove it.")
+        if name not in known:
+            raise InputError(f"options: there is no option {name!r}. {suggest(str(name), known)}")
+
+
+def _rows(folder: Any) -> list[dict[str, Any]]:
+    history = load(folder).history
+    return [dict(zip(history, row, strict=True)) for row in zip(*history.values(), strict=True)]

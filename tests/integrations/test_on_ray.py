@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import ray
+from ray import tune
+from ray.tune.schedulers import HyperBandScheduler
 from sklearn.base import BaseEstimator, clone
 
 import rdim_dist
-from rdim_dist.integrations import RdimSearchCV
+from rdim_dist.integrations import RdimSearchCV, RdimSearcher
 
 EXAMPLES = Path(__file__).parents[2] / "examples/integrations"
 
@@ -45,6 +47,35 @@ def test_the_data_of_a_search_reaches_each_worker_once(started_ray, tmp_path):
     assert {received[worker] for worker in workers} == {1}
     here = search.fit(data)
     assert on_ray.cv_results_["params"] == here.cv_results_["params"]
+
+
+def test_hyperband_stops_trials_and_the_search_learns_their_values(started_ray, tmp_path):
+    class Training(tune.Trainable):
+        def step(self):
+            return {"loss": self.config["model"]["x"]}
+
+        def save_checkpoint(self, folder):
+            return {}
+
+        def load_checkpoint(self, checkpoint):
+            pass
+
+    searcher = RdimSearcher(seed=1)
+    results = tune.Tuner(
+        Training,
+        param_space={"model": tune.choice([{"x": tune.uniform(0, 1)}, {"x": tune.uniform(1, 2)}])},
+        tune_config=tune.TuneConfig(
+            search_alg=searcher,
+            scheduler=HyperBandScheduler(max_t=4, reduction_factor=2),
+            metric="loss",
+            mode="min",
+            num_samples=4,
+            reuse_actors=True,
+        ),
+        run_config=tune.RunConfig(storage_path=str(tmp_path), verbose=0),
+    ).fit()
+    told = [value for _, value in searcher._search.told]
+    assert len(told) == 4 and sorted(told) == sorted(each.metrics["loss"] for each in results)
 
 
 def test_the_tune_example_runs(started_ray):

@@ -69,6 +69,7 @@ def test_a_callback_gets_the_point_or_by_its_name_the_result():
     assert len(points) == 20 and points[-1].tolist() == result.x.tolist()
     result = minimize(callback=stop_at_thirty)
     assert (result.nfev, result.fun, len(values)) == (30, values[-1], 3)
+    assert (result.status, result.success) == (99, False) and "StopIteration" in result.message
 
 
 def test_a_callback_is_not_called_without_a_point():
@@ -87,13 +88,36 @@ def test_scipys_names_are_understood():
     assert result.nfev == 7
 
 
+@pytest.mark.parametrize("name", ["maxfev", "maxfun", "maxiter"])
+def test_scipys_limits_stand_for_a_missing_budget(name):
+    assert minimize({"budget": None, name: 7}).nfev == 7
+
+
+def test_any_other_option_only_warns():
+    message = "does not use maxiter, xatol, seeed. Did you mean seed"
+    with pytest.warns(optimize.OptimizeWarning, match=message) as caught:
+        result = minimize({"maxiter": 3, "xatol": 1e-3, "seeed": 1})
+    assert result.nfev == 200 and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    "bounds", [[(-2, 2)], (-2, 2), np.array([[-2, 2]]), [(np.array([-2]), np.array([2]))]]
+)
+def test_one_pair_of_bounds_serves_every_coordinate(bounds):
+    assert minimize(bounds=bounds).x.tolist() == minimize().x.tolist()
+
+
+def test_a_start_outside_the_bounds_is_moved_inside():
+    with pytest.warns(optimize.OptimizeWarning, match="outside its bounds"):
+        assert minimize({"budget": 1}, x0=[5.0, 0.0]).x.tolist() == [2, 0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"bounds": None}, "needs a finite box"),
         ({"bounds": [(0, None), (-1, 1)]}, "bounds"),
-        ({"x0": [5.0, 0.0]}, "outside its bounds"),
-        ({"options": {"budgit": 5}}, "Did you mean budget"),
+        ({"bounds": [(-2, 2)] * 3}, "3 pairs, but x0 has length 2"),
         ({"options": {"budget": None}}, "how many evaluations"),
     ],
 )

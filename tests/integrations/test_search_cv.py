@@ -7,16 +7,17 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy import stats
-from sklearn.base import clone, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.datasets import load_diabetes, load_iris
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
-from sklearn.metrics import get_scorer
+from sklearn.metrics import get_scorer, make_scorer
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.neighbors import KernelDensity
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeRegressor
 
 from rdim_dist import InputError
 from rdim_dist.integrations import RdimSearchCV
@@ -34,7 +35,7 @@ def search(estimator=None, space=ALPHA, **options):
 def assert_as_scikit_learn(ours, **params):
     """Its own search over the same candidates is the reference."""
     grid = [{name: [v] for name, v in each.items()} for each in ours.cv_results_["params"]]
-    shared = ("scoring", "cv", "refit", "return_train_score")
+    shared = ("scoring", "cv", "refit", "return_train_score", "error_score")
     theirs = GridSearchCV(ours.estimator, grid, **{name: getattr(ours, name) for name in shared})
     theirs.fit(X, Y, **params)
     assert ours.cv_results_.keys() == theirs.cv_results_.keys()
@@ -79,6 +80,70 @@ def test_groups_and_weights_reach_splitter_estimator_and_scorer(routing):
             scorer.set_score_request(sample_weight=True)
         fitted = search(model, cv=GroupKFold(3), scoring=scorer).fit(X, Y, **params)
         assert_as_scikit_learn(fitted, **params)
+
+
+def test_metadata_for_the_splitter_under_an_alias_and_for_the_scorer_alone():
+    def error(y, predicted, groups):
+        return -np.average(abs(y - predicted), weights=groups)
+
+    params = {"site": np.arange(len(Y)) % 7, "groups": np.arange(len(Y)) % 3}
+    with sklearn.config_context(enable_metadata_routing=True):
+        scorer = make_scorer(error).set_score_request(groups=True)
+        cv = GroupKFold(3).set_split_request(groups="site")
+        assert_as_scikit_learn(search(cv=cv, scoring=scorer).fit(X, Y, **params), **params)
+
+
+@pytest.mark.parametrize(
+    ("name", "listed"),
+    [
+        ("max_depth", [2, 5]),
+        ("min_samples_split", (2, 10)),
+        ("min_samples_leaf", [0.1, 20]),
+        ("max_features", [1, 1.0, None, "sqrt"]),
+        ("max_depth", [2, 3, 3]),
+        ("max_depth", pd.Series([2, 4, 6])),
+        ("ccp_alpha", [100, 1]),
+    ],
+)
+def test_a_list_of_values_gives_those_values(name, listed):
+    fitted = search(DecisionTreeRegressor(random_state=0), {name: listed}).fit(X, Y)
+    tried = [repr(each[name]) for each in fitted.cv_results_["params"]]
+    assert sorted(tried) == sorted(set(map(repr, listed)))
+    assert_as_scikit_learn(fitted)
+
+
+def test_two_numbers_are_a_range_only_for_a_real_valued_parameter():
+    alphas = search(space={"alpha": [1, 100]}).fit(X, Y).cv_results_["param_alpha"]
+    assert len(set(alphas)) == 6 and 1 <= alphas.min() < alphas.max() <= 100
+    space = {"ridge": [DecisionTreeRegressor()], "ridge__max_depth": [2, 5]}
+    results = search(make_pipeline(Ridge()), space).fit(X, Y).cv_results_
+    assert sorted(results["param_ridge__max_depth"]) == [2, 5]
+    with pytest.raises(InputError, match="could be two values or a range.*choices"):
+        search(Picky(), {"level": [1, 2]}).fit(X, Y)
+
+
+class Picky(BaseEstimator):
+    """Scores its level. Level 2 cannot be fitted without the first row, and level 3 scores NaN."""
+
+    def __init__(self, level=None):
+        self.level = level
+
+    def fit(self, rows, y):
+        if self.level == 2 and not np.array_equal(rows[0], X[0]):
+            raise ValueError("no first row")
+        return self
+
+    def score(self, rows, y):
+        return np.nan if self.level == 3 else self.level
+
+
+@pytest.mark.filterwarnings("ignore:One or more")
+def test_only_the_fold_that_failed_gets_the_error_score_and_nan_is_no_error():
+    with pytest.warns(FitFailedWarning, match="on some folds, ValueError: no first row"):
+        fitted = search(Picky(), {"level": [0, 1, 2]}, error_score=-4).fit(X, Y)
+    assert sorted(fitted.cv_results_["mean_test_score"]) == [0, 0, 1]
+    fitted = search(Picky(), {"level": [0, 1, 3]}, error_score="raise").fit(X, Y)
+    assert fitted.best_params_ == {"level": 1}
 
 
 def test_it_learns_from_the_scores():
@@ -143,6 +208,7 @@ def test_failed_candidates_rank_last_or_raise():
     [
         ({"space": {"alpah": [0, 1]}}, "Did you mean alpha"),
         ({"estimator": make_pipeline(Ridge())}, "Did you mean ridge__alpha"),
+        ({"space": {"solver": "svd"}}, "Write a list"),
         ({"space": [ALPHA]}, "give a mapping"),
         ({"space": {"alpha": stats.norm()}}, "Give its range"),
         ({"space": {"alpha": {"low": 0, "high": 1, "log": True}}}, "^space.alpha: log needs"),

@@ -58,6 +58,56 @@ def test_it_finishes_when_the_space_is_used_up():
     assert sorted(config["n"] for config in configs) == [0, 1, 2, 3]
 
 
+def test_ranges_inside_a_choice_are_searched():
+    options = [{"rate": tune.uniform(1, 2)}, (0, (tune.choice([tune.randint(5, 7)]), 0)), None]
+    configs = drive(
+        searcher({"a": tune.choice(options)}, algorithm="rdim-pso"), lambda c: {"loss": 0}
+    )
+    rates = [c["a"]["rate"] for c in configs if isinstance(c["a"], dict)]
+    assert len(set(rates)) > 1 and all(1 <= rate <= 2 for rate in rates)
+    others = {c["a"] for c in configs if not isinstance(c["a"], dict)}
+    assert others == {(0, (5, 0)), (0, (6, 0)), None}
+
+
+def test_a_trial_stopped_while_paused_counts_with_its_last_report():
+    stopped, finished = searcher(), searcher()
+    for name in map(str, range(20)):
+        config = stopped.suggest(name)
+        assert config == finished.suggest(name)
+        result = {"loss": config["x"] ** 2}
+        stopped.on_trial_result(name, {"loss": 9})
+        stopped.on_trial_result(name, result)
+        stopped.on_trial_complete(name)
+        finished.on_trial_complete(name, result)
+
+
+@pytest.mark.parametrize("result", [{"trial_id": "a", "done": True}, {"other": 1}, {"loss": "x"}])
+def test_a_trial_without_a_value_does_not_hold_up_the_rest(result):
+    batched = searcher(algorithm="cso", swarm_size=4)
+    assert len(drive(batched, lambda c: result if c["x"] < 0 else {"loss": c["x"]})) == 30
+
+
+def test_a_reused_searcher_starts_afresh():
+    reused = searcher(samples=4)
+    drive(reused, lambda config: {"loss": 1})
+    reused.set_search_properties("gain", "max", {"n": tune.randint(0, 99)}, num_samples=5)
+    assert [list(c) for c in drive(reused, lambda config: {"gain": 1})] == [["n"]] * 5
+
+
+@pytest.mark.parametrize("algorithm", ["rdim-plus", "cso"])
+def test_a_searcher_restored_into_a_new_experiment_adds_new_trials(tmp_path, algorithm):
+    space = {"n": tune.randint(0, 9)}
+    first, second = searcher(space, 5, algorithm=algorithm, swarm_size=4), RdimSearcher()
+    configs = drive(first, lambda config: {"loss": config["n"]})
+    first.save_to_dir(tmp_path)
+    second.restore_from_dir(tmp_path)
+    with pytest.raises(InputError, match="another param_space"):
+        second.set_search_properties("loss", "min", LINE, num_samples=4)
+    second.set_search_properties("loss", "min", space, num_samples=4)
+    configs += drive(second, lambda config: {"loss": config["n"]})
+    assert sorted(config["n"] for config in configs) == list(range(9))
+
+
 def test_an_algorithm_of_whole_batches_waits_for_each():
     batched = searcher(algorithm="cso", swarm_size=4)
     assert [batched.suggest(name) is None for name in "abcde"] == [False] * 4 + [True]
