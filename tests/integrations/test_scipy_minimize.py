@@ -57,6 +57,17 @@ def test_the_function_is_only_called_where_the_constraints_hold():
     assert max(seen) <= 0 and result.fun == pytest.approx(0.5, abs=0.01)
 
 
+def test_constraint_dicts_are_read_as_scipy_reads_them():
+    constraints = [
+        {"type": "INEQ", "fun": lambda x: -x.sum()},
+        {"type": "ineq", "fun": lambda x: np.inf},
+    ]
+    result = minimize(constraints=iter(constraints))
+    assert result.success and result.nfail == 0 and result.x.sum() <= 0
+    with pytest.raises(InputError, match="fun"):
+        minimize(constraints={"type": "ineq"})
+
+
 def test_a_callback_gets_the_point_or_by_its_name_the_result():
     points, values = [], []
 

@@ -118,7 +118,7 @@ def test_two_numbers_are_a_range_only_for_a_real_valued_parameter():
     space = {"ridge": [DecisionTreeRegressor()], "ridge__max_depth": [2, 5]}
     results = search(make_pipeline(Ridge()), space).fit(X, Y).cv_results_
     assert sorted(results["param_ridge__max_depth"]) == [2, 5]
-    with pytest.raises(InputError, match="could be two values or a range.*choices"):
+    with pytest.raises(InputError, match=r"could be two values or a range.*choices"):
         search(Picky(), {"level": [1, 2]}).fit(X, Y)
 
 
@@ -144,6 +144,22 @@ def test_only_the_fold_that_failed_gets_the_error_score_and_nan_is_no_error():
     assert sorted(fitted.cv_results_["mean_test_score"]) == [0, 0, 1]
     fitted = search(Picky(), {"level": [0, 1, 3]}, error_score="raise").fit(X, Y)
     assert fitted.best_params_ == {"level": 1}
+
+
+def test_ordered_stepped_and_conditional_variables_pass_through():
+    space = {
+        "max_depth": {"values": [2, None]},
+        "min_samples_leaf": {"type": "int", "low": 5, "high": 10, "step": 5},
+        "max_features": {"choices": ["sqrt"], "when": "min_samples_leaf == 5"},
+        "max_leaf_nodes": {"choices": [3], "when": "min_samples_leaf == 5", "otherwise": None},
+    }
+    fitted = search(DecisionTreeRegressor(random_state=0), space).fit(X, Y)
+    extras = {5: {"max_features": "sqrt", "max_leaf_nodes": 3}, 10: {"max_leaf_nodes": None}}
+    assert len(fitted.cv_results_["params"]) == 4
+    for depth in (2, None):
+        for leaf, extra in extras.items():
+            wanted = {"max_depth": depth, "min_samples_leaf": leaf, **extra}
+            assert wanted in fitted.cv_results_["params"]
 
 
 def test_it_learns_from_the_scores():

@@ -65,8 +65,8 @@ def test_ranges_inside_a_choice_are_searched():
     )
     rates = [c["a"]["rate"] for c in configs if isinstance(c["a"], dict)]
     assert len(set(rates)) > 1 and all(1 <= rate <= 2 for rate in rates)
-    others = {c["a"] for c in configs if not isinstance(c["a"], dict)}
-    assert others == {(0, (5, 0)), (0, (6, 0)), None}
+    others = [c["a"] for c in configs if not isinstance(c["a"], dict)]
+    assert len(others) == 3 and set(others) == {(0, (5, 0)), (0, (6, 0)), None}
 
 
 def test_a_trial_stopped_while_paused_counts_with_its_last_report():

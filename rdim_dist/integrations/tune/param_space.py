@@ -76,7 +76,7 @@ class ParamSpace:
         name = path.replace("`", "'")
         while name in self.variables:  # The key "a/b" has the same path as "b" inside "a".
             name += "'"
-        self.variables[name] = variable
+        self.variables[name] = variable | ({"when": " and ".join(conditions)} if conditions else {})
         return name
 
 
