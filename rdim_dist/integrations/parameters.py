@@ -41,14 +41,12 @@ class Parameters:
         return {name: self._objects[name].get(value, value) for name, value in point.items()}
 
     def point_in(self, row: Mapping[str, Any]) -> dict[str, Any]:
-        """The point of a row of the run's history, where an inactive variable's cell is empty."""
-        point = {}
-        for name, variable in self.variables.items():
-            cell = row[f"x.{name}" if f"x.{name}" in row else name]
-            if _is_plain(cell):
-                point[name] = cell
-            elif "otherwise" in variable:
-                point[name] = variable["otherwise"]
+        """The point of a row of the run's history, as the objective received it."""
+        cells = {name: row.get(f"x.{name}", row.get(name)) for name in self.variables}
+        point = {name: cell for name, cell in cells.items() if _is_plain(cell)}
+        if any("when" in variable for variable in self.variables.values()):
+            # The first trial is `x0`, with inactive variables left out or set to `otherwise`.
+            return dict(Optimizer(self.variables, 1, x0=point).ask()[0].x)
         return point
 
     def _labelled(self, name: str, variable: Mapping[str, Any]) -> dict[str, Any]:

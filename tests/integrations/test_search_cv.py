@@ -83,7 +83,7 @@ def test_groups_and_weights_reach_splitter_estimator_and_scorer(routing):
 
 
 def test_metadata_for_the_splitter_under_an_alias_and_for_the_scorer_alone():
-    def error(y, predicted, groups):
+    def error(y, predicted, groups=None):
         return -np.average(abs(y - predicted), weights=groups)
 
     params = {"site": np.arange(len(Y)) % 7, "groups": np.arange(len(Y)) % 3}
