@@ -54,6 +54,9 @@ def test_hyperband_stops_trials_and_the_search_learns_their_values(started_ray, 
         def step(self):
             return {"loss": self.config["model"]["x"]}
 
+        def reset_config(self, config):
+            return True
+
         def save_checkpoint(self, folder):
             return {}
 
