@@ -8,9 +8,10 @@ import sys
 import numpy as np
 
 from benchmarks.simulated import SimulatedExecutor, problem_of
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.loop import Loop
 from rdim_dist.search.plan import divide
-from rdim_dist.store.records import Evaluations, History, Record
+from rdim_dist.store.records import History, Record
 
 DIM, WORKERS, BUDGET, SEEDS = 10, 16, 2000, range(10)
 
@@ -44,7 +45,7 @@ def run(algorithm: str, name: str, mode: str, budget: int, seed: int) -> tuple[f
     sink = Collector()
     Loop(divide(problem.with_swarm_for(WORKERS))[0], executor, sink, History()).run()
     evaluations = Evaluations.join(sink.parts)
-    return evaluations.values.min(), evaluations.finished.max()
+    return evaluations.outputs["value"].min(), evaluations.finished.max()
 
 
 def main(algorithm: str = "rdim-pso") -> None:

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from rdim_dist.api.arguments import document_of
-from rdim_dist.config.problem import Problem, resolve
-from rdim_dist.evaluation.evaluator import Measured
-from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.api import arguments as api
+from rdim_dist.config.problem import Problem
+from rdim_dist.problem.returned import outcome_of
 from rdim_dist.search.executor import Done, Task, Undone
 
 
 def problem_of(bounds: Any, algorithm: str, **arguments: Any) -> Problem:
-    return resolve(document_of(bounds, None, algorithm, **arguments), PythonCallable(sum))
+    return api.problem_of({"fun": sum, "bounds": bounds, "algorithm": algorithm, **arguments})
 
 
 class SimulatedExecutor:
@@ -63,6 +62,5 @@ class SimulatedExecutor:
         return reports
 
     def _finish(self, finished: float, started: float, _: int, task: Task) -> Done:
-        values = np.array([self._function(task.rows[0])])
-        measured = Measured(values, np.array([started]), np.array([finished]), {})
-        return Done(task, task.measured(measured, ("simulated", 0)))
+        outcome = outcome_of(self._function(task.rows[0])).set(started=started, finished=finished)
+        return Done(task, task.measured(outcome, "simulated"))

@@ -1,16 +1,23 @@
 """Python arguments as a config, so that one schema checks both."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rdim_dist.api.launch import PASSED_FUNCTION
+from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
-from rdim_dist.errors import InputError
+from rdim_dist.config.roles import RoleKeys
+from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.errors import InputError, KeyPath
+from rdim_dist.objectives.python import PythonCallable
 
-_KEYS = {
+_KEYS: dict[str, KeyPath] = {
+    **{key: (key,) for key in (*RoleKeys.model_fields, "seed", "output")},
+    **{key: ("evaluation", key) for key in EvaluationSection.model_fields},
+    **{key: ("execution", key) for key in ExecutionSection.model_fields},
     "budget": ("stop", "evaluations"),
     "max_time": ("stop", "time"),
     "target": ("stop", "target"),
@@ -18,34 +25,32 @@ _KEYS = {
     "swarm_size": ("algorithm", "swarm_size"),
     "vectorized": ("objective", "vectorized"),
     "pass_seed": ("objective", "pass_seed"),
-    **{
-        key: ("evaluation", key)
-        for key in ("timeout", "retries", "cpus", "gpus", "resources", "cache")
-    },
-    **{
-        key: ("execution", key)
-        for key in ("backend", "address", "workers", "mode", "runtime_env", "autoscale")
-    },
-    **{key: (key,) for key in ("direction", "seed", "output")},
 }
+"""The key of a config that each argument stands for."""
 
 
-def document_of(bounds: Any, x0: Any, algorithm: Any, **arguments: Any) -> Document:
-    """An argument that is None takes the config's default."""
-    initial = _points(x0)
-    data = {
-        "objective": {"python": PASSED_FUNCTION},
-        "space": _space(bounds, initial),
-        "initial": initial,
-        "algorithm": dict(algorithm) if isinstance(algorithm, Mapping) else {"name": algorithm},
-        "stop": {},
+def problem_of(arguments: Mapping[str, Any]) -> Problem:
+    """From the arguments of `minimize`, by name. One that is None takes the config's default."""
+    initial, algorithm = _points(arguments.get("x0")), arguments["algorithm"]
+    document = Document(
+        {
+            "objective": {"python": PASSED_FUNCTION},
+            "space": _space(arguments["bounds"], initial),
+            "initial": initial,
+            "algorithm": dict(algorithm) if isinstance(algorithm, Mapping) else {"name": algorithm},
+            "stop": {},
+        }
+    )
+    given = {
+        name: value for name, value in arguments.items() if name in _KEYS and value is not None
     }
-    document = Document(data)
+    given.pop("constraints", None)
+    if "goals" in given and given.get("direction") == "minimize":
+        del given["direction"]  # It is the default, so the user may not have written it.
     document.override(
         {
-            ".".join(_KEYS[name]): os.fspath(value) if isinstance(value, os.PathLike) else value
-            for name, value in arguments.items()
-            if value is not None
+            ".".join(map(str, _KEYS[name])): os.fspath(v) if isinstance(v, os.PathLike) else v
+            for name, v in given.items()
         }
     )
     document.key_names = {path: name for name, path in _KEYS.items()} | {
@@ -55,9 +60,46 @@ def document_of(bounds: Any, x0: Any, algorithm: Any, **arguments: Any) -> Docum
         ("initial",): "x0",
         ("algorithm", "name"): "algorithm",
     }
-    if all(arguments.get(rule) is None for rule in ("budget", "max_time", "target", "stall")):
+    if not given.keys() & {"budget", "max_time", "target", "stall"}:
         raise InputError("budget: say how many evaluations to pay for, as in budget=1000.")
-    return document
+    return with_function(
+        document, arguments["fun"], arguments.get("args", ()), arguments.get("constraints")
+    )
+
+
+def with_function(
+    document: Document, fun: Callable[..., object], args: Any, constraints: Any
+) -> Problem:
+    """The problem of `document`, with what only Python can give."""
+    conditions, scipy_constraints = _sorted_constraints(constraints)
+    if conditions:
+        document.override({"constraints": conditions})
+    vectorized, seeded = (
+        bool(document.get("objective", key)) for key in ("vectorized", "pass_seed")
+    )
+    objective = PythonCallable(
+        fun, args if isinstance(args, tuple) else (args,), vectorized, seeded
+    )
+    return resolve(document, objective, scipy_constraints)
+
+
+def _sorted_constraints(constraints: Any) -> tuple[Any, list[Any]]:
+    """The conditions, as a config has them, and the rest, which should be SciPy's."""
+    if constraints is None:
+        return [], []
+    if isinstance(constraints, Mapping) and not _is_scipy_mapping(constraints):
+        texts = {name: text for name, text in constraints.items() if isinstance(text, str)}
+        return texts, [entry for entry in constraints.values() if not isinstance(entry, str)]
+    conditions: list[Any] = []
+    others: list[Any] = []
+    for entry in constraints if isinstance(constraints, list | tuple) else [constraints]:
+        is_named = isinstance(entry, Mapping) and not _is_scipy_mapping(entry)
+        (conditions if is_named or isinstance(entry, str) else others).append(entry)
+    return conditions, others
+
+
+def _is_scipy_mapping(mapping: Mapping[Any, Any]) -> bool:
+    return callable(mapping.get("fun")) or str(mapping.get("type")).lower() in ("eq", "ineq")
 
 
 def _points(x0: Any) -> list[Any]:

@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,15 +10,13 @@ from scipy.optimize import OptimizeResult
 
 from rdim_dist.algorithms.registry import DEFAULT
 from rdim_dist.api import launch
-from rdim_dist.api.arguments import document_of
+from rdim_dist.api.arguments import problem_of, with_function
 from rdim_dist.api.results import as_callback, result_of
-from rdim_dist.config.problem import Problem, resolve
+from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.driver import driver
 from rdim_dist.driver.recorder import Display
 from rdim_dist.errors import InputError
-from rdim_dist.objectives.python import PythonCallable
-from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.progress import Progress, Silent
 from rdim_dist.store.reader import RunReader
 
@@ -30,6 +27,7 @@ def minimize(
     budget: float | None = None,
     *,
     args: tuple[Any, ...] = (),
+    goals: Mapping[str, str] | None = None,
     constraints: Any = None,
     x0: Any = None,
     direction: Literal["minimize", "maximize"] = "minimize",
@@ -62,8 +60,10 @@ def minimize(
     Args:
         bounds: (low, high) pairs or a `scipy.optimize.Bounds`, and `x` is an array; or a mapping of
             named variables as under `space.variables` in a config, and `x` is a dict.
-        constraints: SciPy constraints. They are taken to be cheap, and `fun` is only called where
-            they hold. Return costly ones from `fun`, as {"value": ..., "constraints": [...]}.
+        goals: An output of `fun` or an expression, and its direction, as in {"power": "minimize"}.
+            `fun` then returns a mapping of outputs. Left out, the goal is what `fun` returns.
+        constraints: Conditions such as "gain >= 26", in a list or by name, and SciPy constraints.
+            `fun` is only called where those on variables alone hold, and SciPy's.
         x0: One known point or several, evaluated first.
         algorithm: A name, or a mapping with `name` and the algorithm's options.
         max_time: `stop.time` of a config.
@@ -78,14 +78,7 @@ def minimize(
     Returns:
         `x`, `fun`, `nfev`, `nit`, `success`, `message`, and the other keys of `result.json`.
     """
-    document = document_of(
-        bounds, x0, algorithm, budget=budget, direction=direction, swarm_size=swarm_size, seed=seed,
-        max_time=max_time, target=target, stall=stall, timeout=timeout, retries=retries, cpus=cpus,
-        gpus=gpus, resources=resources, cache=cache, vectorized=vectorized, pass_seed=pass_seed,
-        backend=backend, address=address, workers=workers, mode=mode, runtime_env=runtime_env,
-        autoscale=autoscale, output=output,
-    )  # fmt: skip
-    problem = _with_function(document, fun, args, constraints)
+    problem = problem_of(locals())
     display = _display(progress)
     return result_of(driver.start(problem, display, as_callback(callback)), display)
 
@@ -121,7 +114,7 @@ def resume(
     """Continue a run, or extend it to a larger `budget`. `settings` is as for `run`.
 
     A run folder holds no code, so one that `minimize` wrote needs its `fun`, `args` and
-    `constraints` again.
+    SciPy `constraints` again.
     """
 
     def resolver(document: Document, reader: RunReader) -> Problem:
@@ -130,8 +123,8 @@ def resume(
             raise InputError(
                 f"fun: the objective of {folder} is no Python function. Leave fun out."
             )
-        problem = _with_function(document, fun, args, constraints)
-        if reader.meta.get("known_constraints") and problem.constraints is None:
+        problem = with_function(document, fun, args, constraints)
+        if reader.meta.get("known_constraints") and not problem.has_scipy_constraints:
             raise InputError(f"constraints: {folder} was run with constraints. Pass them again.")
         return problem
 
@@ -141,23 +134,6 @@ def resume(
         Path(folder), overrides, display, as_callback(callback), None if fun is None else resolver
     )
     return result_of(ending, display)
-
-
-def _with_function(
-    document: Document, fun: Callable[..., object], args: Any, constraints: Any
-) -> Problem:
-    is_empty = constraints is None or (isinstance(constraints, list | tuple) and not constraints)
-    vectorized, seeded = (
-        bool(document.get("objective", key)) for key in ("vectorized", "pass_seed")
-    )
-    arguments = args if isinstance(args, tuple) else (args,)
-    problem = resolve(document, PythonCallable(fun, arguments, vectorized, seeded))
-    if is_empty:
-        return problem
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    known = KnownConstraints(problem.space, [], listed)
-    objective = PythonCallable(fun, arguments, vectorized, seeded, known)
-    return replace(problem, objective=objective, constraints=known)
 
 
 def _display(progress: bool | None) -> Display:

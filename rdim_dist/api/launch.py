@@ -19,10 +19,13 @@ PASSED_FUNCTION = "<a function passed from Python>"
 """Stands as `objective.python` in the config of a run that `minimize` started."""
 
 
-def read_problem(config: Path, settings: Mapping[str, Any]) -> Problem:
+def read_problem(config: Path, settings: Mapping[str, Any], stores: bool = True) -> Problem:
+    """Unless it `stores`, the problem has no run folder."""
     document = Document.read(config)
     document.override(settings)
-    if document.get("output") is None:
+    if not stores:
+        document.override({"output": None})
+    elif document.get("output") is None:
         stem = folder = f"runs/{config.stem}-{time.strftime('%Y%m%d-%H%M%S')}"
         for number in range(2, 1000):
             if not (document.base / folder).exists():
@@ -40,7 +43,6 @@ def resume_run(
     resolver: Callable[[Document, RunReader], Problem] | None = None,
 ) -> Ending:
     """`resolver` brings the function of a run that `minimize` started."""
-    RunReader(folder).close()  # Take no lock in a folder that holds no run of ours.
     with contextlib.closing(RunWriter(folder)) as writer:
         with RunReader(folder) as reader:
             reader.check_integrity()
@@ -57,4 +59,5 @@ def resume_run(
                     f"the objective has changed ({', '.join(changed)}). "
                     "The stored values are kept as they are."
                 )
+        writer.commit()  # This migrates an older format, now that the resume is allowed.
         return driver.resume(problem, writer, display, callback)

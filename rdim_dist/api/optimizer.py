@@ -1,6 +1,6 @@
 """Ask and tell, for users with a scheduler of their own, or a lab."""
 
-import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from rdim_dist.algorithms.registry import DEFAULT
-from rdim_dist.api.arguments import document_of
+from rdim_dist.api.arguments import problem_of
 from rdim_dist.api.results import as_result
-from rdim_dist.config.problem import resolve
 from rdim_dist.errors import InputError
-from rdim_dist.evaluation import returned
-from rdim_dist.evaluation.evaluator import Timed, gather
-from rdim_dist.objectives.python import PythonCallable
+from rdim_dist.evaluation.raised import failure_of
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.judge import Judge
+from rdim_dist.problem.returned import outcome_of
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import divide
 from rdim_dist.search.proposer import Proposer
@@ -40,6 +40,8 @@ class Optimizer:
         bounds: Any,
         budget: float,
         *,
+        goals: Mapping[str, str] | None = None,
+        constraints: Any = None,
         x0: Any = None,
         direction: Literal["minimize", "maximize"] = "minimize",
         algorithm: str | Mapping[str, Any] = DEFAULT,
@@ -47,19 +49,12 @@ class Optimizer:
         seed: int | None = None,
         cache: bool = False,
     ) -> None:
-        document = document_of(
-            bounds,
-            x0,
-            algorithm,
-            budget=budget,
-            direction=direction,
-            swarm_size=swarm_size,
-            seed=seed,
-            cache=cache,
-        )
-        self._plan, _ = divide(resolve(document, PythonCallable(lambda x: None)).with_swarm_for(1))
+        problem = problem_of(locals() | {"fun": lambda x: None})
+        for hint in problem.hints:
+            warnings.warn(f"rdim-dist: {hint}", stacklevel=2)
+        self._plan, _ = divide(problem.with_swarm_for(1))
         self._proposer = Proposer(self._plan)
-        self._tally = Tally(direction=self._plan.config.direction)
+        self._tally = Tally(problem.roles)
         self._pending: dict[int, Task] = {}
         self._rounds = 0
 
@@ -97,13 +92,15 @@ class Optimizer:
             raise InputError(
                 f"{trial!r} is not waiting for a value. Tell each trial of ask() once."
             )
-        is_exception = isinstance(value, BaseException)
-        number, note = returned.failure_of(value) if is_exception else returned.outcome_of(value)  # type: ignore[arg-type]
-        if note is not None and note.cause.startswith(returned.MALFORMED):
-            raise InputError(f"{note.cause}. {note.detail} For a failed trial, tell NaN.")
-        measured = gather([Timed(trial.id, number, note, math.nan, math.nan)])
-        evaluations = self._pending.pop(trial.id).measured(measured, ("", 0))
+        outcome = failure_of(value) if isinstance(value, BaseException) else outcome_of(value)
+        evaluations = self._plan.with_scipy_margins(self._pending[trial.id].measured(outcome))
+        self._refuse_unusable(evaluations)
+        del self._pending[trial.id]
+        earlier = self._tally.warnings()
         self._tally.add(evaluations)
+        for warning in self._tally.warnings():
+            if warning not in earlier:
+                warnings.warn(f"rdim-dist: {warning}", stacklevel=2)
         self._proposer.receive(evaluations)
 
     @property
@@ -116,6 +113,12 @@ class Optimizer:
         """The best so far, as `minimize` returns it."""
         dead_end = self._proposer.dead_end
         reason = (dead_end.stop_reason if dead_end else "evaluations") if self.done else "running"
-        return as_result(
-            result_data(self._tally, self._plan.space, reason, self._rounds, self._plan.seed)
-        )
+        return as_result(result_data(self._tally, reason, self._rounds, self._plan.seed))
+
+    def _refuse_unusable(self, told: Evaluations) -> None:
+        """The caller still has the result, and can tell it again in the right form."""
+        judge = Judge(self._plan.roles)
+        explained = judge.explained(told, judge.verdict(told))
+        if explained.status[0] in (Status.MALFORMED, Status.MISSING):
+            why = judge.never_returned() or f"{explained.cause[0]}. {explained.detail[0]}"
+            raise InputError(f"{why.strip()} For a failed trial, tell NaN.")

@@ -12,8 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
-from rdim_dist.evaluation.returned import MALFORMED
-from rdim_dist.store import table
+from rdim_dist.problem.evaluations import Status
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.result import stored_result
 
@@ -24,7 +23,7 @@ def load(folder: str | os.PathLike[str]) -> OptimizeResult:
     `history` maps the columns of `rdim-dist export` to lists: `pandas.DataFrame(run.history)`.
     """
     with RunReader(Path(folder)) as reader:
-        stored = {"config": reader.config, "history": table.columns(reader)}
+        stored = {"config": reader.config, "history": reader.table().columns()}
         return _Loaded(as_result(stored_result(reader)) | stored)
 
 
@@ -60,7 +59,7 @@ def result_of(ending: Ending, display: Display) -> OptimizeResult:
             interrupt.result = as_result(ending.result)  # type: ignore[attr-defined]
             raise interrupt
     elif ending.tally.best is None and (failure := ending.tally.first_failure) is not None:
-        if failure.note.cause.startswith(MALFORMED):
+        if failure.status == Status.MALFORMED or ending.tally.judge.never_returned():
             raise InputError(ending.result["message"])
         display.notice(ending.result["message"])
     return as_result(ending.result)

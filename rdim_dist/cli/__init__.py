@@ -51,8 +51,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # An objective that parses arguments of its own must not find ours.
+    arguments, sys.argv[1:] = sys.argv[1:], []
     try:
-        app(prog_name="rdim-dist")
+        app(arguments, prog_name="rdim-dist")
     except RdimError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

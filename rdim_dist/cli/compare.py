@@ -16,7 +16,7 @@ from rdim_dist.cli.summary import near
 if TYPE_CHECKING:
     from rdim_dist.config.reader import Document
     from rdim_dist.study.results import Results, Run
-    from rdim_dist.study.tables import Table
+    from rdim_dist.study.tables import StudyTable
 
 _LINE_SECONDS = 5.0
 
@@ -45,7 +45,7 @@ def resume_study(folder: Path, settings: Mapping[str, Any]) -> NoReturn:
 
 
 def study_status(folder: Path) -> None:
-    from rdim_dist.store.database import WriterLock
+    from rdim_dist.store.lock import WriterLock
     from rdim_dist.study.folder import load
     from rdim_dist.study.tables import summary
 
@@ -118,7 +118,9 @@ def _progress(total: int) -> Callable[["Run"], None]:
     return on_run
 
 
-def _print(results: "Results", summary: list["Table"], folder: Path, is_live: bool = False) -> None:
+def _print(
+    results: "Results", summary: list["StudyTable"], folder: Path, is_live: bool = False
+) -> None:
     if results.runs:
         for table in summary:
             print(table.text())

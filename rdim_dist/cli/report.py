@@ -15,7 +15,7 @@ _File = Annotated[
 def report(folder: options.Folder, output: _File = None) -> None:
     """Write an HTML page on a live or ended run or study."""
     from rdim_dist.report.page import html
-    from rdim_dist.store.database import write_text
+    from rdim_dist.store.files import write_text
 
     if output is not None and (output.suffix.lower() not in (".html", ".htm") or output.is_dir()):
         raise InputError(f"--output: name a file that ends in .html, got {output}.")

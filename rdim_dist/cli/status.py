@@ -21,6 +21,8 @@ def status(folder: options.Folder) -> None:
             "algorithm": reader.config["algorithm"]["name"],
         }
         tally = reader.tally()
-        print_summary(stored_result(reader, tally), folder, more)
+        print_summary(stored_result(reader, tally), tally, folder, more)
+        for warning in tally.warnings():
+            print(f"warning: {warning}")
         if tally.first_failure is not None:
             print(f"\n{failure_text(tally.first_failure, reader.space)}")

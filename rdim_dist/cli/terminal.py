@@ -41,12 +41,11 @@ class _Terminal(Progress):
         result, failure = ending.result, ending.tally.first_failure
         folder = Path(str(ending.output))
         with contextlib.redirect_stdout(self._stdout):
-            print_summary(result, folder)
+            print_summary(result, ending.tally, folder)
         if ending.signal_number is not None:
             leave(folder, ending.signal_number)
         if not result["success"]:
             print(result["message"])
         elif failure is not None:
-            note = failure.note
-            print(f"The first failure (id {failure.id}, {note.status}): {note.cause}")
+            print(f"The first failure (id {failure.id}, {failure.status.label}): {failure.cause}")
             print(f"For its details: rdim-dist status {shlex.quote(near(folder))}")

@@ -11,9 +11,10 @@ from rdim_dist.cluster.ray_executor import RayExecutor
 from rdim_dist.cluster.worker import Answer
 from rdim_dist.errors import RdimError, RunError
 from rdim_dist.evaluation.parcel import Parcel
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.loop import Loop
 from rdim_dist.search.vetting import NoPointLeft
-from rdim_dist.store.records import Evaluations, History, Record, Round
+from rdim_dist.store.records import History, Record, Round
 
 _DRAIN_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
@@ -28,7 +29,7 @@ class Delivery(NamedTuple):
     ending: str | NoPointLeft | RdimError | None
 
 
-class Swarm:
+class LoopHost:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._records: list[Record] = []
@@ -110,7 +111,7 @@ class Swarm:
             if isinstance(record, Evaluations):
                 if not self._waiting:
                     self._changed.notify_all()
-                self._waiting += len(record.ids)
+                self._waiting += record.count
 
     def notice(self, message: str) -> None:
         with self._changed:

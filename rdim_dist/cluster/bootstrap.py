@@ -94,7 +94,7 @@ class SwarmActor:
         return self._package
 
     def load(self) -> None:
-        self._swarm = _find(self._package, "rdim_dist.cluster.actor:Swarm")()
+        self._swarm = _find(self._package, "rdim_dist.cluster.actor:LoopHost")()
 
     def call(self, method: str, *arguments: Any) -> Any:
         return getattr(self._swarm, method)(*arguments)

@@ -17,7 +17,6 @@ from rdim_dist.cluster import bootstrap, resources, shipping
 from rdim_dist.cluster.worker import Answer
 from rdim_dist.config.schema import RunConfig
 from rdim_dist.errors import RunError
-from rdim_dist.evaluation.evaluator import Measured
 from rdim_dist.search.executor import Done, Task, Undone
 
 _GROUP_SECONDS = 0.02
@@ -130,16 +129,11 @@ class RayExecutor:
             reports.append(Undone(flight.task.part(slice(answer.kept, flight.kept)), "handed back"))
             flight.kept = answer.kept
             self._mean_seconds = max(self._mean_seconds, _GROUP_SECONDS / 4)
-        if answer.measured is not None and len(answer.measured.values) > flight.reported:
-            values, started, finished, notes = answer.measured
-            new = slice(flight.reported, len(values))
-            task = flight.task.part(new)
-            notes = {id_: notes[id_] for id_ in task.ids.tolist() if id_ in notes} if notes else {}
-            measured = Measured(
-                values[new].copy(), started[new].copy(), finished[new].copy(), notes
-            )
-            reports.append(Done(task, task.measured(measured, answer.worker)))
-            flight.reported = len(values)
+        if answer.measured is not None and answer.measured.count > flight.reported:
+            new = slice(flight.reported, answer.measured.count)
+            task, measured = flight.task.part(new), answer.measured.take(new)
+            reports.append(Done(task, task.measured(measured, *answer.worker)))
+            flight.reported = answer.measured.count
             seconds = float((measured.finished - measured.started).mean())
             known = math.isfinite(self._mean_seconds)
             self._mean_seconds = 0.8 * self._mean_seconds + 0.2 * seconds if known else seconds

@@ -14,9 +14,9 @@ from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.cluster import shipping
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.environment import environment
-from rdim_dist.evaluation.evaluator import Evaluator, Measured, Timed, gather
+from rdim_dist.evaluation.evaluator import Evaluator
 from rdim_dist.objectives.process_tree import ProcessTree
-from rdim_dist.objectives.python import inside
+from rdim_dist.problem.evaluations import Evaluations
 
 _SPLIT_SECONDS = 0.05
 _IDLE_CHECK_SECONDS = 2.0
@@ -26,7 +26,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 class Answer(NamedTuple):
     """Of a task's evaluations, the first are in `measured`, and those from `kept` on go back."""
 
-    measured: Measured | None
+    measured: Evaluations | None
     kept: int
     worker: tuple[str, int]
 
@@ -35,7 +35,7 @@ class _Group:
     def __init__(self, key: int, size: int) -> None:
         self.key = key
         self.kept = size
-        self.outcomes: list[Timed] = []
+        self.outcomes: list[Evaluations] = []
         self.began = time.monotonic()
 
 
@@ -70,7 +70,7 @@ class _Worker:
         evaluator, setup = self._evaluator, self._evaluator.setup
         self._idle_since = None
         try:
-            with inside(setup.objective.folder), environment(self._children.marker):
+            with environment(self._children.marker):
                 if not (self._is_loaded or isolated or setup.needs_sandbox):
                     evaluator.load()
                     limit_threads(self._cpus)
@@ -86,7 +86,7 @@ class _Worker:
                     outcome = evaluator.one(int(ids[index]), rows[index], attempt, isolated)
                     with self._mutex:
                         group.outcomes.append(outcome)
-                return Answer(gather(group.outcomes), group.kept, self._name)
+                return Answer(Evaluations.join(group.outcomes), group.kept, self._name)
         finally:
             self._group, self._idle_since = None, time.monotonic()
 
@@ -114,7 +114,7 @@ class _Worker:
             if self._group is group:
                 self._group = None
             group.kept = min(group.kept, len(group.outcomes) + 1)
-            done = gather(group.outcomes) if group.outcomes else None
+            done = Evaluations.join(group.outcomes) if group.outcomes else None
         self._actor.call.remote("hear", group.key, Answer(done, group.kept, self._name))
 
     def _close_if_run_ended(self) -> None:

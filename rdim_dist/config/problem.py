@@ -1,7 +1,9 @@
 """From a document to all that a run needs, checked before anything starts."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,15 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.objective import ObjectiveSection, build_objective
 from rdim_dist.config.reader import Document
+from rdim_dist.config.roles import RoleKeys, check_roles, role_hints
 from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, RunConfig
 from rdim_dist.config.variables import SpaceSection
-from rdim_dist.errors import InputError
+from rdim_dist.errors import InputError, Mistake
+from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import Objective
+from rdim_dist.problem.judge import fault
 from rdim_dist.problem.known_constraints import KnownConstraints
+from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 
 
@@ -25,9 +31,14 @@ class Problem:
     config: RunConfig
     """With a seed, and with absolute paths."""
     space: Space
+    roles: Roles
     objective: Objective
     initial: FloatArray
     constraints: KnownConstraints | None = None
+    """Those on variables alone."""
+    has_scipy_constraints: bool = False
+    hints: tuple[str, ...] = ()
+    """Warnings about settings that work, but may not be meant."""
 
     def with_swarm_for(self, workers: int) -> "Problem":
         """The same with a swarm size, if the user left that to the algorithm."""
@@ -39,7 +50,9 @@ class Problem:
         return replace(self, config=self.config.model_copy(update=update))
 
 
-def resolve(document: Document, objective: Objective | None = None) -> Problem:
+def resolve(
+    document: Document, objective: Objective | None = None, scipy_constraints: Sequence[Any] = ()
+) -> Problem:
     """Check `document` and load its objective, unless the caller has one. Raises `InputError`."""
     if document.get("problems") is not None and document.get("objective") is None:
         raise InputError(f"{document.name} describes a study. Run it with `rdim-dist compare`.")
@@ -51,9 +64,12 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
         document.validate(ObjectiveSection, "objective") if document.get("objective") else None
     )
     space: Space | None = None
+    hints: list[Mistake] = []
     if document.get("space") is not None:
         space_section = document.validate(SpaceSection, "space")
-        space = space_section.build() if space_section else None
+        if space_section is not None:
+            space = space_section.build()
+            hints += [(("space", *path), hint) for path, hint in space_section.hints()]
     folder = document.base
     if section is not None:
         folder = (folder / Path(section.folder or "").expanduser()).resolve()
@@ -65,8 +81,11 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
         objective = build_objective(document, section, folder, space, timeout, output, objective)
         if section.builtin is not None:
             space = objective.space if objective else None
+    else:
+        build_objective(document, None, folder, space, None, None)
     initial = _initial_rows(document, space) if space else None
     _check_algorithm(document, space)
+    check_roles(document, space, objective.output_names if objective else None)
     document.raise_mistakes()
     assert config and space and objective and initial is not None
 
@@ -82,17 +101,40 @@ def resolve(document: Document, objective: Objective | None = None) -> Problem:
             update={"folder": str(folder) if uses_folder else None}
         ),
     }
-    return Problem(config.model_copy(update=update), space, objective, initial)
+    roles = Roles.of(space, config.role_data())
+    if isinstance(objective, Command):
+        objective.fault = partial(fault, roles)
+    known = None
+    if roles.known or scipy_constraints:
+        names = [*roles.known, *(f"constraints[{n}]" for n in range(len(scipy_constraints)))]
+        known = KnownConstraints(space, list(roles.known.values()), scipy_constraints, names)
+    for index, row in enumerate(initial):
+        if broken := roles.broken_at(row):
+            message = f"does not meet {', '.join(broken)}. Move it, or loosen the constraint."
+            document.mistake(("initial", index), message)
+    document.raise_mistakes()
+    hints += [*objective.hints(), *role_hints(roles, config)]
+    return Problem(
+        config.model_copy(update=update),
+        space,
+        roles,
+        objective,
+        initial,
+        known,
+        bool(scipy_constraints),
+        tuple(document.located(path, hint)[1] for path, hint in hints),
+    )
 
 
 def config_text(config: RunConfig) -> str:
     """The config as YAML, with the defaults written out, so that they hold for the whole run."""
-    data = config.model_dump(exclude_none=True, exclude={"output"})
-    data["objective"] = config.objective.model_dump(exclude_defaults=True)
+    data = {"objective": config.objective.model_dump(exclude_defaults=True)}
     if config.objective.args:
         data["objective"]["args"] = config.objective.args
     if config.space is not None:
         data["space"] = config.space.model_dump(exclude_defaults=True)
+    data |= config.role_data()
+    data |= config.model_dump(exclude_none=True, exclude={"output", *data, *RoleKeys.model_fields})
     data["algorithm"] |= config.algorithm.options().model_dump(exclude_none=True)
     return yaml_text.dump(data)
 

@@ -93,6 +93,11 @@ class Document:
             return None
 
     def mistake(self, path: KeyPath, message: str, line: int | None = None) -> None:
+        if (entry := self.located(path, message, line)) not in self._mistakes[-1000:]:
+            self._mistakes.append(entry)
+
+    def located(self, path: KeyPath, message: str, line: int | None = None) -> tuple[int, str]:
+        """The line of a key, and `message` with the file, the line and the key in front."""
         folded = _folded(path)
         prefixes = [folded[:end] for end in range(len(folded), -1, -1)]
         line = line or next((self._lines[p] for p in prefixes if p in self._lines), 0)
@@ -104,9 +109,7 @@ class Document:
         known = next((p for p in prefixes if p in self.key_names), ())
         keys = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in path[len(known) :])
         name = (self.key_names.get(known, "") + "".join(keys)).lstrip(".")
-        entry = (line, f"{source}{name}: {message}" if name else f"{source}{message}")
-        if entry not in self._mistakes[-1000:]:
-            self._mistakes.append(entry)
+        return line, f"{source}{name}: {message}" if name else f"{source}{message}"
 
     def mistakes_from(self, path: KeyPath, error: InputError) -> None:
         """Note `error` at `path`, or each of its mistakes at its own key below `path`."""

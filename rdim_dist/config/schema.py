@@ -10,6 +10,7 @@ from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Options
 from rdim_dist.config.fields import AnyCase, Count, Number, Seconds, Section, Text, refuse
 from rdim_dist.config.objective import ObjectiveSection
+from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import suggest
 
@@ -134,15 +135,13 @@ class ExecutionSection(Section):
             refuse([(("runtime_env",), message)])
 
 
-class RunConfig(Section):
+class RunConfig(RoleKeys):
     """The config of one rdim-dist run."""
 
     objective: ObjectiveSection
     """What to optimize."""
     space: SpaceSection | None = None
     """The variables. Required, except with a built-in problem."""
-    direction: Annotated[Literal["minimize", "maximize"], AnyCase] = "minimize"
-    """Whether smaller or larger values are better."""
     initial: list[Any] = Field(default_factory=list)
     """Known points, evaluated first and exactly as given."""
     algorithm: AlgorithmSection = Field(default_factory=AlgorithmSection)

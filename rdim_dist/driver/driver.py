@@ -1,7 +1,6 @@
 """A run from start to saved result, in the user's process."""
 
 import contextlib
-import math
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,8 +18,8 @@ from rdim_dist.search.plan import divide
 from rdim_dist.search.vetting import NoPointLeft
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import PLAIN, History
-from rdim_dist.store.tally import Entry, Tally
+from rdim_dist.store.records import History
+from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
 
 
@@ -96,6 +95,8 @@ class _Driver:
         return ending
 
     def _search(self, stack: contextlib.ExitStack) -> str | NoPointLeft:
+        for hint in self._problem.hints if self._is_new else ():
+            self._display.notice(hint)
         seconds = 0.0
         if self._writer is not None and not self._is_new:
             with self._interrupts.held(), RunReader(self._writer.folder) as reader:
@@ -144,7 +145,7 @@ class _Driver:
             )
         if isinstance(stopped, NoPointLeft):
             if tally.best is None and stopped.row is not None:
-                tally.best = Entry(-1, stopped.row, math.nan, stopped.violation, PLAIN)
+                tally.settle_for(stopped.row, stopped.violation)
             stopped = stopped.stop_reason
         result = self._recorder.result(stopped, figures)
         if self._writer is not None:

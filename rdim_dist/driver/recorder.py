@@ -7,7 +7,8 @@ import numpy as np
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.interrupts import Interrupts
-from rdim_dist.store.records import MAY_PASS, Evaluations, Record, Round
+from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations
+from rdim_dist.store.records import Record, Round
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
@@ -45,7 +46,7 @@ class Recorder:
         callback: Callback | None,
         interrupts: Interrupts,
     ) -> None:
-        self.tally = Tally(problem.config.direction)
+        self.tally = Tally(problem.roles)
         self.rounds = 0
         self.writer = writer
         self.callback = callback
@@ -53,6 +54,7 @@ class Recorder:
         self._problem = problem
         self._display = display
         self._noticed: set[str] = set()
+        self._warned = 0
 
     def record(self, *records: Record) -> None:
         if self.interrupts.signal_number is not None:
@@ -63,6 +65,10 @@ class Recorder:
             with self.interrupts.held():
                 self._count(records)
                 self.writer.add(list(records))
+        if self._warned != len(warnings := self.tally.warnings()):
+            self._warned = len(warnings)
+            for warning in warnings:
+                self.notice(warning)
 
     def notice(self, message: str) -> None:
         # A rebuilt actor would say everything again.
@@ -76,8 +82,7 @@ class Recorder:
         return self.callback is not None and self.callback(self.result("running"))
 
     def result(self, stop_reason: str, figures: dict[str, float] | None = None) -> dict[str, Any]:
-        space, seed = self._problem.space, self._problem.config.seed
-        return result_data(self.tally, space, stop_reason, self.rounds, seed, figures)
+        return result_data(self.tally, stop_reason, self.rounds, self._problem.config.seed, figures)
 
     def _count(self, records: tuple[Record, ...]) -> None:
         for record in records:
@@ -88,11 +93,11 @@ class Recorder:
 
 
 def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:
-    """A scheduler signals every process at once. What dies of that is left for the resume."""
+    """Drop failures caused by the shutdown, which may signal every process. Resume reruns them."""
     for record in records:
         if not isinstance(record, Evaluations):
             yield record
             continue
-        dead = [id_ for id_, note in record.notes.items() if note.status in MAY_PASS]
-        if len(dead) < len(record.ids):
-            yield record.take(np.flatnonzero(~np.isin(record.ids, dead)))
+        dead = np.isin(record.status, WORTH_RETRYING)
+        if not dead.all():
+            yield record.take(~dead)

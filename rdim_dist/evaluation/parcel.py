@@ -1,16 +1,18 @@
 """Python objects on their way to a process that may lack the user's modules."""
 
 import contextlib
+import io
 import pickle
 import sys
 import threading
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from rdim_dist.errors import InputError
+from rdim_dist.evaluation import own_names
 
 _registry_mutex = threading.Lock()
 
@@ -40,9 +42,12 @@ class Parcel:
         ]
         for data in self._pickles:
             try:
-                return pickle.loads(data)
+                content, definitions = _loads(data)
             except Exception as error:
                 failure = error
+            else:
+                own_names.publish(definitions)
+                return content
         raise InputError(
             f"the objective cannot be loaded: {type(failure).__name__}: {failure}. "
             "Install what it needs on every node, or list it under execution.runtime_env.pip."
@@ -55,8 +60,37 @@ def _dumps(content: object, by_value: list[ModuleType]) -> bytes:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        data: bytes = cloudpickle.dumps(content)
-    return data
+        buffer = io.BytesIO()
+        pickler = _Pickler(buffer, {"__main__", *(module.__name__ for module in by_value)})
+        pickler.dump(content)
+        # The same pickler refers to the very objects that it has just written.
+        pickler.dump({module: dict(members) for module, members in pickler.definitions.items()})
+    return buffer.getvalue()
+
+
+def _loads(data: bytes) -> tuple[Any, own_names.Definitions]:
+    unpickler = pickle.Unpickler(io.BytesIO(data))
+    return unpickler.load(), unpickler.load()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Notes the functions and classes of `modules` that it meets."""
+
+    def __init__(self, buffer: io.BytesIO, modules: set[str]) -> None:
+        super().__init__(buffer)
+        self._modules = modules
+        self.definitions: own_names.Definitions = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType) and value.__module__ in self._modules:
+            name, namespace = value.__qualname__, vars(sys.modules[value.__module__])
+            if namespace.get(name) is value:
+                members = self.definitions.setdefault(value.__module__, {})
+                members[name] = value
+                # A process that is spawned finds a script's functions by running its file.
+                if value.__module__ == "__main__" and Path(namespace.get("__file__", "")).is_file():
+                    members["__file__"] = str(Path(namespace["__file__"]).absolute())
+        return super().reducer_override(value)
 
 
 def _users_modules() -> list[ModuleType]:

@@ -17,8 +17,8 @@ from typing import Any
 
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.parcel import Parcel
+from rdim_dist.objectives.contract import EvaluationFailed
 from rdim_dist.objectives.process_tree import ProcessTree
-from rdim_dist.store.records import Note
 
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; "
@@ -51,8 +51,10 @@ class Sandbox:
         theirs.close()
         try:
             # Loading does not count against the timeout.
-            if isinstance(failure := self.call(parcel, None), Note):
-                raise InputError(f"loading the objective failed: {failure.cause}.")
+            self.call(parcel, None)
+        except EvaluationFailed as failure:
+            self.close()
+            raise InputError(f"loading the objective failed: {failure.cause}.") from None
         except BaseException:
             self.close()
             raise
@@ -61,7 +63,7 @@ class Sandbox:
         return self._process.poll() is None
 
     def call(self, arguments: object, timeout: float | None) -> Any:
-        """What the function returned, or a `Note` on why it did not: then `close` the sandbox."""
+        """What the function returned. After `EvaluationFailed`, `close` the sandbox."""
         deadline = time.monotonic() + (timeout or float("inf"))
         try:
             self._connection.send(arguments)
@@ -70,12 +72,13 @@ class Sandbox:
                 max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))
             ):
                 if not self.is_alive():
-                    return self._death()
+                    raise self._death()
                 if time.monotonic() >= deadline:
-                    return Note("timeout", f"no result within the timeout of {timeout:g} s")
+                    cause = f"no result within the timeout of {timeout:g} s"
+                    raise EvaluationFailed("timeout", cause)
             answer = self._connection.recv()
         except (EOFError, ConnectionError):
-            return self._death()
+            raise self._death() from None
         if isinstance(answer, InputError):
             raise answer
         return answer
@@ -87,16 +90,18 @@ class Sandbox:
         self._tree.release()
         self._connection.close()
 
-    def _death(self) -> Note:
+    def _death(self) -> EvaluationFailed:
         try:
             status = self._process.wait(1)
         except subprocess.TimeoutExpired:
-            return Note("crashed", "the objective closed the pipe to its worker")
+            return EvaluationFailed("crashed", "the objective closed the pipe to its worker")
         if status >= 0:
-            return Note("crashed", f"the process exited with status {status}")
+            return EvaluationFailed("crashed", f"the process exited with status {status}")
         names = {number.value: number.name for number in signal.Signals}
         meaning = _SIGNAL_MEANINGS.get(-status, signal.strsignal(-status))  # type: ignore[call-overload]
-        return Note("crashed", f"the process died of {names.get(-status, -status)} ({meaning})")
+        return EvaluationFailed(
+            "crashed", f"the process died of {names.get(-status, -status)} ({meaning})"
+        )
 
 
 def serve() -> None:

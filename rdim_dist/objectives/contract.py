@@ -1,13 +1,16 @@
 """What the engine needs of an objective, wherever it came from."""
 
+import os
+import socket
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import KeyPath
+from rdim_dist.problem.returned import Unread as Unread
 from rdim_dist.problem.space import Space
 
 FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
@@ -21,19 +24,6 @@ class Attempt(NamedTuple):
     """1 for the first try at this point."""
     seed: int
     """Fixed by the run's seed and `id`, so the same on any worker and on a retry."""
-
-
-@dataclass(frozen=True)
-class Unread:
-    """Stands in a result for an output that the config declares but that could not be read."""
-
-    reason: str
-    """One line, alike for every evaluation with the same trouble."""
-    detail: str = ""
-    """What stood there this time, and how to mend it."""
-
-    def __str__(self) -> str:
-        return f"{self.reason}. {self.detail}".strip()
 
 
 class EvaluationFailed(Exception):
@@ -56,12 +46,34 @@ Function = Callable[[Any, Attempt], object]
 """Takes `Space.argument(row)`, or n rows at once if vectorized. Returns the user's result."""
 
 
+class Caller(NamedTuple):
+    """The process in which the user started the run."""
+
+    host: str
+    pid: int
+    arguments: list[str]
+    folder: Path | None
+
+    @classmethod
+    def current(cls) -> "Caller":
+        try:
+            folder = Path.cwd()
+        except OSError:
+            folder = None
+        return cls(socket.gethostname(), os.getpid(), sys.argv.copy(), folder)
+
+    def is_here(self) -> bool:
+        return (self.host, self.pid) == (socket.gethostname(), os.getpid())
+
+
 class Objective(ABC):
     """A picklable recipe for the function: made by the driver, loaded once by each worker."""
 
     folder: Path | None = None
     """The user's code and data files. It is sent to nodes that lack it, and is the current folder
     and first on `sys.path` while the function is loaded and called."""
+    caller: Caller | None = None
+    """Set where the user's Python code is to find the caller's arguments and current folder."""
     space: Space | None = None
     """Set by a built-in problem, which brings its own."""
     optimum: float | None = None

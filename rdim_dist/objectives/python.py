@@ -13,8 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.objectives.contract import Function, Objective
-from rdim_dist.problem.known_constraints import KnownConstraints
+from rdim_dist.objectives.contract import Caller, Function, Objective
 
 _project_modules: set[str] = set()
 """Imported from the last project loaded. The next may use the same names for other code."""
@@ -71,6 +70,7 @@ class PythonSource(Objective):
             self._source = str(file.relative_to(folder))
         self.folder = folder
         self.vectorized = vectorized
+        self.caller = Caller.current()
         self._args = dict(args)
         self._seeded = seeded
         self._digests: dict[str, str] = {}
@@ -145,13 +145,11 @@ class PythonCallable(Objective):
         args: tuple[Any, ...] = (),
         vectorized: bool = False,
         seeded: bool = False,
-        constraints: KnownConstraints | None = None,
     ) -> None:
         self._user_function = function
         self._function = _bind(function, args, {}, seeded)
         self.vectorized = vectorized
-        if constraints is not None and not vectorized:
-            self._function = constraints.reported_by(self._function)
+        self.caller = Caller.current()
 
     def load(self) -> Function:
         return self._function

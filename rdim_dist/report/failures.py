@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from rdim_dist.arrays import FloatArray
-from rdim_dist.store.records import Evaluations, Note
+import numpy as np
+
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.store.tally import Failure
 
 _MAX_GROUPS = 1000
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![\w.])[-+]?\d+\.?\d*(?:e[-+]?\d+)?", re.IGNORECASE)
@@ -16,9 +18,7 @@ _ABOUT_A_PROCESS = ("the program ", "the process ")
 class Cause:
     """Failures whose messages differ at most in their numbers, and the first of them."""
 
-    id: int
-    row: FloatArray
-    note: Note
+    first: Failure
     count: int = 0
 
 
@@ -26,20 +26,21 @@ class Failures:
     def __init__(self) -> None:
         self.recovered = 0
         """Evaluations that succeeded on a retry."""
-        self._causes: dict[tuple[str, str], Cause] = {}
+        self._causes: dict[tuple[int, str], Cause] = {}
 
     def add(self, page: Evaluations) -> None:
-        """Pages come in order of id."""
-        for id_, note in page.notes.items():
-            if note.status == "ok":
-                self.recovered += note.attempts > 1
-                continue
-            is_exact = note.cause.startswith(_ABOUT_A_PROCESS)
-            key = note.status, note.cause if is_exact else _NUMBER.sub("#", note.cause)
+        """Pages come in order of id, with invalid evaluations explained."""
+        failed = page.status != Status.OK
+        self.recovered += int((~failed & (page.attempts > 1)).sum())
+        statuses, causes = page.status, page.cause
+        for index in np.flatnonzero(failed).tolist():
+            cause = causes[index]
+            is_exact = cause.startswith(_ABOUT_A_PROCESS)
+            key = int(statuses[index]), cause if is_exact else _NUMBER.sub("#", cause)
             if key not in self._causes:
                 if len(self._causes) == _MAX_GROUPS:
                     continue
-                self._causes[key] = Cause(id_, page.rows[page.ids.searchsorted(id_)].copy(), note)
+                self._causes[key] = Cause(Failure.at(page, index))
             self._causes[key].count += 1
 
     def commonest(self, limit: int) -> list[Cause]:

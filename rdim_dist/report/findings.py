@@ -104,7 +104,7 @@ def resume_command(folder: Path, *assignments: str) -> str:
 
 def place(variable: Variable, number: float) -> float | None:
     """From 0 at the lower bound to 1 at the upper, on the scale of the search."""
-    if variable.kind == "choice" or variable.low == variable.high:
+    if (variable.kind == "choice" and not variable.ordered) or variable.low == variable.high:
         return None
     scale = math.log if variable.log else lambda end: end / 2
     low, width = scale(variable.low), scale(variable.high) - scale(variable.low)
@@ -114,7 +114,7 @@ def place(variable: Variable, number: float) -> float | None:
 def bound_note(variable: Variable, number: float) -> str:
     """Empty unless the number is on or near a bound, which a switch of two values always is."""
     position = place(variable, number)
-    if position is None or (variable.kind == "int" and variable.high - variable.low == 1):
+    if position is None or variable.size == 2:
         return ""
     if min(position, 1 - position) > NEAR_A_BOUND:
         return ""

@@ -1,4 +1,4 @@
-"""All that the report needs of a run, from one pass over the store.
+"""All that the report needs of a run, from two passes over the store.
 
 A few numbers are kept of every evaluation, but the points of only a sample, so that a long run
 with many variables fits in memory.
@@ -18,8 +18,8 @@ from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Space
 from rdim_dist.report.failures import Failures
 from rdim_dist.store.reader import RunReader, Span
-from rdim_dist.store.result import result_data
-from rdim_dist.store.tally import Entry, Tally
+from rdim_dist.store.result import best_margins, result_data
+from rdim_dist.store.tally import Best
 
 MAX_SAMPLE = 3000
 _MAX_SAMPLE_NUMBERS = 5_000_000
@@ -42,7 +42,12 @@ class RunData:
     result: dict[str, Any]
     objective_figures: dict[str, float]
     """Such as a network's test loss."""
-    best: Entry | None
+    best: Best | None
+    goal: str
+    direction: str
+    margins: list[tuple[str, float]]
+    """Of each constraint, by name, at the best point."""
+    warnings: list[str]
     sign: float
     """Times a value, this gives one to minimize."""
     values: FloatArray
@@ -95,22 +100,24 @@ class RunData:
 def read_run(folder: Path) -> RunData:
     with RunReader(folder) as reader:
         spans, rounds = reader.spans(), reader.rounds()
-        tally, failures = Tally(reader.direction), Failures()
+        # The first pass also learns which constraints a valid evaluation has.
+        tally, failures, done = reader.tally(), Failures(), 0
         group_size = max(reader.config["algorithm"].get("swarm_size") or 0, _SMALLEST_GROUP)
         spreads = _Spreads(group_size, reader.space.box.dim)
         sampler = _Sampler(len(reader.space.names))
         workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
         columns = [np.empty((6, 0))]
         for page in reader.pages(by_id=True):
-            sampler.add(tally.count, page.rows)
-            tally.add(page)
-            failures.add(page)
+            sampler.add(done, page.rows)
+            done += page.count
+            verdict = tally.judge.verdict(page)
+            failures.add(tally.judge.explained(page, verdict))
             spreads.add(page.points)
-            violations = ranking.score(page.values, page.constraints()).real
-            indices = [workers[worker] for worker in page.workers]
-            columns.append(
-                np.array([page.ids, page.values, violations, page.started, page.finished, indices])
-            )
+            violations = ranking.violation(tally.scores(verdict))
+            places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
+            indices = [workers[place] for place in places]
+            times = page.started, page.finished
+            columns.append(np.array([page.ids, verdict.values, violations, *times, indices]))
     ids, values, violations, started, finished, worker_indices = np.hstack(columns)
 
     asked = [round_ for round_ in rounds if round_.size]
@@ -122,9 +129,13 @@ def read_run(folder: Path) -> RunData:
         folder=folder,
         config=reader.config,
         space=reader.space,
-        result=result_data(tally, reader.space, reader.stop_reason, len(asked), seed, figures),
+        result=result_data(tally, reader.stop_reason, len(asked), seed, figures),
         objective_figures=figures,
         best=tally.best,
+        goal=reader.roles.goal.text,
+        direction=reader.roles.direction,
+        margins=best_margins(tally),
+        warnings=tally.warnings(),
         sign=tally.sign,
         values=values,
         violations=violations,
@@ -168,7 +179,7 @@ class _Spreads:
 
 
 class _Sampler:
-    """Keeps the rows that drew the lowest lots. Every k-th row could be the same few particles."""
+    """A reservoir sample. Every k-th row could be the same few particles."""
 
     def __init__(self, width: int) -> None:
         self._size = min(MAX_SAMPLE, _MAX_SAMPLE_NUMBERS // width)

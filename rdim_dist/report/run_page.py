@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
-from rdim_dist.problem.space import Variable
+from rdim_dist.problem.space import Space, Variable
 from rdim_dist.report import findings
 from rdim_dist.report.prediction_figure import predictions
 from rdim_dist.report.progress_figures import convergence, diversity
@@ -27,8 +28,7 @@ def run_figures(run: RunData) -> dict[str, Figure]:
 
 def run_facts(run: RunData) -> dict[str, Any]:
     reason, best = run.result["stop_reason"], run.best
-    pairs = zip(run.space.variables, best.row.tolist(), strict=True) if best else ()
-    point = [_variable_facts(variable, number) for variable, number in pairs]
+    point = _point_facts(run.space, best.row) if best else []
     durations = run.finished - run.started
     return {
         "run": run,
@@ -36,7 +36,7 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "state": STOP_REASONS.get(reason, reason),
         "point": point,
         "at_bounds": [entry for entry in point if entry["note"]],
-        "recorded": [*(best.note.extras if best else ()), *run.objective_figures.items()],
+        "recorded": [*run.result["extras"].items(), *run.objective_figures.items()],
         "budget": findings.more_budget(run),
         "next_command": findings.how_to_go_on(run),
         "infeasible": int((~run.feasible & ~run.failed).sum()),
@@ -51,6 +51,16 @@ def run_facts(run: RunData) -> dict[str, Any]:
     }
 
 
+def _point_facts(space: Space, row: FloatArray) -> list[dict[str, Any]]:
+    inactive = {"value": "inactive", "place": None, "note": ""}
+    return [
+        _variable_facts(variable, number) | ({} if is_active else inactive)
+        for variable, number, is_active in zip(
+            space.variables, row.tolist(), space.active(row[None])[0], strict=True
+        )
+    ]
+
+
 def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
     if variable.kind == "choice":
         extent = ", ".join(map(exact, variable.labels))
@@ -58,6 +68,7 @@ def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
         extent = "fixed"
     else:
         extent = f"{variable.low:.15g} to {variable.high:.15g}{', log' if variable.log else ''}"
+        extent += f", in steps of {variable.step:.15g}" if variable.step else ""
     return {
         "name": variable.name,
         "value": exact(variable.shown(number)),

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rdim_dist.report.findings import resume_command
-from rdim_dist.store.database import WriterLock
+from rdim_dist.store.lock import WriterLock
 from rdim_dist.study import figures, tables
 from rdim_dist.study.results import Results
 

@@ -45,17 +45,20 @@ def variables(run: RunData) -> Figure | None:
     scale = ValueAxis.of(values, run.sign, run.best.value)
     jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(shown))
 
+    active = run.space.active(run.sample.rows)
+    is_active_at_best = run.space.active(run.best.row[None])[0]
+
     for number, index in enumerate(drawn):
         variable, best = run.space.variables[index], float(run.best.row[index])
         axes = figure.add_subplot(rows, columns, number + 1)
         is_first = number % columns == 0
         title = style.label(variable.name, 110 // columns)
-        style.dress(axes, title, y="value" if is_first else "")
+        style.dress(axes, title, y=style.label(run.goal, 24) if is_first else "")
         scale.apply(axes, ticks=4)
         axes.tick_params(axis="y", labelleft=is_first, left=False)
         _lay_out_x(axes, variable, columns)
 
-        x = run.sample.rows[:, index]
+        x = np.where(active[:, index], run.sample.rows[:, index], np.nan)
         if variable.kind != "float" and not variable.log:
             x = x + jitter
         scale.scatter(axes, x[~feasible], values[~feasible], style.GREY, "infeasible")
@@ -77,6 +80,8 @@ def variables(run: RunData) -> Figure | None:
             "mew": 0.7,
             "clip_on": False,
         }
+        if not is_active_at_best[index]:
+            continue
         axes.plot([best], height, "*", label="best", **star)
         if note := bound_note(variable, best):
             axes.set_xlabel(note, color=style.ORANGE, fontweight="bold", fontsize=8)

@@ -3,8 +3,8 @@
 import time
 
 from rdim_dist.algorithms import registry
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.plan import Plan
-from rdim_dist.store.records import Evaluations
 
 _LOW_BUSY_SHARE = 0.7
 _SHORTEST_WATCH = 1.0
@@ -44,7 +44,7 @@ class IdleWatch:
     def add(self, evaluations: Evaluations) -> None:
         if self._since is not None:
             self._busy += float((evaluations.finished - evaluations.started).sum())
-            self._count += len(evaluations.ids)
+            self._count += evaluations.count
 
     def on_batch_end(self, workers: int) -> str | None:
         if self._since is None:

@@ -3,8 +3,7 @@
 from typing import Literal, NamedTuple, Protocol
 
 from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.evaluation.evaluator import Measured
-from rdim_dist.store.records import Evaluations
+from rdim_dist.problem.evaluations import Evaluations
 
 
 class Task(NamedTuple):
@@ -21,11 +20,15 @@ class Task(NamedTuple):
     def part(self, which: slice | IntArray) -> "Task":
         return Task(self.ids[which], self.points[which], self.rows[which], *self[3:])
 
-    def measured(self, outcomes: Measured, worker: tuple[str, int]) -> Evaluations:
-        values, started, finished, notes = outcomes
-        workers = [worker] * len(values)
-        return Evaluations(
-            self.ids, self.points, self.rows, values, started, finished, workers, notes
+    def measured(self, outcomes: Evaluations, node: str = "", worker: int = 0) -> Evaluations:
+        """Its outcomes, completed with their points and where they were made."""
+        return outcomes.set(
+            ids=self.ids,
+            points=self.points,
+            rows=self.rows,
+            attempts=self.attempt,
+            node=node,
+            worker=worker,
         )
 
 

@@ -1,14 +1,10 @@
 """Evaluations in this process."""
 
-import contextlib
 import os
 import socket
 
-from rdim_dist.evaluation.evaluator import Evaluator, Setup, gather
-from rdim_dist.objectives.python import inside
+from rdim_dist.evaluation.evaluator import Evaluator, Setup
 from rdim_dist.search.executor import Done, Task, Undone
-
-_ANYWHERE = contextlib.nullcontext()
 
 
 class InlineExecutor:
@@ -17,7 +13,6 @@ class InlineExecutor:
         self._evaluator = Evaluator(setup, interruptible=True)
         self._takes_groups = setup.takes_groups and not isolated
         self._isolated = isolated
-        self._folder = setup.objective.folder
         self._worker = (socket.gethostname(), os.getpid())
         self._task: Task | None = None
 
@@ -38,13 +33,12 @@ class InlineExecutor:
         task, self._task = self._task, None
         if task is None:
             return []
-        with inside(self._folder) if self._folder else _ANYWHERE:
-            if self._takes_groups:
-                measured = self._evaluator.group(task.ids, task.rows, task.attempt)
-            else:
-                id_, row = task.ids.item(), task.rows[0]
-                measured = gather([self._evaluator.one(id_, row, task.attempt, self._isolated)])
-        return [Done(task, task.measured(measured, self._worker))]
+        if self._takes_groups:
+            measured = self._evaluator.group(task.ids, task.rows, task.attempt)
+        else:
+            id_, row = task.ids.item(), task.rows[0]
+            measured = self._evaluator.one(id_, row, task.attempt, self._isolated)
+        return [Done(task, task.measured(measured, *self._worker))]
 
     def close(self) -> None:
         self._evaluator.close()

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rdim_dist.evaluation.evaluator import Timed, gather
+from rdim_dist.evaluation.raised import failure
+from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations, Status
 from rdim_dist.search import advice
 from rdim_dist.search.executor import Done, Executor, Task, Undone
 from rdim_dist.search.plan import Plan
@@ -15,7 +16,7 @@ from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.replay import Replay
 from rdim_dist.search.stop import reason_to_stop
 from rdim_dist.search.vetting import NoPointLeft
-from rdim_dist.store.records import MAY_PASS, PLAIN, Capacity, Evaluations, History, Note, Record
+from rdim_dist.store.records import Capacity, History, Record
 from rdim_dist.store.tally import Tally
 
 MAX_LOST_NODES = 5
@@ -52,7 +53,7 @@ class Loop:
         self._queue: deque[Task] = deque(self._replay.run())
         self._running = 0
         self._capacity = -1
-        self._tally = sinks_tally or Tally(plan.config.direction)
+        self._tally = sinks_tally or Tally(plan.roles)
         self._keeps_tally = sinks_tally is None
         if self._keeps_tally and history.evaluations is not None:
             self._tally.add(history.evaluations)
@@ -88,9 +89,7 @@ class Loop:
             is_news, self._judged = self._judged != self._tally.count, self._tally.count
             if is_news and self._sink.wants_stop():
                 return "callback"
-            if reason := reason_to_stop(
-                self._plan.config.stop, self._tally, self._earlier_failures
-            ):
+            if reason := reason_to_stop(self._plan, self._tally, self._earlier_failures):
                 return reason
             if self._tally.count >= (self._proposer.budget or math.inf):
                 return "evaluations"
@@ -141,7 +140,7 @@ class Loop:
         if not parts:
             return
         # The further the loop falls behind its workers, the more outcomes share the steps below.
-        evaluations = Evaluations.join(parts)
+        evaluations = self._plan.with_scipy_margins(Evaluations.join(parts))
         self._sink.record(evaluations)
         if self._keeps_tally:
             self._tally.add(evaluations)
@@ -151,17 +150,13 @@ class Loop:
 
     def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
         """Queues what deserves another attempt, and returns the rest."""
-        if not evaluations.notes and task.attempt == 1:
+        if not evaluations.has("status") or task.attempt > self._plan.config.evaluation.retries:
             return evaluations
-        notes = [evaluations.notes.get(id_, PLAIN) for id_ in task.ids.tolist()]
-        if task.attempt > 1:
-            for id_, note in zip(task.ids.tolist(), notes, strict=True):
-                evaluations.notes[id_] = note._replace(attempts=task.attempt)
-        again = np.array([note.status in MAY_PASS for note in notes])
-        if task.attempt > self._plan.config.evaluation.retries or not again.any():
+        again = np.isin(evaluations.status, WORTH_RETRYING)
+        if not again.any():
             return evaluations
         self._queue.appendleft(task.part(np.flatnonzero(again))._replace(attempt=task.attempt + 1))
-        return None if again.all() else evaluations.take(np.flatnonzero(~again))
+        return None if again.all() else evaluations.take(~again)
 
     def _put_back(self, report: Undone) -> Done | None:
         """Queues it again, or returns it as a crash."""
@@ -178,8 +173,8 @@ class Loop:
             self._queue.appendleft(task._replace(isolated=True))
         else:
             now = time.time()
-            crash = Timed(int(task.ids[0]), math.nan, Note("crashed", report.cause), now, now)
-            return Done(task, task.measured(gather([crash]), ("unknown", 0)))
+            crash = failure(Status.CRASHED, report.cause).set(started=now, finished=now)
+            return Done(task, task.measured(crash, "unknown"))
         return None
 
     def _follow_capacity(self) -> None:

@@ -1,12 +1,19 @@
 """What the loop knows of a problem: all but the objective, which only workers load."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import cast
+
+import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config.problem import Problem
-from rdim_dist.config.schema import RunConfig
+from rdim_dist.config.schema import EvaluationSection, RunConfig
 from rdim_dist.evaluation.evaluator import Setup
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.known_constraints import KnownConstraints
+from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS
+from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 
 
@@ -14,18 +21,40 @@ from rdim_dist.problem.space import Space
 class Plan:
     config: RunConfig
     space: Space
+    roles: Roles
     initial: FloatArray
     constraints: KnownConstraints | None
+    has_scipy_constraints: bool
     seed: int
     swarm_size: int
+
+    def with_scipy_margins(self, evaluations: Evaluations) -> Evaluations:
+        """As an output, since the store holds no code from which to work them out again."""
+        if self.constraints is not None and self.has_scipy_constraints:
+            margins = [
+                self.constraints.scipy_margins(self.space.argument(r)) for r in evaluations.rows
+            ]
+            if len(margins[0]):
+                evaluations.outputs[SCIPY_CONSTRAINTS] = np.array(margins)
+        return evaluations
 
 
 def divide(problem: Problem) -> tuple[Plan, Setup]:
     """The loop's part and the workers' part of a problem whose swarm size is settled."""
-    config = problem.config
+    config, space = problem.config, problem.space
     seed, swarm_size = config.seed, config.algorithm.swarm_size
     assert seed is not None and swarm_size is not None
+    options = cast(EvaluationSection, SimpleNamespace(**config.evaluation.model_dump()))
     return (
-        Plan(config, problem.space, problem.initial, problem.constraints, seed, swarm_size),
-        Setup(problem.objective, problem.space, seed, config.evaluation.timeout),
+        Plan(
+            config,
+            space,
+            problem.roles,
+            problem.initial,
+            problem.constraints,
+            problem.has_scipy_constraints,
+            seed,
+            swarm_size,
+        ),
+        Setup(problem.objective, space, seed, options),
     )

@@ -1,13 +1,14 @@
-"""The algorithm as the rest of the engine sees it: tasks go out, evaluations come in."""
+"""The algorithm as the loop sees it: tasks go out, evaluations come in."""
 
 import numpy as np
 
-from rdim_dist.algorithms import ranking, registry
-from rdim_dist.algorithms.contract import Told
+from rdim_dist.algorithms import registry
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
+from rdim_dist.search.telling import Teller
 from rdim_dist.search.vetting import NoPointLeft, Vetting
-from rdim_dist.store.records import Evaluations, Round
+from rdim_dist.store.records import Round
 
 
 class Proposer:
@@ -25,8 +26,7 @@ class Proposer:
         """Set once no further point can be proposed."""
         self._space = plan.space
         self._initial = plan.initial
-        self._sign = -1.0 if plan.config.direction == "maximize" else 1.0
-        self._constraint_count = 0
+        self._teller = Teller(plan.roles)
         self._untold: list[Evaluations] = []
         self._stored_ids = np.sort(stored.ids) if stored else None
         needs_vetting = plan.config.evaluation.cache or plan.constraints is not None
@@ -90,8 +90,4 @@ class Proposer:
         if (ids := news.ids.tolist()) != sorted(ids):
             news = news.take(news.ids.argsort())
         self._untold = []
-        values = self._sign * news.values
-        constraints = news.constraints(self._constraint_count)
-        self._constraint_count = constraints.shape[1]
-        scores = ranking.score(values, constraints)
-        self.algorithm.tell(Told(news.ids, news.points, values, constraints, scores))
+        self.algorithm.tell(self._teller.told(news))

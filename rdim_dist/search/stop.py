@@ -1,22 +1,21 @@
 """The stop rules that look at results. The budget and the clock are the loop's own."""
 
-from rdim_dist.config.schema import StopSection
-from rdim_dist.evaluation.returned import NOT_FINITE
+from rdim_dist.problem.evaluations import Status
+from rdim_dist.search.plan import Plan
 from rdim_dist.store.tally import Tally
 
 FAILURES_TO_GIVE_UP = 24
 NANS_TO_GIVE_UP = 96
 """Higher, because a model that is undefined on most of its box may still be a sound one."""
+FEWEST_TO_MISS_AN_OUTPUT = 4
 
 
-def reason_to_stop(rules: StopSection, tally: Tally, earlier_failures: int) -> str | None:
+def reason_to_stop(plan: Plan, tally: Tally, earlier_failures: int) -> str | None:
     """Failures from before a resume do not count, as their cause may be mended by now."""
-    best = tally.best
+    rules, best = plan.config.stop, tally.best
     if best is None:
-        failure = tally.first_failure
-        undefined = failure is not None and failure.note.cause.startswith(NOT_FINITE)
-        patience = NANS_TO_GIVE_UP if undefined else FAILURES_TO_GIVE_UP
-        return "failures" if tally.failed - earlier_failures >= patience else None
+        has_given_up = tally.failed - earlier_failures >= _patience(plan, tally)
+        return "failures" if has_given_up else None
     if (
         rules.target is not None
         and best.violation == 0
@@ -26,3 +25,11 @@ def reason_to_stop(rules: StopSection, tally: Tally, earlier_failures: int) -> s
     if rules.stall is not None and tally.count - best.id - 1 >= rules.stall:
         return "stall"
     return None
+
+
+def _patience(plan: Plan, tally: Tally) -> int:
+    """How many failures in a row end a run that has no valid evaluation."""
+    if tally.judge.never_returned():
+        return min(max(plan.swarm_size, FEWEST_TO_MISS_AN_OUTPUT), FAILURES_TO_GIVE_UP)
+    is_undefined = tally.first_failure and tally.first_failure.status == Status.UNDEFINED
+    return NANS_TO_GIVE_UP if is_undefined else FAILURES_TO_GIVE_UP

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.projection import Projection
-from rdim_dist.store.records import Evaluations
 
 _NEIGHBOURS = 60
 _RANDOM_POINTS = 500

@@ -1,77 +1,162 @@
-"""SQLite files with a format version and one writer, whose faults become clear errors."""
+"""SQLite files with a format version, one writer and any number of readers.
+
+Runs and studies are both stored this way. Each has a table `meta` of JSON values by key.
+"""
 
 import contextlib
-import errno
-import fcntl
 import json
-import os
+import shutil
 import sqlite3
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, TypeVar
 
 from rdim_dist.errors import InputError, RunError
+from rdim_dist.store import files
+from rdim_dist.store.files import damaged, explained
+from rdim_dist.store.lock import WriterLock, has_record_locks
 
-_BUSY_SECONDS = 60
-_DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
+_BUSY_SECONDS = 60.0
+_PATIENCE_WITH_READERS = 3.0
+"""Seconds that the writer waits for a reader before it goes on in a copy."""
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Format:
     file_name: str
     application_id: int
-    version: int
     schema: str
+    migrations: Sequence[Callable[[sqlite3.Connection], None]] = ()
+    """The first takes format 1 to format 2, and so on. Together they make one transaction."""
 
-    def create(self, folder: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
-        """Under another name first, so that a kill leaves either a whole file or none."""
-        path = folder / self.file_name
-        draft = path.with_suffix(".draft")
-        draft.unlink(missing_ok=True)
-        try:
-            with explained(path), contextlib.closing(sqlite3.connect(draft)) as connection:
-                connection.executescript(
-                    f"PRAGMA journal_mode = OFF; PRAGMA application_id = {self.application_id};"
-                    f"PRAGMA user_version = {self.version}; BEGIN; {self.schema} COMMIT;"
-                )
-                with connection:
-                    fill(connection)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    @property
+    def version(self) -> int:
+        return len(self.migrations) + 1
 
-    def open(self, folder: Path) -> sqlite3.Connection:
-        path = folder.absolute() / self.file_name
-        if not path.is_file():
-            if (folder / "study.db").is_file():
-                raise InputError(
-                    f"{folder} holds a study, not a run. Its tables are in that folder."
-                )
-            inside = sorted(folder.glob(f"*/{self.file_name}")) if folder.is_dir() else []
-            remedy = f"Did you mean {inside[-1].parent}?" if inside else "Name a run's folder."
-            raise InputError(f"{folder} holds no {self.file_name}. {remedy}")
-        with explained(path):
-            # Readers ask for write access too, to roll back what a killed writer left half done.
-            connection = sqlite3.connect(
-                f"{path.as_uri()}?mode=rw", timeout=_BUSY_SECONDS, uri=True, check_same_thread=False
+    def create(self, folder: Path, meta: Mapping[str, Any]) -> None:
+        with _drafted(folder / self.file_name) as connection:
+            connection.executescript(
+                f"PRAGMA application_id = {self.application_id};"
+                f"PRAGMA user_version = {self.version}; BEGIN; {self.schema}"
+                "CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL); COMMIT;"
             )
-            try:
-                connection.execute("PRAGMA trusted_schema = OFF")
-                (application_id,) = connection.execute("PRAGMA application_id").fetchone()
-                (version,) = connection.execute("PRAGMA user_version").fetchone()
-                if version > self.version:
-                    raise InputError(
-                        f"{path} has format {version}, newer than this release of rdim-dist reads "
-                        f"({self.version}). Upgrade rdim-dist. Nothing was changed."
-                    )
-                if application_id != self.application_id or version < 1:
-                    raise damaged(path, "it was not written by rdim-dist")
-            except BaseException:
-                connection.close()
-                raise
+            with connection:
+                set_meta(connection, meta)
+
+    def locate(self, folder: Path) -> Path:
+        """The file that holds the newest state."""
+        files.refuse_long_path(folder)
+        path = folder.absolute() / self.file_name
+        if path.is_file():
+            return _latest(path) if _latest(path).is_file() else path
+        if (folder / "study.db").is_file():
+            raise InputError(f"{folder} holds a study, not a run. Its tables are in that folder.")
+        inside = sorted(folder.glob(f"*/{self.file_name}")) if folder.is_dir() else []
+        remedy = f"Did you mean {inside[-1].parent}?" if inside else "Name a run's folder."
+        raise InputError(f"{folder} holds no {self.file_name}. {remedy}")
+
+    def read(self, folder: Path) -> sqlite3.Connection:
+        """A connection in today's format. The folder stays as it is: where the file needs a
+        migration or a rollback, or cannot be locked, the connection is to a private copy."""
+        path = self.locate(folder)
+        is_half_written = _journal(path).exists() and not WriterLock.is_held(folder)
+        with explained(path), contextlib.ExitStack() as stack:
+            can_share = has_record_locks(path) and not is_half_written
+            connection = _connect(path) if can_share else _snapshot(path)
+            stack.callback(connection.close)
+            if self.version_of(connection, path) < self.version:
+                if can_share:
+                    with contextlib.closing(connection) as shared:
+                        connection = _private_copy(shared)
+                    stack.callback(connection.close)
+                self.migrate(connection, path)
+            stack.pop_all()
         return connection
+
+    def version_of(self, connection: sqlite3.Connection, path: Path) -> int:
+        (application_id,) = connection.execute("PRAGMA application_id").fetchone()
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version > self.version:
+            raise InputError(
+                f"{path} has format {version}, newer than this release of rdim-dist reads "
+                f"({self.version}). Upgrade rdim-dist. Nothing was changed."
+            )
+        if application_id != self.application_id or version < 1:
+            raise damaged(path, "it was not written by rdim-dist")
+        return int(version)
+
+    def migrate(self, connection: sqlite3.Connection, path: Path) -> None:
+        """In one transaction, so that a kill leaves the old format whole."""
+        if steps := self.migrations[self.version_of(connection, path) - 1 :]:
+            with unreadable_as_damage(path), connection:
+                connection.execute("BEGIN")
+                for step in steps:
+                    step(connection)
+                connection.execute(f"PRAGMA user_version = {self.version}")
+
+
+class Database:
+    """The writer's side of a file, which it migrates. Hold the folder's `WriterLock` first.
+
+    A commit has to wait for every reader. If another program's read lasts, the writer goes on in a
+    copy, NAME.latest, which our own readers prefer, and copies that back when it closes.
+    """
+
+    def __init__(self, format_: Format, folder: Path) -> None:
+        self.path = folder.absolute() / format_.file_name
+        self._file = format_.locate(folder)
+        self._can_lock = has_record_locks(self.path)
+        with explained(self.path):
+            self._connection = self._open()
+        try:
+            self.commit(lambda connection: format_.migrate(connection, self.path))
+        except BaseException:
+            self._connection.close()
+            raise
+
+    def commit(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Do `work` in one transaction. It may be called again if the first is rolled back."""
+        with explained(self.path):
+            try:
+                with self._connection:
+                    return work(self._connection)
+            except sqlite3.Error as error:
+                if not files.is_busy(error) or self._file != self.path:
+                    raise
+            self._go_on_in_a_copy()
+            with self._connection:
+                return work(self._connection)
+
+    def close(self) -> None:
+        if self._file != self.path:
+            with (
+                contextlib.suppress(sqlite3.Error, OSError, RunError),
+                contextlib.closing(_connect(self.path, self._can_lock, 0.0)) as original,
+            ):
+                _copy(self._connection, original, seconds=0.0)
+                self._file.unlink()
+                files.sync_folder(self.path.parent)
+        self._connection.close()
+
+    def _open(self) -> sqlite3.Connection:
+        seconds = _PATIENCE_WITH_READERS if self._file == self.path else _BUSY_SECONDS
+        return _connect(self._file, self._can_lock, seconds)
+
+    def _go_on_in_a_copy(self) -> None:
+        with _drafted(_latest(self.path)) as draft:
+            _copy(self._connection, draft)
+        self._connection.close()
+        self._file = _latest(self.path)
+        self._connection = self._open()
+
+
+def read_meta(connection: sqlite3.Connection) -> dict[str, Any]:
+    return {key: json.loads(text) for key, text in connection.execute("SELECT * FROM meta")}
 
 
 def set_meta(connection: sqlite3.Connection, meta: Mapping[str, Any]) -> None:
@@ -86,98 +171,96 @@ def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
         raise damaged(path, " ".join(verdict.split()))
 
 
-def damaged(path: Path, reason: object) -> InputError:
-    return InputError(f"{path} is damaged: {reason}. Restore it from a copy. Nothing was changed.")
+@contextlib.contextmanager
+def unreadable_as_damage(path: Path) -> Iterator[None]:
+    """For code that decodes rows, which may hold anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        raise damaged(path, f"it holds what cannot be read ({error!r})") from None
+
+
+def _latest(path: Path) -> Path:
+    return path.with_name(f"{path.name}.latest")
+
+
+def _journal(path: Path) -> Path:
+    return path.with_name(f"{path.name}-journal")
+
+
+def _connect(
+    path: Path | None, can_lock: bool = True, seconds: float = _BUSY_SECONDS
+) -> sqlite3.Connection:
+    """Without a path, to a temporary database that goes when it is closed."""
+    uri = "" if path is None else f"{path.as_uri()}?mode=rw&nolock={int(not can_lock)}"
+    connection = sqlite3.connect(uri, timeout=seconds, uri=True, check_same_thread=False)
+    connection.execute("PRAGMA trusted_schema = OFF")
+    return connection
 
 
 @contextlib.contextmanager
-def explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise _unwritable(path, error.strerror) from None
-    except sqlite3.Error as error:
-        name = getattr(error, "sqlite_errorname", "")
-        if name.startswith(_DISK_FAULTS):
-            raise _unwritable(path, error) from None
-        if name.startswith("SQLITE_BUSY"):
-            message = f"another program has kept {path} locked for {_BUSY_SECONDS} s. Close it."
-            raise RunError(message) from None
-        raise damaged(path, error) from None
-
-
-def _unwritable(path: Path, reason: object) -> RunError:
-    return RunError(
-        f"cannot write {path}: {reason}. If the disk is full or a quota is reached, free some "
-        "space, then resume: what was stored is intact."
-    )
-
-
-def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step."""
-    draft = path.with_name(path.name + ".draft")
+def _drafted(path: Path) -> Iterator[sqlite3.Connection]:
+    """A new database, under another name first, so that a kill leaves a whole file or none."""
+    draft = path.with_name(f"{path.name}.draft")
     with explained(path):
         try:
-            with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+            draft.write_bytes(b"")
+            with contextlib.closing(_connect(draft.absolute(), can_lock=False)) as connection:
+                connection.execute("PRAGMA journal_mode = OFF")
+                yield connection
+            files.rename(draft, path)
         finally:
             draft.unlink(missing_ok=True)
 
 
-class WriterLock:
-    """Held by the one process that writes a folder. The system frees it if that process dies."""
+def _copy(
+    source: sqlite3.Connection, target: sqlite3.Connection, seconds: float = _BUSY_SECONDS
+) -> None:
+    deadline = time.monotonic() + seconds
 
-    def __init__(self, folder: Path) -> None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._file = (folder / ".lock").open("a")
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise _unwritable(folder, error.strerror) from None
-            raise InputError(
-                f"cannot write in {folder}: {error.strerror}. Choose another."
-            ) from None
-        _held.add(self._file)
-        # A reader holds the lock for an instant, to see whether the run is live.
-        for _ in range(10):
-            if _try_lock(self._file, fcntl.LOCK_EX):
-                return
-            time.sleep(0.05)
-        self.release()
-        raise InputError(f"{folder} is in use: another process is running it. Stop that one first.")
+    def give_up_in_time(status: int, *_: int) -> None:
+        if status == sqlite3.SQLITE_BUSY and time.monotonic() >= deadline:
+            raise RunError("another program keeps the store locked. Close it, then try again.")
 
-    def release(self) -> None:
-        _held.discard(self._file)
-        self._file.close()
-
-    @staticmethod
-    def is_held(folder: Path) -> bool:
-        try:
-            with (folder / ".lock").open() as file:
-                return not _try_lock(file, fcntl.LOCK_SH)
-        except OSError:
-            return False
+    source.backup(target, progress=give_up_in_time)
 
 
-def _try_lock(file: IO[str], kind: int) -> bool:
+def _private_copy(source: sqlite3.Connection) -> sqlite3.Connection:
+    copy = _connect(None)
     try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except OSError as error:
-        # Any other answer comes from a file system without such locks, as Lustre may be.
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
+        _copy(source, copy)
+    except BaseException:
+        copy.close()
+        raise
+    return copy
 
 
-_held: set[IO[str]] = set()
+def _snapshot(path: Path) -> sqlite3.Connection:
+    """A private copy made without locks: of the file and its journal while neither changes."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    with tempfile.TemporaryDirectory(prefix="rdim-dist-") as scratch:
+        copy = Path(scratch, path.name)
+        while time.monotonic() < deadline:
+            _journal(copy).unlink(missing_ok=True)
+            with contextlib.suppress(FileNotFoundError):
+                before = _state(path)
+                shutil.copyfile(path, copy)
+                if _journal(path).exists():
+                    shutil.copyfile(_journal(path), _journal(copy))
+                if _state(path) == before:
+                    with contextlib.closing(_connect(copy, can_lock=False)) as connection:
+                        return _private_copy(connection)
+            time.sleep(0.01)
+    raise RunError(
+        f"{path} changes too often to be read without locks. Try when the run has ended."
+    )
 
 
-def _drop_inherited_locks() -> None:
-    # A child forked by the objective would keep the folder locked after the run had died.
-    while _held:
-        _held.pop().close()
-
-
-os.register_at_fork(after_in_child=_drop_inherited_locks)
+def _state(path: Path) -> list[object]:
+    """The header has a counter of commits, for clocks too coarse to tell them apart."""
+    with path.open("rb") as file:
+        header = file.read(100)
+    found = [file.stat() for file in (path, _journal(path)) if file.exists()]
+    return [header, *((status.st_size, status.st_mtime_ns) for status in found)]

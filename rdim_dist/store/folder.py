@@ -5,15 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rdim_dist.config import yaml_text
 from rdim_dist.config.problem import Problem, config_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
-from rdim_dist.store import layout, settings
+from rdim_dist.store import settings
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.writer import RunWriter, refuse_taken
 
-_FIXED_SECTIONS = ("space", "direction", "initial", "algorithm", "seed")
+_FIXED_SECTIONS = ("space", "goals", "direction", "constraints", "initial", "algorithm", "seed")
 _FIXED_OBJECTIVE_KEYS = ("builtin", "pass_seed")
 
 
@@ -66,7 +65,7 @@ def objective_changes(reader: RunReader, problem: Problem) -> list[str]:
 
 
 def _settings(problem: Problem) -> Any:
-    return yaml_text.plain(yaml_text.parse(config_text(problem.config)).data)
+    return settings.parsed(config_text(problem.config))
 
 
 def _changes(name: str, before: Any, now: Any) -> list[str]:
@@ -80,8 +79,8 @@ def _changes(name: str, before: Any, now: Any) -> list[str]:
 def _meta(folder: Path, problem: Problem) -> dict[str, Any]:
     code = problem.config.objective.folder
     return {
-        "space": layout.space_data(problem.space),
+        "space": problem.space.data(),
         "fingerprint": problem.objective.fingerprint(),
-        "known_constraints": problem.constraints is not None,
+        "known_constraints": problem.has_scipy_constraints,
         "objective_folder": code and os.path.relpath(code, folder.resolve()),
     }

@@ -1,116 +1,142 @@
-"""Format 1 of `run.db`: its tables, and records as rows of them. It holds plain data only."""
+"""The tables of `run.db`, and evaluations as rows of them. It holds plain data only."""
 
-import dataclasses
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.space import Space, Variable
-from rdim_dist.store.database import Format
-from rdim_dist.store.records import PLAIN, Evaluations, Note
+from rdim_dist.problem import outputs
+from rdim_dist.problem.evaluations import FIELDS, Evaluations, Field, Status
+from rdim_dist.problem.outputs import Column, Outputs
+from rdim_dist.problem.space import Space
 
-# `value` has no declared type because a REAL column turns -0.0 into 0.
-RUN = Format(
-    file_name="run.db",
-    application_id=int.from_bytes(b"RDIM"),
-    version=1,
-    schema="""
-    CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+_FLOAT = "<f8"
+_WIDTHS = {"number": 1, "flag": 1, "text": 0}
+_SQL_TYPES = {"f": "REAL", "i": "INTEGER", "O": "TEXT"}
+_STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
+_STATUS_CODES = {status.name.lower(): status for status in Status}
+
+
+def _declaration(field: Field) -> str:
+    if field.is_matrix:
+        return f"{field.stored_as} BLOB NOT NULL"
+    kind = "O" if field is FIELDS["status"] else field.dtype.kind
+    declaration = f"{field.stored_as} {_SQL_TYPES[kind]}"
+    # With a default here, a migration need not know the field.
+    has_default = type(field.default) in (int, str)
+    return f"{declaration} DEFAULT {field.default!r}" if has_default else declaration
+
+
+# `kinds` is a JSON mapping from the name of each output to "number", "flag", "text" or the length
+# of a series. `numbers` has all but the texts, in that order, and `texts` is a JSON list.
+EVALUATIONS_TABLE = f"""
     CREATE TABLE evaluations (
-        arrival INTEGER PRIMARY KEY, id INTEGER NOT NULL UNIQUE,
-        point BLOB NOT NULL, x BLOB NOT NULL, value, started REAL NOT NULL, finished REAL NOT NULL,
-        node TEXT NOT NULL, worker INTEGER NOT NULL,
-        status TEXT NOT NULL, cause TEXT, detail TEXT, attempts INTEGER NOT NULL,
-        constraints TEXT, extras TEXT
-    );
+        arrival INTEGER PRIMARY KEY, {", ".join(map(_declaration, FIELDS.values()))},
+        kinds TEXT NOT NULL, numbers BLOB NOT NULL, texts TEXT, UNIQUE (id)
+    );"""
+SCHEMA = f"""{EVALUATIONS_TABLE}
     CREATE TABLE rounds (
         number INTEGER PRIMARY KEY, first_id INTEGER NOT NULL, size INTEGER NOT NULL,
         at_most INTEGER, told INTEGER NOT NULL, budget INTEGER, sub_swarms INTEGER NOT NULL
     );
     CREATE TABLE spans (started REAL NOT NULL, ended REAL NOT NULL, workers INTEGER NOT NULL);
-    """,
-)
-EVALUATION_COLUMNS = (
-    "id, point, x, value, started, finished, node, worker, "
-    "status, cause, detail, attempts, constraints, extras"
-)
-
-_FLOAT = "<f8"
+    """
+_NAMES = [*(field.stored_as for field in FIELDS.values()), "kinds", "numbers", "texts"]
+COLUMNS = ", ".join(_NAMES)
+INSERT = f"INSERT INTO evaluations ({COLUMNS}) VALUES ({', '.join('?' * len(_NAMES))})"
 
 
-def evaluation_rows(evaluations: Evaluations) -> Iterator[tuple[Any, ...]]:
-    ids, points, rows, values, started, finished, workers, notes = evaluations
-    columns = zip(
-        ids.tolist(),
-        map(np.ndarray.tobytes, points.astype(_FLOAT, copy=False)),
-        map(np.ndarray.tobytes, rows.astype(_FLOAT, copy=False)),
-        values.tolist(),
-        started.tolist(),
-        finished.tolist(),
-        strict=True,
-    )
-    for numbers, worker in zip(columns, workers, strict=True):
-        note = notes.get(numbers[0])
-        yield numbers + worker + (_PLAIN_CELLS if note is None else _note_cells(note))
+def rows_of(evaluations: Evaluations) -> Iterable[tuple[Any, ...]]:
+    """For `INSERT`."""
+    columns = [_stored(name, field, evaluations) for name, field in FIELDS.items()]
+    return zip(*columns, *_stored_outputs(evaluations.outputs, evaluations.count), strict=True)
 
 
 def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluations:
-    """Rows start with `EVALUATION_COLUMNS`. Raises `ValueError` or `TypeError` on bad ones."""
-    ids, points, xs, values, started, finished, nodes, workers, *_ = zip(*rows, strict=True)
-    return Evaluations(
-        np.array(ids, dtype=np.int64),
-        _table(points, space.box.dim),
-        _table(xs, len(space.names)),
-        np.array(values, dtype=np.float64),
-        np.array(started, dtype=np.float64),
-        np.array(finished, dtype=np.float64),
-        list(zip(nodes, workers, strict=True)),
-        _notes(rows),
-    )
+    """Rows have `COLUMNS`. Raises `ValueError`, `TypeError` or `LookupError` on bad ones."""
+    count = len(rows)
+    *fields, kinds, numbers, texts = zip(*rows, strict=True)
+    widths = {"points": space.box.dim, "rows": len(space.names)}
+    columns: dict[str, Column] = {}
+    for (name, field), cells in zip(FIELDS.items(), fields, strict=True):
+        if field.is_matrix:
+            columns[name] = _matrix(cells, widths[name])
+            continue
+        if name == "status":
+            cells = tuple(_STATUS_CODES[cell] for cell in cells)
+        if cells.count(field.default) < count:
+            columns[name] = np.array(cells, dtype=field.dtype)
+    return Evaluations(count, _outputs(kinds, numbers, texts), columns)
 
 
-def space_data(space: Space) -> dict[str, Any]:
-    return {"named": space.named, "variables": [dataclasses.asdict(v) for v in space.variables]}
+def output_numbers(rows: Sequence[tuple[Any, ...]]) -> int:
+    """How many numbers the outputs hold, in rows that end with `COLUMNS`."""
+    return sum(len(row[-2]) for row in rows) // 8
 
 
-def space_from(data: dict[str, Any]) -> Space:
-    variables = [Variable(**v | {"labels": tuple(v["labels"])}) for v in data["variables"]]
-    return Space(variables, data["named"])
+def _stored(name: str, field: Field, evaluations: Evaluations) -> list[Any]:
+    column = getattr(evaluations, name)
+    if field.is_matrix:
+        return _blobs(column)
+    if name == "status":
+        column = _STATUS_NAMES[column]
+    elif field.dtype.kind == "O" and evaluations.has(name):
+        # An exception's text can hold lone surrogates, from file names, which SQLite refuses.
+        return [text.encode(errors="backslashreplace").decode() for text in column]
+    return list(column.tolist())
 
 
-def _table(blobs: Sequence[bytes], width: int) -> FloatArray:
+def _stored_outputs(columns: Outputs, count: int) -> list[list[Any]]:
+    stored = np.full((3, count), None)
+    for indices, group in outputs.alike_groups(columns, count):
+        kinds = {name: outputs.kind_of(outputs.cells_of(c[:1])[0]) for name, c in group.items()}
+        numbers = [column for column in group.values() if column.dtype != object]
+        texts = [column for column in group.values() if column.dtype == object]
+        stored[0, indices] = json.dumps(kinds)
+        blobs = _blobs(np.column_stack([np.empty((len(indices), 0)), *numbers]))
+        stored[1, indices] = np.array(blobs, dtype=object)
+        if texts:
+            stored[2, indices] = [json.dumps(row) for row in zip(*texts, strict=True)]
+    return list(stored.tolist())
+
+
+def _outputs(kinds: Sequence[str], numbers: Sequence[bytes], texts: Sequence[str]) -> Outputs:
+    groups: dict[str, list[int]] = {}
+    for index, key in enumerate(kinds):
+        groups.setdefault(key, []).append(index)
+    parts = [
+        _alike_outputs(json.loads(key), [numbers[i] for i in rows], [texts[i] for i in rows])
+        for key, rows in groups.items()
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    order = np.concatenate(list(groups.values())).argsort()
+    joined = outputs.join(parts, [len(rows) for rows in groups.values()])
+    return {name: column[order] for name, column in joined.items()}
+
+
+def _alike_outputs(kinds: dict[str, Any], numbers: list[bytes], texts: list[str]) -> Outputs:
+    widths = [kind if isinstance(kind, int) else _WIDTHS[kind] for kind in dict(kinds).values()]
+    matrix = _matrix(numbers, sum(widths))
+    text_columns = zip(*map(json.loads, filter(None, texts)), strict=True)
+    columns: Outputs = {}
+    start = 0
+    for (name, kind), width in zip(kinds.items(), widths, strict=True):
+        if kind == "text":
+            columns[name] = np.array(next(text_columns, ()), dtype=object).reshape(len(texts))
+        elif isinstance(kind, int):
+            columns[name] = matrix[:, start : start + width]
+        else:
+            columns[name] = matrix[:, start].astype(np.bool_ if kind == "flag" else np.float64)
+        start += width
+    return columns
+
+
+def _blobs(matrix: FloatArray) -> list[bytes]:
+    return list(map(np.ndarray.tobytes, matrix.astype(_FLOAT, copy=False)))
+
+
+def _matrix(blobs: Sequence[bytes], width: int) -> FloatArray:
     return np.frombuffer(b"".join(blobs), _FLOAT).reshape(len(blobs), width).astype(np.float64)
-
-
-def _note_cells(note: Note) -> tuple[Any, ...]:
-    constraints = json.dumps(note.constraints) if note.constraints else None
-    extras = json.dumps(dict(note.extras)) if note.extras else None
-    # An exception's text can hold lone surrogates, from file names, which SQLite refuses.
-    cause, detail = (
-        text.encode(errors="backslashreplace").decode() or None
-        for text in (note.cause, note.detail)
-    )
-    return note.status, cause, detail, note.attempts, constraints, extras
-
-
-def _notes(rows: Sequence[tuple[Any, ...]]) -> dict[int, Note]:
-    rows = [row for row in rows if row[8:14] != _PLAIN_CELLS]
-    # One JSON text for all rows parses several times faster than one for each.
-    parsed = json.loads("[" + ",".join([f"[{row[12] or 0},{row[13] or 0}]" for row in rows]) + "]")
-    return {
-        row[0]: Note(
-            row[8],
-            row[9] or "",
-            row[10] or "",
-            row[11],
-            tuple(map(float, constraints or ())),
-            tuple(dict(extras).items()) if extras else (),
-        )
-        for row, (constraints, extras) in zip(rows, parsed, strict=True)
-    }
-
-
-_PLAIN_CELLS = _note_cells(PLAIN)

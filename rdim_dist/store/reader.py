@@ -1,14 +1,19 @@
 """Reading a live or ended run. Nothing in it is unpickled or executed."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from rdim_dist.config import yaml_text
-from rdim_dist.store import layout
-from rdim_dist.store.database import WriterLock, check_integrity, damaged, explained
-from rdim_dist.store.records import Evaluations, History, Round
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.space import Space
+from rdim_dist.store import layout, settings
+from rdim_dist.store.database import check_integrity, read_meta, unreadable_as_damage
+from rdim_dist.store.files import explained
+from rdim_dist.store.formats import RUN
+from rdim_dist.store.lock import WriterLock
+from rdim_dist.store.records import History, Round
+from rdim_dist.store.table import HistoryTable
 from rdim_dist.store.tally import Tally
 
 _PAGE_NUMBERS = 200_000
@@ -27,19 +32,18 @@ class RunReader:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._path = folder / layout.RUN.file_name
+        self._path = folder / RUN.file_name
         self.live = WriterLock.is_held(folder)
-        self._connection = layout.RUN.open(folder)
+        self._connection = RUN.read(folder)
         try:
-            self.meta = {key: json.loads(text) for key, text in self._rows("SELECT * FROM meta")}
-            self.config: dict[str, Any] = yaml_text.plain(yaml_text.parse(self.meta["config"]).data)
-            self.direction: str = self.config["direction"]
-            self.space = layout.space_from(self.meta["space"])
+            with unreadable_as_damage(self._path), explained(self._path):
+                self.meta = read_meta(self._connection)
+                self.config: dict[str, Any] = settings.parsed(self.meta["config"])
+                self.space = Space.from_data(self.meta["space"])
+                self.roles = Roles.of(self.space, self.config)
             self._last = self._rows("SELECT coalesce(max(arrival), 0) FROM evaluations")[0][0]
-        except BaseException as error:
+        except BaseException:
             self.close()
-            if isinstance(error, KeyError | TypeError | json.JSONDecodeError | yaml_text.YamlError):
-                raise damaged(self._path, f"its settings cannot be read ({error})") from None
             raise
 
     def __enter__(self) -> Self:
@@ -60,23 +64,27 @@ class RunReader:
 
     def pages(self, by_id: bool = False) -> Iterator[Evaluations]:
         """In order of arrival or of id. No lock is held between pages, to let the writer go on."""
-        key, after = "id" if by_id else "arrival", -1
-        size = max(1, _PAGE_NUMBERS // (len(self.space.names) + 20))
-        while rows := self._rows(
-            f"SELECT {layout.EVALUATION_COLUMNS}, {key} FROM evaluations "
-            f"WHERE {key} > ? AND +arrival <= ? ORDER BY {key} LIMIT ?",
-            (after, self._last, size),
-        ):
-            after = rows[-1][-1]
-            try:
-                page = layout.evaluations_from(rows, self.space)
-            except (ValueError, TypeError) as error:
-                raise damaged(self._path, f"an evaluation cannot be read ({error})") from None
+        key = "id" if by_id else "arrival"
+        query = (
+            f"SELECT {key}, {layout.COLUMNS} FROM evaluations "
+            f"WHERE {key} > ? AND +arrival <= ? ORDER BY {key} LIMIT ?"
+        )
+        after, size = -(2**63), 64
+        while rows := self._rows(query, (after, self._last, size)):
+            after = rows[-1][0]
+            with unreadable_as_damage(self._path):
+                page = layout.evaluations_from([row[1:] for row in rows], self.space)
+            # Series make rows long, so the size of the next page follows this one's rows.
+            numbers = len(self.space.names) + 20 + layout.output_numbers(rows) // len(rows)
+            size = min(max(1, _PAGE_NUMBERS // numbers), 16 * size)
             yield page
 
     def evaluations(self, by_id: bool = False) -> Evaluations | None:
         pages = list(self.pages(by_id))
         return Evaluations.join(pages) if pages else None
+
+    def table(self) -> HistoryTable:
+        return HistoryTable(self.roles, lambda: self.pages(by_id=True))
 
     def rounds(self) -> list[Round]:
         return [Round(*row) for row in self._rows("SELECT * FROM rounds ORDER BY number")]
@@ -94,7 +102,7 @@ class RunReader:
         return History(self.evaluations(), self.rounds(), self.seconds())
 
     def tally(self) -> Tally:
-        tally = Tally(self.direction)
+        tally = Tally(self.roles)
         for page in self.pages():
             tally.add(page)
         return tally

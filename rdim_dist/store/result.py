@@ -1,12 +1,15 @@
 """The result of a run, as `result.json` holds it."""
 
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.tally import Entry, Tally
+from rdim_dist.store.tally import Failure, Tally
 
 STOP_REASONS = {
     "evaluations": "the budget of evaluations is spent",
@@ -24,30 +27,21 @@ STOP_REASONS = {
 }
 UNFINISHED = ("interrupted", "error", "killed", "running")
 
+_LARGEST = sys.float_info.max
+"""JSON has no infinity, so an infinite margin is written as this."""
+
 
 def result_data(
     tally: Tally,
-    space: Space,
     stop_reason: str,
     rounds: int,
     seed: int | None,
     figures: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """`figures` are the objective's own for the best point, such as a test loss."""
-    best = tally.best
+    best, space = tally.best, tally.judge.roles.space
     feasible = best is not None and best.violation == 0
-    reason = STOP_REASONS.get(stop_reason, stop_reason)
-    message = f"{reason[0].upper()}{reason[1:]}."
-    if best is None and (failure := tally.first_failure) is not None:
-        message = (
-            f"No valid value: {tally.count} evaluated, all failed. {failure_text(failure, space)}"
-        )
-    elif best is not None and not feasible:
-        message = (
-            f"No feasible point was found; the least violation is {best.violation:g}. {message}"
-        )
-    if best is not None and (failure := tally.first_failure) is not None:
-        message += f" {tally.failed} of {tally.count} failed, the first with: {failure.note.cause}"
+    margins = best_margins(tally)
     data = {
         "x": best and space.plain(best.row),
         "fun": best and _finite(best.value),
@@ -56,11 +50,11 @@ def result_data(
         "nit": rounds,
         "feasible": feasible,
         "violation": best and _finite(best.violation),
-        "constraints": list(best.note.constraints) if best else [],
-        "extras": {name: _finite(value) for name, value in best.note.extras} if best else {},
+        "constraints": [min(max(margin, -_LARGEST), _LARGEST) for _, margin in margins],
+        "extras": _extras(tally),
         "success": feasible and stop_reason not in UNFINISHED,
         "stop_reason": stop_reason,
-        "message": message,
+        "message": _message(tally, stop_reason, margins),
         "seed": seed,
     }
     return data | {name: _finite(value) for name, value in (figures or {}).items()}
@@ -70,21 +64,51 @@ def stored_result(reader: RunReader, tally: Tally | None = None) -> dict[str, An
     figures = reader.meta.get("figures")
     seed = reader.config["seed"]
     return result_data(
-        tally or reader.tally(),
-        reader.space,
-        reader.stop_reason,
-        reader.round_count(),
-        seed,
-        figures,
+        tally or reader.tally(), reader.stop_reason, reader.round_count(), seed, figures
     )
 
 
-def failure_text(failure: Entry, space: Space) -> str:
-    status, cause, detail = failure.note[:3]
+def best_margins(tally: Tally) -> list[tuple[str, float]]:
+    """The name of each constraint, and its margin at the best point."""
+    if tally.best is None or math.isnan(tally.best.value):
+        return []
+    judge = tally.judge
+    margins = judge.by_constraint(judge.verdict(tally.best.evaluation).margins)[0].tolist()
+    pairs = zip(judge.constraint_names(), margins, strict=True)
+    return [(name, margin) for name, margin in pairs if not math.isnan(margin)]
+
+
+def failure_text(failure: Failure, space: Space) -> str:
+    cause, detail = failure.cause, failure.detail
     story = detail if cause in detail else f"{cause}\n{detail}".rstrip()
-    return (
-        f"The first failure (id {failure.id}, {status}) was at {space.plain(failure.row)}:\n{story}"
-    )
+    where = f"(id {failure.id}, {failure.status.label}) was at {space.plain(failure.row)}"
+    return f"The first failure {where}:\n{story}"
+
+
+def _extras(tally: Tally) -> dict[str, Any]:
+    cells = tally.best.evaluation.cells(0) if tally.best else {}
+    found = {name: cells[name] for name in tally.judge.other_outputs() if name in cells}
+    return {name: _finite(cell) for name, cell in found.items() if not isinstance(cell, np.ndarray)}
+
+
+def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -> str:
+    best, failure, roles = tally.best, tally.first_failure, tally.judge.roles
+    reason = STOP_REASONS.get(stop_reason, stop_reason)
+    sentences = [f"{reason[0].upper()}{reason[1:]}."]
+    if best is not None and best.violation:
+        broken = [name for name, margin in margins if margin > 0]
+        if math.isnan(best.value):
+            broken = roles.broken_at(best.row)
+        where = f", of {', '.join(broken)}" if broken else ""
+        least = f"the least violation is {best.violation:g}{where}"
+        sentences.insert(0, f"No feasible point was found; {least}.")
+    sentences += [f"Warning: {warning}" for warning in tally.warnings()]
+    if failure is not None and best is None:
+        sentences[:1] = [f"No valid value: {tally.count} evaluated, all failed."]
+        sentences += [tally.judge.never_returned(), failure_text(failure, roles.space)]
+    elif failure is not None:
+        sentences.append(f"{tally.failed} of {tally.count} failed, the first with: {failure.cause}")
+    return " ".join(filter(None, sentences))
 
 
 def _finite(value: float | str) -> float | str | None:

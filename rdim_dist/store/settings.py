@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
+
+
+def parsed(stored_text: str) -> Any:
+    """Raises `ValueError` if the store holds something else."""
+    try:
+        return yaml_text.plain(yaml_text.parse(stored_text).data)
+    except yaml_text.YamlError as error:
+        raise ValueError(error) from None
 
 
 def read_back(file: Path, stored_text: str, database: Path) -> Document:

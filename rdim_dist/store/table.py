@@ -3,71 +3,134 @@
 import csv
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TextIO
 
-from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import PLAIN
+import numpy as np
+
+from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
+from rdim_dist.problem.judge import Judge
+from rdim_dist.problem.outputs import cells_of
+from rdim_dist.problem.roles import Roles
 from rdim_dist.text import spreadsheet_safe
 
-_BEFORE = ["id", "status", "value"]
-_AFTER = ["started", "finished", "node", "worker", "attempts", "cause"]
+_FIRST = ["id", "status", "value"]
+_LAST = [name for name, field in FIELDS.items() if field.exported]
+
+Pages = Callable[[], Iterable[Evaluations]]
+"""Gives the evaluations in order of id, as often as it is called."""
 
 
-def columns(reader: RunReader) -> dict[str, list[Any]]:
-    """NaN stands for a number that is missing."""
-    header, *rows = _rows(reader)
-    return {name: [row[index] for row in rows] for index, name in enumerate(header)}
+class HistoryTable:
+    def __init__(self, roles: Roles, pages: Pages) -> None:
+        self._pages = pages
+        self._space = roles.space
+        self._judge = judge = Judge(roles)
+        scalars: set[str] = set()
+        for page in pages():
+            judge.verdict(page)
+            scalars |= {name for name in page.outputs.keys() - scalars if _has_scalar(page, name)}
+        self._outputs = judge.other_outputs()
+        self._is_constrained = bool(roles.conditions or judge.returned.width)
+
+        # Where names clash, the earlier of these keeps its name and the later gets a prefix.
+        numbered = [f"constraint{index}" for index in range(judge.returned.width)]
+        numbered = ["feasible", *numbered] if self._is_constrained else []
+        taken = {*_FIRST, *_LAST, *numbered}
+        variables = _unique(self._space.names, "x.", taken)
+        outputs = _unique(self._outputs, "extra.", taken)
+        named = _unique([*roles.conditions, *judge.returned.names()], "constraint.", taken)
+        self._header = [*_FIRST, *variables, *numbered, *named, *outputs, *_LAST]
+        self._named_count = len(named)
+        self._output_names = set(outputs)
+        self.series = [
+            name for name, own in zip(outputs, self._outputs, strict=True) if own not in scalars
+        ]
+        """The columns that hold series, which a CSV file leaves out."""
+
+    def columns(self) -> dict[str, list[Any]]:
+        """NaN stands for what is missing."""
+        columns: dict[str, list[Any]] = {name: [] for name in self._header}
+        for page in self._column_pages():
+            for name, cells in page.items():
+                columns[name] += cells
+        return columns
+
+    def write_csv(self, file: TextIO) -> None:
+        # With CR in the terminator, the writer quotes a cell that holds one.
+        writer = csv.writer(file, lineterminator="\r\n")
+        header = [name for name in self._header if name not in self.series]
+        writer.writerow(map(spreadsheet_safe, header))
+        for page in self._column_pages():
+            columns = [
+                map(_output_cell if name in self._output_names else _cell, page[name])
+                for name in header
+            ]
+            writer.writerows(zip(*columns, strict=True))
+
+    def _column_pages(self) -> Iterator[dict[str, list[Any]]]:
+        judge, conditions = self._judge, len(self._judge.roles.conditions)
+        for page in self._pages():
+            verdict = judge.verdict(page)
+            page = judge.explained(page, verdict)
+            labels = {int(status): status.label for status in Status}
+            columns = [
+                page.ids.tolist(),
+                [labels[status] for status in page.status.tolist()],
+                verdict.values.tolist(),
+                *self._variables(page),
+            ]
+            if self._is_constrained:
+                margins = judge.by_constraint(verdict.margins)
+                feasible = (page.status == Status.OK) & ~(margins > 0).any(axis=1)
+                columns.append(feasible.tolist())
+                columns += margins[:, conditions:].T.tolist()
+                columns += margins[:, : self._named_count].T.tolist()
+            for name in self._outputs:
+                column = page.outputs.get(name, np.full(page.count, None))
+                columns.append([math.nan if cell is None else cell for cell in cells_of(column)])
+            columns += [getattr(page, name).tolist() for name in _LAST]
+            yield dict(zip(self._header, columns, strict=True))
+
+    def _variables(self, page: Evaluations) -> list[list[Any]]:
+        columns: list[list[Any]] = page.rows.T.tolist()
+        if not self._space.named:
+            return columns
+        active = self._space.active(page.rows).T.tolist()
+        return [
+            [variable.shown(x) if is_on else math.nan for x, is_on in zip(xs, ons, strict=True)]
+            for variable, xs, ons in zip(self._space.variables, columns, active, strict=True)
+        ]
 
 
-def write_csv(reader: RunReader, file: TextIO) -> None:
-    # With CR in the terminator, the writer quotes a cell that holds one.
-    writer = csv.writer(file, lineterminator="\r\n")
-    writer.writerows(map(_cell, row) for row in _rows(reader))
+def _has_scalar(page: Evaluations, name: str) -> bool:
+    column = page.outputs[name]
+    if column.dtype != object:
+        return column.ndim == 1
+    return any(not (cell is None or isinstance(cell, np.ndarray)) for cell in column)
+
+
+def _unique(names: Iterable[str], prefix: str, taken: set[str]) -> list[str]:
+    """Adds the names that it returns to `taken`."""
+    unique = []
+    for name in names:
+        while name in taken:
+            name = prefix + name
+        taken.add(name)
+        unique.append(name)
+    return unique
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
     if isinstance(value, str):
         return spreadsheet_safe(value)
-    if value is None or isinstance(value, bool):
-        return json.dumps(value)
-    return "" if isinstance(value, float) and math.isnan(value) else value
+    return json.dumps(value) if value is None or isinstance(value, bool) else value
 
 
-def _rows(reader: RunReader) -> Iterator[list[Any]]:
-    """The header, then one row an evaluation in order of id."""
-    width, extras = 0, dict[str, None]()
-    for page in reader.pages(by_id=True):
-        for note in page.notes.values():
-            width = max(width, len(note.constraints))
-            extras |= dict.fromkeys(name for name, _ in note.extras)
-    constraints = [f"constraint{index}" for index in range(width)]
-    ours = {*_BEFORE, *_AFTER, *constraints, *(["feasible"] if width else [])}
-    names = [f"x.{name}" if name in ours else name for name in reader.space.names]
-    extra_names = [f"extra.{name}" if name in {*ours, *names} else name for name in extras]
-    yield [*_BEFORE, *names, *(["feasible"] if width else []), *constraints, *extra_names, *_AFTER]
-
-    space = reader.space
-    for page in reader.pages(by_id=True):
-        numbers = (
-            page.ids,
-            page.values,
-            page.rows,
-            page.constraints(width),
-            page.started,
-            page.finished,
-        )
-        for id_, value, row, limits, started, finished, worker in zip(
-            *(column.tolist() for column in numbers), page.workers, strict=True
-        ):
-            note = page.notes.get(id_, PLAIN)
-            if space.named:
-                row = [v.shown(x) for v, x in zip(space.variables, row, strict=True)]
-            if width:
-                limits.insert(0, note.status == "ok" and not any(g > 0 for g in limits))
-            recorded = dict(note.extras)
-            yield [
-                *(id_, note.status, value, *row, *limits),
-                *(recorded.get(name, math.nan) for name in extras),
-                *(started, finished, *worker, note.attempts, note.cause),
-            ]
+def _output_cell(value: object) -> object:
+    """A flag is 1.0 or 0.0, so that programs can read every output but text as a number."""
+    if isinstance(value, np.ndarray):
+        return json.dumps(value.tolist())
+    return float(value) if isinstance(value, bool) else _cell(value)

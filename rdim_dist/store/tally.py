@@ -6,62 +6,152 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
-from rdim_dist.store.records import PLAIN, Evaluations, Note
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.judge import Judge, Verdict
+from rdim_dist.problem.outputs import CONSTRAINTS
+from rdim_dist.problem.roles import Roles
+
+_MAX_WARNINGS = 10
 
 
-class Entry(NamedTuple):
+class Best(NamedTuple):
     id: int
     row: FloatArray
     value: float
     violation: float
-    note: Note
+    score: ranking.Score
+    evaluation: Evaluations
+
+
+class Failure(NamedTuple):
+    id: int
+    row: FloatArray
+    status: Status
+    cause: str
+    detail: str
+
+    @classmethod
+    def at(cls, explained: Evaluations, index: int) -> "Failure":
+        one = explained.take(slice(index, index + 1))
+        status = Status(one.status.item())
+        return cls(one.ids.item(), one.rows[0].copy(), status, one.cause[0], one.detail[0])
 
 
 class Tally:
     """The same whatever the order of arrival: of equals, the lowest id counts."""
 
-    def __init__(self, direction: str) -> None:
-        self.sign = -1.0 if direction == "maximize" else 1.0
+    def __init__(self, roles: Roles) -> None:
+        self.judge = Judge(roles)
+        self.sign = roles.sign
         self.count = 0
         self.failed = 0
-        self.best: Entry | None = None
-        self.first_failure: Entry | None = None
-        self._score = ranking.WORST
+        self.best: Best | None = None
+        self.first_failure: Failure | None = None
+        self._warnings: dict[str, None] = {}
+        # A constraint that comes back for the first time makes the earlier evaluations invalid,
+        # except those that returned a list. So the two kinds are counted apart.
+        self._with_list = _Standing()
+        self._without_list = _Standing()
 
-    def add(self, evaluations: Evaluations) -> None:
-        ids, values = evaluations.ids, evaluations.values
-        self.count += len(ids)
-        if evaluations.notes:
-            self._count_failures(evaluations)
-            scores = ranking.score(self.sign * values, evaluations.constraints())
-            index = ranking.best_index(scores)
-            score = scores[index]
-            equals = scores == score
-        else:
-            # Plain numbers rank by value alone, and cheap objectives spend their time here.
-            index = int(values.argmin() if self.sign > 0 else values.argmax())
-            value = self.sign * values.item(index)
-            if self.best and not self.best.violation and value > self.sign * self.best.value:
+    def add(self, evaluations: Evaluations) -> Verdict:
+        required = self.judge.returned.required
+        verdict = self.judge.verdict(evaluations)
+        if self.judge.returned.required > required:
+            self._invalidate_earlier()
+        self.count += evaluations.count
+        if evaluations.has("warning") and len(self._warnings) < _MAX_WARNINGS:
+            lines = (line for text in set(evaluations.warning) for line in text.splitlines())
+            self._warnings |= dict.fromkeys(sorted(lines))
+        listed = evaluations.outputs.get(CONSTRAINTS)
+        if verdict.is_finite:
+            standing = self._without_list if listed is None else self._with_list
+            self._rank(standing, evaluations, verdict)
+            return verdict
+
+        failed = np.isnan(verdict.values)
+        if failed.any():
+            self._count_failures(evaluations.take(failed), int(failed.sum()))
+        has_list = np.full(evaluations.count, listed is not None)
+        if listed is not None and listed.dtype == object:
+            has_list = np.array([cell is not None for cell in listed])
+        for standing, rows in ((self._with_list, has_list), (self._without_list, ~has_list)):
+            if (rows := rows & ~failed).any():
+                part = Verdict(verdict.values[rows], verdict.margins[rows], False)
+                self._rank(standing, evaluations.take(rows), part)
+        return verdict
+
+    def scores(self, verdict: Verdict) -> ranking.Scores:
+        """A condition's violation is relative to its limit, so that its units do not matter."""
+        margins, scales = verdict.margins, self.judge.roles.scales
+        if len(scales):
+            margins = margins.copy()
+            with np.errstate(over="ignore"):
+                margins[:, : len(scales)] /= scales
+        return ranking.score(self.sign * verdict.values, margins)
+
+    def warnings(self) -> list[str]:
+        """On what the objective returns."""
+        return [*self._warnings][:_MAX_WARNINGS] + self.judge.warnings()
+
+    def settle_for(self, row: FloatArray, violation: float) -> None:
+        """Nothing meets the known constraints: report the closest point, which is not evaluated."""
+        closest = Evaluations.one({}, ids=-1, rows=row[None])
+        self.best = Best(-1, row, np.nan, violation, ranking.WORST, closest)
+
+    def _rank(self, standing: "_Standing", valid: Evaluations, verdict: Verdict) -> None:
+        standing.count_in(valid)
+        best = standing.best
+        if best is not None and not best.violation:
+            # Most batches hold no better value, and cheap objectives spend their time here.
+            values = verdict.values
+            top = values.item(values.argmin() if self.sign > 0 else values.argmax())
+            if self.sign * top > self.sign * best.value:
                 return
-            score = np.complex128(0.0, value)
-            equals = values == values[index]
-        if score == ranking.WORST or ranking.better(self._score, score):
+        scores = self.scores(verdict)
+        index = ranking.best_index(scores)
+        score = scores[index]
+        if best is not None and ranking.better(best.score, score):
             return
-        if np.count_nonzero(equals) > 1:
-            index = int(np.flatnonzero(equals)[ids[equals].argmin()])
-        if self.best is None or score != self._score or ids[index] < self.best.id:
-            self._score = score
-            self.best = _entry(evaluations, index, float(score.real))
+        if np.count_nonzero(equals := scores == score) > 1:
+            index = int(np.flatnonzero(equals)[valid.ids[equals].argmin()])
+        one = valid.take(slice(index, index + 1))
+        violation = float(ranking.violation(scores)[index])
+        new = Best(one.ids.item(), one.rows[0], verdict.values.item(index), violation, score, one)
+        standing.best = _better(best, new)
+        self.best = _better(self._with_list.best, self._without_list.best)
 
-    def _count_failures(self, evaluations: Evaluations) -> None:
-        failures = [id_ for id_, note in evaluations.notes.items() if note.status != "ok"]
-        self.failed += len(failures)
-        if failures and (self.first_failure is None or min(failures) < self.first_failure.id):
-            index = int((evaluations.ids == min(failures)).argmax())
-            self.first_failure = _entry(evaluations, index, np.inf)
+    def _count_failures(self, failures: Evaluations, count: int) -> None:
+        self.failed += count
+        index = int(failures.ids.argmin())
+        if self.first_failure is None or failures.ids[index] < self.first_failure.id:
+            one = failures.take(slice(index, index + 1))
+            self.first_failure = Failure.at(self.judge.explained(one, self.judge.verdict(one)), 0)
+
+    def _invalidate_earlier(self) -> None:
+        earlier, self._without_list = self._without_list, _Standing()
+        self.best = self._with_list.best
+        if earlier.first is not None:
+            self._count_failures(earlier.first, earlier.count)
 
 
-def _entry(evaluations: Evaluations, index: int, violation: float) -> Entry:
-    id_ = int(evaluations.ids[index])
-    row, value = evaluations.rows[index].copy(), float(evaluations.values[index])
-    return Entry(id_, row, value, violation, evaluations.notes.get(id_, PLAIN))
+class _Standing:
+    """Of some valid evaluations."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.best: Best | None = None
+        self.first: Evaluations | None = None
+        self._first_id = np.inf
+
+    def count_in(self, valid: Evaluations) -> None:
+        self.count += valid.count
+        if self._first_id and (lowest := valid.ids.item(valid.ids.argmin())) < self._first_id:
+            self.first, self._first_id = valid.take(valid.ids == lowest), lowest
+
+
+def _better(first: Best | None, second: Best | None) -> Best | None:
+    if first is None or second is None:
+        return first or second
+    if first.score == second.score:
+        return first if first.id < second.id else second
+    return first if ranking.better(first.score, second.score) else second

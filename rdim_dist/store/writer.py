@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sqlite3
 import threading
 import time
 from collections.abc import Mapping
@@ -10,17 +11,20 @@ from typing import Any
 
 from rdim_dist.errors import InputError, RdimError
 from rdim_dist.store import layout
-from rdim_dist.store.database import WriterLock, explained, set_meta, write_text
+from rdim_dist.store.database import Database, set_meta
+from rdim_dist.store.files import refuse_long_path, write_text
+from rdim_dist.store.formats import RUN
+from rdim_dist.store.lock import WriterLock
 from rdim_dist.store.records import Capacity, Record, Round
 
 COMMIT_SECONDS = 0.05
 """Records that come closer together than this share a commit."""
 
 _HEARTBEAT_SECONDS = 10.0
-_INSERT = f"INSERT INTO evaluations ({layout.EVALUATION_COLUMNS}) VALUES ({', '.join('?' * 14)})"
 
 
 def refuse_taken(folder: Path) -> None:
+    refuse_long_path(folder)
     if any((folder / name).exists() for name in ("run.db", "study.db")):
         raise InputError(
             f"{folder} already holds a run. Continue it with `rdim-dist resume {folder}`, "
@@ -35,19 +39,20 @@ def refuse_taken(folder: Path) -> None:
 
 class RunWriter:
     def __init__(self, folder: Path, meta: Mapping[str, Any] | None = None) -> None:
-        """With `meta`, starts a new run; without, continues the one in `folder`."""
+        """With `meta`, starts a new run. Without, takes over the one in `folder`, which stays as
+        it is, in its own format, until the first commit."""
         self.folder = folder.absolute()
-        self._path = self.folder / layout.RUN.file_name
-        self._made_folder = not self.folder.exists()
+        if meta is None:
+            RUN.locate(folder)  # Take no lock in a folder that holds no run.
         self._lock = WriterLock(self.folder)
         try:
             if meta is not None:
                 refuse_taken(folder)
-                layout.RUN.create(self.folder, lambda connection: set_meta(connection, meta))
-            self._connection = layout.RUN.open(self.folder)
+                RUN.create(self.folder, meta)
         except BaseException:
             self._lock.release()
             raise
+        self._database: Database | None = None
         self._waiting: list[Record] = []
         self._mutex = threading.Lock()
         self._committed = -COMMIT_SECONDS
@@ -69,16 +74,19 @@ class RunWriter:
             self.commit()
 
     def commit(self, meta: Mapping[str, Any] | None = None) -> None:
-        with self._mutex, explained(self._path):
-            with self._connection:
-                span = self._span
-                if span is not None:
-                    query = "UPDATE spans SET ended = max(started, ?) WHERE rowid = ?"
-                    self._connection.execute(query, (time.time(), span))
-                for record in self._waiting:
-                    span = self._insert(record) or span
-                set_meta(self._connection, meta or {})
-            self._span = span
+        def write(connection: sqlite3.Connection) -> int | None:
+            span = self._span
+            if span is not None:
+                query = "UPDATE spans SET ended = max(started, ?) WHERE rowid = ?"
+                connection.execute(query, (time.time(), span))
+            for record in self._waiting:
+                span = _insert(connection, record) or span
+            set_meta(connection, meta or {})
+            return span
+
+        with self._mutex:
+            self._database = self._database or Database(RUN, self.folder)
+            self._span = self._database.commit(write)
             self._waiting.clear()
             self._committed = time.monotonic()
 
@@ -96,32 +104,17 @@ class RunWriter:
     def close(self) -> None:
         self._closed.set()
         self._thread.join()
-        self._connection.close()
+        if self._database is not None:
+            self._database.close()
         self._lock.release()
 
     def discard(self) -> None:
         """Remove a new run that could not start, so that the same command can be tried again."""
-        for name in (self._path.name, "config.yaml", ".lock"):
+        for name in (RUN.file_name, "config.yaml", ".lock"):
             (self.folder / name).unlink(missing_ok=True)
-        if self._made_folder:
+        if self._lock.made_folder:
             with contextlib.suppress(OSError):
                 self.folder.rmdir()
-
-    def _insert(self, record: Record) -> int | None:
-        """Returns the row of a span that starts here."""
-        execute = self._connection.execute
-        if isinstance(record, Capacity):
-            now = time.time()
-            return execute(
-                "INSERT INTO spans VALUES (?, ?, ?)", (now, now, record.workers)
-            ).lastrowid
-        if isinstance(record, Round):
-            # Later rounds exist only where this release could not repeat another's calls.
-            execute("DELETE FROM rounds WHERE number >= ?", (record.number,))
-            execute("INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?)", record)
-        else:
-            self._connection.executemany(_INSERT, layout.evaluation_rows(record))
-        return None
 
     def _commit_stragglers(self) -> None:
         while not self._closed.wait(COMMIT_SECONDS):
@@ -134,3 +127,18 @@ class RunWriter:
                 except RdimError as error:
                     self._fault = error
                     return
+
+
+def _insert(connection: sqlite3.Connection, record: Record) -> int | None:
+    """Returns the row of a span that starts here."""
+    if isinstance(record, Capacity):
+        now = time.time()
+        query = "INSERT INTO spans VALUES (?, ?, ?)"
+        return connection.execute(query, (now, now, record.workers)).lastrowid
+    if isinstance(record, Round):
+        # Later rounds exist only where this release could not repeat another's calls.
+        connection.execute("DELETE FROM rounds WHERE number >= ?", (record.number,))
+        connection.execute("INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?)", record)
+    else:
+        connection.executemany(layout.INSERT, layout.rows_of(record))
+    return None

@@ -1,4 +1,4 @@
-"""A study's folder: `study.db`, in format 1, and `study.yaml`. Both hold plain data only."""
+"""A study's folder: `study.db` and `study.yaml`. Both hold plain data only."""
 
 import contextlib
 import json
@@ -11,25 +11,25 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
+from rdim_dist.problem.roles import goal_of
 from rdim_dist.store import settings
 from rdim_dist.store.database import (
+    Database,
     Format,
-    WriterLock,
     check_integrity,
-    damaged,
-    explained,
+    read_meta,
     set_meta,
-    write_text,
+    unreadable_as_damage,
 )
-from rdim_dist.study.plan import Plan
+from rdim_dist.store.files import explained, refuse_long_path, write_text
+from rdim_dist.store.lock import WriterLock
+from rdim_dist.study.plan import PROBLEM_KEYS, StudyPlan
 from rdim_dist.study.results import Cell, Measure, Results, Run
 
 STUDY = Format(
     file_name="study.db",
     application_id=int.from_bytes(b"RDIS"),
-    version=1,
     schema="""
-    CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE definitions (
         kind TEXT NOT NULL, label TEXT NOT NULL, json TEXT NOT NULL, PRIMARY KEY (kind, label)
     );
@@ -40,6 +40,8 @@ STUDY = Format(
         PRIMARY KEY (algorithm, problem, seed)
     );
     """,
+    # Format 2 has the same tables. Its problems may have goals, which format 1 would misread.
+    migrations=(lambda connection: None,),
 )
 CONFIG_NAME = "study.yaml"
 OUTPUT_NAMES = (
@@ -49,17 +51,18 @@ OUTPUT_NAMES = (
 
 
 def is_study(folder: Path) -> bool:
+    refuse_long_path(folder)
     return (folder / STUDY.file_name).is_file()
 
 
 def load(folder: Path) -> Results:
     """The ended runs of a live or ended study, as its file now lists them. Runs no user code."""
     with _reading(folder) as connection:
-        data = yaml_text.plain(yaml_text.parse(_meta(connection, "config")).data)
+        data = settings.parsed(read_meta(connection)["config"])
         stored = {run.cell: run for run in map(_run, connection.execute("SELECT * FROM runs"))}
         algorithms = [str(entry["label"]) for entry in data["algorithms"]]
         problems = {
-            str(entry["label"]): Measure(entry["direction"] == "maximize", entry.get("optimum"))
+            str(entry["label"]): Measure(goal_of(entry)[1] == "maximize", entry.get("optimum"))
             for entry in data["problems"]
         }
         cells = [Cell(a, p, seed) for p in problems for a in algorithms for seed in data["seeds"]]
@@ -68,7 +71,8 @@ def load(folder: Path) -> Results:
 
 def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
     with _reading(folder) as connection:
-        text, nearby = _meta(connection, "config"), dict(_meta(connection, "folders"))
+        meta = read_meta(connection)
+        text, nearby = meta["config"], dict(meta["folders"])
     document = settings.read_back(folder / CONFIG_NAME, text, folder / STUDY.file_name)
     problems = document.get("problems")
     for entry in problems if isinstance(problems, list) else []:
@@ -82,7 +86,7 @@ def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
 class StudyWriter:
     """The one writer of a study's folder, which it starts or continues."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: StudyPlan) -> None:
         self.folder = folder = plan.folder.absolute()
         self._path = folder / STUDY.file_name
         if not is_study(folder):
@@ -96,50 +100,51 @@ class StudyWriter:
         with contextlib.ExitStack() as stack:
             stack.callback(WriterLock(folder).release)
             if not is_study(folder):
-                STUDY.create(folder, lambda connection: set_meta(connection, meta))
-            self._connection = stack.enter_context(contextlib.closing(STUDY.open(folder)))
-            with _explained(folder), self._connection:
-                check_integrity(self._connection, self._path)
-                self.changed_problems = self._define(plan, data)
+                STUDY.create(folder, meta)
+            with _reading(folder) as connection:
+                check_integrity(connection, self._path)
+                self._done = _done(connection)
+                self.changed_problems = self._compare(connection, plan, data)
                 """Those whose code or data is not as it was when their runs were stored."""
-                set_meta(self._connection, meta)
+            self._database = stack.enter_context(contextlib.closing(Database(STUDY, folder)))
+            self._database.commit(lambda connection: _define(connection, plan, data, meta))
             write_text(folder / CONFIG_NAME, yaml_text.dump(data))
             self.close = stack.pop_all().close
 
     def done(self) -> set[Cell]:
-        """Without the runs in which nothing worked, since the cause may be mended by now."""
-        with explained(self._path):
-            query = "SELECT algorithm, problem, seed FROM runs WHERE nfail < nfev"
-            return {Cell(*row) for row in self._connection.execute(query)}
+        """When it was opened."""
+        return self._done
 
     def add(self, run: Run) -> None:
         counts = (run.value, run.nfev, run.nfail, run.seconds)
         texts = map(json.dumps, (run.x, run.curve, run.figures, run.failure))
-        with explained(self._path), self._connection:
-            query = f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * 11)})"
-            self._connection.execute(query, (*run.cell, *counts, *texts))
+        row = (*run.cell, *counts, *texts)
+        query = f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * len(row))})"
+        self._database.commit(lambda connection: connection.execute(query, row))
 
-    def _define(self, plan: Plan, data: dict[str, Any]) -> list[str]:
+    def _compare(
+        self, connection: sqlite3.Connection, plan: StudyPlan, data: dict[str, Any]
+    ) -> list[str]:
         """A label keeps its meaning once it has runs, even while the file does not list it."""
-        execute, refusals, changed = self._connection.execute, [], []
+        refusals, changed = [], []
         stored = {
             (kind, label): json.loads(text)
-            for kind, label, text in execute("SELECT * FROM definitions")
+            for kind, label, text in connection.execute("SELECT * FROM definitions")
         }
         used = set()
-        for cell in self.done():
+        for cell in self._done:
             used |= {("algorithm", cell.algorithm), ("problem", cell.problem)}
         for kind, label, now in _definitions(plan, data):
             before = stored.get((kind, label), {}) if (kind, label) in used else now
             if before.get("fingerprint") != now.get("fingerprint"):
                 changed.append(label)
-            # An option that a later release added is absent from an older study.
+            # An algorithm's option that a later release added is absent from an older study.
+            keys = before if kind == "algorithm" else before | now
             refusals += [
-                f"{kind} {label}: {key} was {before[key]}, is now {now.get(key)}"
-                for key in before
-                if key != "fingerprint" and before[key] != now.get(key)
+                f"{kind} {label}: {key} was {before.get(key)}, is now {now.get(key)}"
+                for key in keys
+                if key != "fingerprint" and before.get(key) != now.get(key)
             ]
-            execute("REPLACE INTO definitions VALUES (?, ?, ?)", (kind, label, json.dumps(now)))
         if refusals:
             more = [f"... and {len(refusals) - 10} more."] if len(refusals) > 10 else []
             remedy = (
@@ -150,7 +155,23 @@ class StudyWriter:
         return changed
 
 
-def _definitions(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
+def _done(connection: sqlite3.Connection) -> set[Cell]:
+    """Without the runs in which nothing worked, since the cause may be mended by now."""
+    query = "SELECT algorithm, problem, seed FROM runs WHERE nfail < nfev"
+    return {Cell(*row) for row in connection.execute(query)}
+
+
+def _define(
+    connection: sqlite3.Connection, plan: StudyPlan, data: dict[str, Any], meta: dict[str, Any]
+) -> None:
+    rows = [(kind, label, json.dumps(now)) for kind, label, now in _definitions(plan, data)]
+    connection.executemany("REPLACE INTO definitions VALUES (?, ?, ?)", rows)
+    set_meta(connection, meta)
+
+
+def _definitions(
+    plan: StudyPlan, data: dict[str, Any]
+) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for algorithm in plan.config.algorithms:
         options = algorithm.options().model_dump(mode="json")
         own = {"name": algorithm.name, "swarm_size": algorithm.swarm_size}
@@ -159,7 +180,7 @@ def _definitions(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, d
         label = entry["label"]
         objective = {k: v for k, v in entry["objective"].items() if k not in ("folder", "keep")}
         problem = plan.problems[label][1]
-        definition = {key: entry.get(key) for key in ("space", "direction", "initial")} | {
+        definition = {key: entry.get(key) for key in PROBLEM_KEYS} | {
             "objective": objective,
             "budget": plan.budget(label),
             "evaluation.cache": plan.config.evaluation.cache,
@@ -169,33 +190,20 @@ def _definitions(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, d
         yield "problem", label, definition
 
 
-def _relative_folders(plan: Plan) -> dict[str, str]:
+def _relative_folders(plan: StudyPlan) -> dict[str, str]:
     folders = {problem.config.objective.folder for _, problem in plan.problems.values()}
     return {code: os.path.relpath(code, plan.folder.resolve()) for code in folders if code}
 
 
 @contextlib.contextmanager
 def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    with contextlib.closing(STUDY.open(folder)) as connection, _explained(folder):
-        yield connection
-
-
-@contextlib.contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    """Also of rows that no study wrote."""
     path = folder / STUDY.file_name
-    try:
-        with explained(path):
-            yield
-    except InputError:
-        raise
-    except (ValueError, TypeError, KeyError, AttributeError, yaml_text.YamlError) as error:
-        raise damaged(path, f"{type(error).__name__}: {error}") from None
-
-
-def _meta(connection: sqlite3.Connection, key: str) -> Any:
-    (text,) = connection.execute("SELECT json FROM meta WHERE key = ?", (key,)).fetchone()
-    return json.loads(text)
+    with (
+        contextlib.closing(STUDY.read(folder)) as connection,
+        unreadable_as_damage(path),
+        explained(path),
+    ):
+        yield connection
 
 
 def _run(row: tuple[Any, ...]) -> Run:

@@ -3,10 +3,10 @@
 import warnings
 from pathlib import Path
 
-from rdim_dist.store.database import explained, write_text
+from rdim_dist.store.files import explained, write_text
 from rdim_dist.study.folder import OUTPUT_NAMES
 from rdim_dist.study.results import Results
-from rdim_dist.study.tables import Table, all_runs
+from rdim_dist.study.tables import StudyTable, all_runs
 
 
 def remove(folder: Path) -> None:
@@ -16,7 +16,7 @@ def remove(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-def write_tables(folder: Path, results: Results, summary: list[Table]) -> None:
+def write_tables(folder: Path, results: Results, summary: list[StudyTable]) -> None:
     for table in [all_runs(results), *summary]:
         write_text(folder / f"{table.name}.csv", table.csv())
     parts = [f"# Study\n\n{len(results.runs)} of {results.planned} runs have ended.\n"]

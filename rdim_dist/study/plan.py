@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from rdim_dist.config import yaml_text
 from rdim_dist.config.problem import Problem, config_text, resolve
 from rdim_dist.config.reader import Document
+from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, StopSection
 from rdim_dist.config.yaml_text import KeyPath
 from rdim_dist.errors import InputError
@@ -20,11 +21,11 @@ from rdim_dist.study.results import Cell
 from rdim_dist.study.schema import MAX_RUNS, ProblemEntry, StudyConfig
 
 MAX_PROBLEMS = 2_000
-_RUN_KEYS = ("objective", "space", "direction", "initial")
+PROBLEM_KEYS = ("objective", "space", *RoleKeys.model_fields, "initial")
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     config: StudyConfig
     problems: dict[str, tuple[ProblemEntry, Problem]]
     """By label, with `each` spelt out."""
@@ -55,17 +56,18 @@ class Plan:
         config, problems = self.config, []
         for label, (entry, problem) in self.problems.items():
             run = yaml_text.parse(config_text(problem.config)).data
-            optimum = problem.objective.optimum if entry.direction == "minimize" else None
+            is_own = problem.roles.is_default and problem.roles.direction == "minimize"
+            optimum = problem.objective.optimum if is_own else None
             own = {"optimum": optimum} | entry.model_dump(
                 include={"optimum", "budget"}, exclude_none=True
             )
-            problems.append(_given({"label": label} | {k: run.get(k) for k in _RUN_KEYS} | own))
+            problems.append(_given({"label": label} | {k: run.get(k) for k in PROBLEM_KEYS} | own))
         data = config.model_dump(exclude={"algorithms", "problems", "output"}, exclude_none=True)
         algorithms = [{"label": entry.title} | entry.settings() for entry in config.algorithms]
         return data | {"algorithms": algorithms, "problems": problems}
 
 
-def make_plan(document: Document) -> Plan:
+def make_plan(document: Document) -> StudyPlan:
     """Loads every objective. Raises `InputError` with all mistakes."""
     config = document.validate(StudyConfig)
     listed = document.get("problems")
@@ -90,7 +92,7 @@ def make_plan(document: Document) -> Plan:
     document.raise_mistakes()
     assert config is not None and config.output is not None
     base = Path.cwd() if document.is_overridden("output") else document.base
-    return Plan(config, problems, base / Path(config.output).expanduser())
+    return StudyPlan(config, problems, base / Path(config.output).expanduser())
 
 
 class _Part(Document):
@@ -107,7 +109,7 @@ class _Part(Document):
     def mistake(self, path: KeyPath, message: str, line: int | None = None) -> None:
         super().mistake(path, message, line)
         # The other sections are the study's own, and are checked there.
-        if not path or path[0] in _RUN_KEYS:
+        if not path or path[0] in PROBLEM_KEYS:
             self._study.mistake(("problems", self._index, *path), message, line)
 
 
@@ -115,7 +117,7 @@ def _variants(
     study: Document, index: int, entry: ProblemEntry, written: dict[str, Any]
 ) -> Iterator[tuple[str, Document]]:
     shared = {key: study.get(key) for key in ("evaluation", "execution")}
-    own = {key: Document(written).get(key) for key in _RUN_KEYS}
+    own = {key: Document(written).get(key) for key in PROBLEM_KEYS}
     for values in itertools.product(*entry.each.values()):
         varied = dict(zip(entry.each, values, strict=True))
         part = _Part(study, index, _given(own | shared | {"stop": {"evaluations": 1}}))

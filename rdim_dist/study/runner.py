@@ -12,16 +12,17 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.driver.driver import guarded_children, run_inline
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.errors import RunError
-from rdim_dist.store.records import Evaluations, History, Record
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.store.records import History, Record
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.study.folder import StudyWriter
-from rdim_dist.study.plan import Plan
+from rdim_dist.study.plan import StudyPlan
 from rdim_dist.study.results import CURVE_POINTS, Cell, Run
 
 
 def make_runs(
-    plan: Plan,
+    plan: StudyPlan,
     writer: StudyWriter,
     cells: Iterable[Cell],
     on_run: Callable[[Run], None],
@@ -44,7 +45,7 @@ def make_runs(
 
 
 def _as_they_end(
-    plan: Plan, cells: Iterable[Cell], interrupts: Interrupts, cleanup: contextlib.ExitStack
+    plan: StudyPlan, cells: Iterable[Cell], interrupts: Interrupts, cleanup: contextlib.ExitStack
 ) -> Generator[tuple[Cell, Run | RunError]]:
     config = plan.config
     problems: Iterator[tuple[Cell, Problem]] = ((cell, plan.problem(cell)) for cell in cells)
@@ -69,14 +70,14 @@ def one_run(
 ) -> Run:
     """Its cell holds the algorithm's name and no problem, as only the study knows the labels."""
     config, started = problem.config, time.perf_counter()
-    sink = _Curve(Tally(config.direction), config.stop.evaluations or 1, is_interrupted)
+    sink = _Curve(Tally(problem.roles), config.stop.evaluations or 1, is_interrupted)
     stopped = run_inline(problem, sink, sink.tally, History(), isolated)
     tally, best = sink.tally, sink.tally.best
     cell = Cell(config.algorithm.name, "", config.seed or 0)
     run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
     if best is None or best.violation:
         reason = stopped if isinstance(stopped, str) else stopped.stop_reason
-        result = result_data(tally, problem.space, reason, 0, config.seed)
+        result = result_data(tally, reason, 0, config.seed)
         return replace(run, x=result["x"], failure=result["message"])
     figures = problem.objective.summarize(best.row, None)
     return replace(
@@ -106,7 +107,10 @@ class _Curve:
             shares = np.array([self._share(id_) for id_ in record.ids.tolist()])
             parts = [record.take(np.flatnonzero(shares == share)) for share in np.unique(shares)]
         for part in parts:
+            required = self.tally.judge.returned.required
             self.tally.add(part)
+            if self.tally.judge.returned.required > required:
+                self.steps.clear()  # The earlier points lack a constraint.
             if (best := self.tally.best) is not None and not best.violation:
                 self.steps[self._share(best.id)] = (best.id + 1, best.value)
 

@@ -1,12 +1,13 @@
 """Every key of a study file."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from rdim_dist.config.fields import AnyCase, Count, Number, Section, Text, brief, refuse
+from rdim_dist.config.fields import Count, Number, Section, Text, brief, refuse
 from rdim_dist.config.objective import ObjectiveSection
+from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import (
     AlgorithmSection,
     EvaluationSection,
@@ -84,10 +85,9 @@ class AlgorithmEntry(AlgorithmSection):
         return own | self.options().model_dump(exclude_none=True)
 
 
-class ProblemEntry(Section):
+class ProblemEntry(RoleKeys):
     objective: ObjectiveSection
     space: SpaceSection | None = None
-    direction: Annotated[Literal["minimize", "maximize"], AnyCase] = "minimize"
     initial: list[Any] = Field(default_factory=list)
     label: Label | None = None
     """What tables call it, with {key} for one of the objective's args."""

@@ -18,7 +18,7 @@ Entry = str | int | float | None
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     name: str
     """Of its CSV file."""
     title: str
@@ -68,7 +68,7 @@ def shown(entry: Entry) -> str:
     return f"{entry:.4g}" if isinstance(entry, float) else str(entry)
 
 
-def summary(results: Results) -> list[Table]:
+def summary(results: Results) -> list[StudyTable]:
     """The statistics of each problem, and then, given two algorithms, those across problems."""
     comparison = compare(results)
     tables = [_by_problem(results, comparison)]
@@ -77,7 +77,7 @@ def summary(results: Results) -> list[Table]:
     return tables
 
 
-def all_runs(results: Results) -> Table:
+def all_runs(results: Results) -> StudyTable:
     figures = _figure_names(results.runs)
     header = ["problem", "algorithm", "seed", "value", "error", "nfev", "nfail", "seconds"]
     rows: list[list[Entry]] = []
@@ -91,10 +91,10 @@ def all_runs(results: Results) -> Table:
                 rows.append(
                     [problem, algorithm, run.cell.seed, run.value, error, *counts, *further]
                 )
-    return Table("runs", "Runs", [*header, *figures], rows)
+    return StudyTable("runs", "Runs", [*header, *figures], rows)
 
 
-def _by_problem(results: Results, comparison: Comparison) -> Table:
+def _by_problem(results: Results, comparison: Comparison) -> StudyTable:
     figures = _figure_names(results.runs)
     rows: list[list[Entry]] = []
     for problem, measure in results.problems.items():
@@ -118,7 +118,7 @@ def _by_problem(results: Results, comparison: Comparison) -> Table:
             )
     header = ["problem", "algorithm", "runs", "failed", "mean", "std", "best", "worst"]
     header += [*(f"mean {name}" for name in figures), "sign", "p"]
-    return Table("problems", "By problem", header, rows, _problem_notes(results, comparison))
+    return StudyTable("problems", "By problem", header, rows, _problem_notes(results, comparison))
 
 
 def _problem_notes(results: Results, comparison: Comparison) -> list[str]:
@@ -148,7 +148,7 @@ def _problem_notes(results: Results, comparison: Comparison) -> list[str]:
     return notes
 
 
-def _overall(results: Results, comparison: Comparison) -> Table:
+def _overall(results: Results, comparison: Comparison) -> StudyTable:
     rows: list[list[Entry]] = []
     for name in sorted(comparison.algorithms, key=comparison.mean_ranks.__getitem__):
         row: list[Entry] = [name, comparison.mean_ranks[name]]
@@ -161,7 +161,9 @@ def _overall(results: Results, comparison: Comparison) -> Table:
             row += [test.r_plus, test.r_minus, test.p, comparison.holm[name]]
         rows.append(row + [None] * (8 - len(row)))
     header = ["algorithm", "rank", "−/≈/+", "by mean", "R+", "R−", "p", "Holm p"]
-    return Table("overall", "Across problems", header, rows, _overall_notes(results, comparison))
+    return StudyTable(
+        "overall", "Across problems", header, rows, _overall_notes(results, comparison)
+    )
 
 
 def _overall_notes(results: Results, comparison: Comparison) -> list[str]:

@@ -1,14 +1,13 @@
 """Run folders to report on: real ones, and ones whose every number a test chooses."""
 
 import contextlib
-import math
 import sqlite3
 
 import numpy as np
 
 import rdim_dist
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.store import layout
-from rdim_dist.store.records import Evaluations, Note
 
 MARKUP = '<img src=x onerror="document.title=1"></pre>$\\frac{$'
 EPOCH = 1.7e9
@@ -41,17 +40,20 @@ def chosen(
     real(folder, lambda x: 0.0, bounds or [(-1, 1)], 1, direction=meta.pop("direction", "minimize"))
     rows = np.zeros((count, 1)) if rows is None else np.array(rows, float)
     times = np.array(times or [(n, n + 1) for n in range(count)], float).reshape(count, 2) + EPOCH
-    failed = {n: Note("invalid", "the value is nan") for n, v in enumerate(values) if math.isnan(v)}
-    evaluations = Evaluations(
-        np.arange(count), rows, rows, np.array(values, float), *times.T,
-        workers or [("node", 1)] * count, failed | (notes or {}),
-    )  # fmt: skip
+    parts = []
+    for id_, value in enumerate(values):
+        fields = dict((notes or {}).get(id_, {}))
+        outputs = {"value": float(value), **fields.pop("outputs", {})}
+        parts.append(Evaluations.one(outputs, ids=id_, **fields))
     with contextlib.closing(sqlite3.connect(folder / "run.db")) as store, store:
         store.executescript("DELETE FROM evaluations; DELETE FROM spans;")
-        store.executemany(
-            f"INSERT INTO evaluations ({layout.EVALUATION_COLUMNS}) VALUES ({','.join('?' * 14)})",
-            layout.evaluation_rows(evaluations),
-        )
+        if parts:
+            nodes, processes = zip(*workers or [("node", 1)] * count, strict=True)
+            evaluations = Evaluations.join(parts).set(
+                points=rows, rows=rows, started=times[:, 0], finished=times[:, 1],
+                node=np.array(nodes, object), worker=np.array(processes),
+            )  # fmt: skip
+            store.executemany(layout.INSERT, layout.rows_of(evaluations))
         for start, end, size in [(0, count, 1)] if spans is None else spans:
             store.execute("INSERT INTO spans VALUES (?, ?, ?)", (EPOCH + start, EPOCH + end, size))
         for old, new in {"backend: inline": "backend: ray", **meta.get("config", {})}.items():

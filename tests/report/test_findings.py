@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import rdim_dist
+from rdim_dist.problem.evaluations import Status
 from rdim_dist.problem.space import Variable
 from rdim_dist.report import findings, run_data
 from rdim_dist.report.run_data import read_run
 from rdim_dist.store import reader
-from rdim_dist.store.records import Note
 from tests import running
 from tests.report.runs import chosen, real
 
@@ -37,11 +37,15 @@ def test_whether_more_budget_would_help(tmp_path, values, answer, reason):
     assert findings.more_budget(mirrored).answer == answer
 
 
+def limited(margin):
+    return {"outputs": {"constraints": np.array([margin])}}
+
+
 def test_infeasible_values_are_no_progress(tmp_path):
-    late = {n: Note(constraints=(1.0,)) for n in range(50, 100)}
+    late = {n: limited(1.0 if n >= 50 else -1.0) for n in range(100)}
     run = read_run(chosen(tmp_path / "some", -STEPS, notes=late))
     assert "since evaluation 50" in findings.more_budget(run).reason
-    creeping = {n: Note(constraints=(1 + 1e-5 * (100 - n),)) for n in range(100)}
+    creeping = {n: limited(1 + 1e-5 * (100 - n)) for n in range(100)}
     verdict = findings.more_budget(read_run(chosen(tmp_path / "none", -STEPS, notes=creeping)))
     assert verdict.answer == "Only a little." and "least violation" in verdict.reason
 
@@ -103,16 +107,18 @@ def test_idle_time_is_explained(tmp_path, times, workers, advice):
 
 def test_failures_are_grouped_by_cause_whatever_their_numbers(tmp_path):
     notes = [
-        Note("error", "the program exited with status 1"),
-        Note("error", "ValueError: step 7 gave -1.5e-3 in x1"),
-        Note("error", "the program exited with status 2"),
-        Note("error", "ValueError: step 120 gave 4.0 in x1"),
-        Note("error", "ValueError: step 120 gave 4.0 in x2"),
-        Note(attempts=2),
+        {"status": Status.ERROR, "cause": "the program exited with status 1"},
+        {"status": Status.ERROR, "cause": "ValueError: step 7 gave -1.5e-3 in x1"},
+        {"status": Status.ERROR, "cause": "the program exited with status 2"},
+        {"status": Status.ERROR, "cause": "ValueError: step 120 gave 4.0 in x1"},
+        {"status": Status.ERROR, "cause": "ValueError: step 120 gave 4.0 in x2"},
+        {"attempts": 2},
     ]
     rows = np.arange(6)[:, None] / 10
     run = read_run(chosen(tmp_path, [math.nan] * 5 + [1], rows, notes=dict(enumerate(notes))))
-    groups = [(cause.count, cause.id, cause.row[0]) for cause in run.failures.commonest(9)]
+    groups = [
+        (cause.count, cause.first.id, cause.first.row[0]) for cause in run.failures.commonest(9)
+    ]
     assert groups == [(2, 1, 0.1), (1, 0, 0.0), (1, 2, 0.2), (1, 4, 0.4)]
     assert run.failures.recovered == 1
 

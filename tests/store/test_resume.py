@@ -1,16 +1,14 @@
 import contextlib
-import shutil
 import sqlite3
-from pathlib import Path
 
 import pytest
 
 import rdim_dist
 from rdim_dist.algorithms import registry
+from rdim_dist.algorithms.contract import Algorithm
 from tests.running import calls, project, trace, unbroken
 
 INLINE = {"backend": "inline"}
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 
 
 def edit(folder, script):
@@ -86,18 +84,30 @@ def test_cache_holds_across_a_resume(tmp_path):
         "DELETE FROM evaluations WHERE id % 7 = 3",
     ],
 )
-def test_stored_evaluations_are_used_where_the_rounds_do_not_fit(tmp_path, mode, change):
+def test_stored_evaluations_are_used_where_the_rounds_do_not_fit(
+    tmp_path, monkeypatch, mode, change
+):
     folder = tmp_path / "out"
-    first = rdim_dist.run(project(tmp_path, "", 200, execution=INLINE | {"mode": mode}))
+    rdim_dist.run(project(tmp_path, "", 200, execution=INLINE | {"mode": mode}))
     # Another seed stands for a release that proposes other points.
     edit(folder, f"{change}; UPDATE meta SET json = replace(json, 'seed: 1', 'seed: 2')")
     (folder / "config.yaml").unlink()
     kept = rdim_dist.load(folder).nfev
     rdim_dist.resume(folder, budget=230)
-    result = rdim_dist.resume(folder, budget=260)
+    told, tell = {}, Algorithm.tell
+
+    def recording_tell(algorithm, news):
+        told.update(
+            zip(news.ids.tolist(), zip(news.values, news.points[:, 0], strict=True), strict=True)
+        )
+        tell(algorithm, news)
+
+    monkeypatch.setattr(Algorithm, "tell", recording_tell)
+    rdim_dist.resume(folder, budget=260)
     assert len(calls(tmp_path)) - 200 == 260 - kept
-    assert sorted(rdim_dist.load(folder).history["value"][200:])[30] < 0.2
-    assert result.fun < 10 * first.fun
+    history = rdim_dist.load(folder).history
+    stored = list(zip(history["value"], history["x0"], strict=True))
+    assert [told[id_] for id_ in range(230)] == stored[:230]
 
 
 @pytest.mark.parametrize(
@@ -108,6 +118,8 @@ def test_stored_evaluations_are_used_where_the_rounds_do_not_fit(tmp_path, mode,
         ("algorithm.swarm_size", 12),
         ("algorithm.acceleration", 1),
         ("direction", "maximize"),
+        ("goals", {"-value": "minimize"}),
+        ("constraints", ["x0 <= 0"]),
         ("seed", 2),
     ],
 )
@@ -145,18 +157,3 @@ def test_running_time_adds_up_over_resumes(tmp_path):
     first = rdim_dist.run(config)
     assert rdim_dist.resume(tmp_path / "out").nfev <= first.nfev + 1
     assert rdim_dist.resume(tmp_path / "out", settings={"stop.time": "1s"}).nfev > first.nfev + 1
-
-
-@pytest.mark.filterwarnings("error")
-def test_format_1_opens_whole_and_resumes(tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "project") / "run"
-    run = rdim_dist.load(folder)
-    assert run.history["id"] == list(range(21))
-    assert run.history["status"][:3] == ["ok", "error", "invalid"]
-    assert run.history["cause"][1] == "ValueError: too many layers"
-    assert run.x == {"rate": 0.01, "layers": 2, "kernel": "=rbf"}
-    assert (run.fun, run.constraints, run.extras) == (0.0, [-1.0], {"cost": 4.0})
-    assert run.stop_reason == "evaluations"
-    assert rdim_dist.resume(folder, budget=40).nfev == 40
-    for name, column in trace(folder).items():
-        assert column[:21] == list(map(repr, run.history[name]))

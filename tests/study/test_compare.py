@@ -235,7 +235,7 @@ def test_a_format_1_study_opens_and_resumes(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "Upgrade rdim-dist"),
+        ("PRAGMA user_version = 99", "Upgrade rdim-dist"),
         ("UPDATE runs SET curve = '[1]'", "is damaged"),
         ("DELETE FROM meta", "is damaged"),
         ("DROP TABLE runs", "is damaged"),

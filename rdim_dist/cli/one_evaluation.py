@@ -1,0 +1,62 @@
+"""What `check --evaluate` does and shows."""
+
+import contextlib
+import math
+import sys
+
+import numpy as np
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
+from rdim_dist.config.problem import Problem
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outputs import Cell, is_constraint
+from rdim_dist.search.executor import Done, Task
+from rdim_dist.search.inline import InlineExecutor
+from rdim_dist.search.plan import divide
+from rdim_dist.store.result import best_margins
+from rdim_dist.store.tally import Tally
+
+
+def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
+    """Returns whether the evaluation is valid."""
+    evaluation = _evaluate(problem, row)
+    tally = Tally(problem.roles)
+    value = tally.add(evaluation).values.item()
+    cells = {name: cell for name, cell in evaluation.cells(0).items() if not is_constraint(name)}
+    failure, roles = tally.first_failure, problem.roles
+    lines = [
+        *point_lines("point", problem.space.plain(row)),
+        *indented("outputs", {name: _brief(cell) for name, cell in cells.items()}),
+        (f"{roles.direction} {roles.goal.text}", "none" if math.isnan(value) else repr(value)),
+        *constraint_lines(best_margins(tally)),
+        ("status", "ok" if failure is None else f"{failure.status.label}: {failure.cause}"),
+        ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),
+    ]
+    # As comments, so that the whole of what `check` prints stays a config.
+    print("\n# One evaluation", *(f"# {line}" for line in aligned(lines).splitlines()), sep="\n")
+    sys.stdout.flush()
+    remarks = [f"warning: {warning}" for warning in tally.warnings()]
+    remarks += [tally.judge.never_returned(), failure.detail] if failure else []
+    for remark in filter(None, remarks):
+        print(remark, file=sys.stderr)
+    return failure is None
+
+
+def _evaluate(problem: Problem, row: FloatArray) -> Evaluations:
+    _, setup = divide(problem.with_swarm_for(1))
+    with (
+        contextlib.closing(InlineExecutor(setup)) as executor,
+        contextlib.redirect_stdout(sys.stderr),
+    ):
+        executor.submit(Task(np.zeros(1, np.int64), problem.space.encode(row[None]), row[None]))
+        (report,) = executor.collect()
+    assert isinstance(report, Done)
+    return report.evaluations
+
+
+def _brief(cell: Cell) -> object:
+    if not isinstance(cell, np.ndarray):
+        return cell
+    extent = f", from {cell.min():.6g} to {cell.max():.6g}" if len(cell) else ""
+    return f"a series of {len(cell):,} numbers{extent}"

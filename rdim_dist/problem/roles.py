@@ -1,0 +1,94 @@
+"""The roles that a config gives to outputs: the goal, and the conditions to meet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.outputs import VALUE
+from rdim_dist.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Roles:
+    space: Space
+    goal: Expression
+    direction: str
+    conditions: dict[str, Condition]
+    """By name, or else by text."""
+
+    @classmethod
+    def of(cls, space: Space, config: Mapping[str, Any]) -> Self:
+        """From the keys `goals`, `direction` and `constraints` of a valid config."""
+        goal, direction = goal_of(config)
+        texts = named_conditions(config.get("constraints") or ())
+        conditions = {name: Condition(text) for name, text in texts.items()}
+        return cls(space, Expression(goal), direction, conditions)
+
+    @cached_property
+    def sign(self) -> float:
+        """Times a value, this gives one to minimize."""
+        return -1.0 if self.direction == "maximize" else 1.0
+
+    @property
+    def is_default(self) -> bool:
+        return self.goal.name == VALUE and not self.conditions
+
+    @property
+    def known(self) -> dict[str, Condition]:
+        """The conditions on variables alone, which can be met before an evaluation is paid for."""
+        return {name: c for name, c in self.conditions.items() if not self.outputs_in(c)}
+
+    @cached_property
+    def needed(self) -> list[str]:
+        """The outputs that the goal and the conditions mention."""
+        return list(
+            dict.fromkeys(name for each in self._formulas for name in self.outputs_in(each))
+        )
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The variables that the goal and the conditions mention."""
+        names = [n for each in self._formulas for n in each.names if n not in self.outputs_in(each)]
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def scales(self) -> FloatArray:
+        """The size of the limit of each part of each condition."""
+        return np.concatenate([np.empty(0), *(c.scales for c in self.conditions.values())])
+
+    @property
+    def _formulas(self) -> list[Expression | Condition]:
+        return [self.goal, *self.conditions.values()]
+
+    def broken_at(self, row: FloatArray) -> list[str]:
+        """The names of the conditions on variables alone that a point does not meet."""
+        rows = row[None]
+        return [
+            name
+            for name, condition in self.known.items()
+            if self.space.applies(rows, condition.names).item()
+            if not (condition.margins(self.space.columns(rows, condition.names), 1) <= 0).all()
+        ]
+
+    def outputs_in(self, formula: Expression | Condition) -> list[str]:
+        """A name is a variable's if there is one, except that the goal `value` is the output."""
+        if formula is self.goal and self.goal.name == VALUE:
+            return [VALUE]
+        return [name for name in formula.names if name not in self.space.names]
+
+
+def goal_of(config: Mapping[str, Any]) -> tuple[str, str]:
+    """The text of the goal, and its direction."""
+    ((goal, direction),) = (config.get("goals") or {VALUE: config["direction"]}).items()
+    return goal, direction
+
+
+def named_conditions(constraints: Sequence[str] | Mapping[str, str]) -> dict[str, str]:
+    if isinstance(constraints, Mapping):
+        return dict(constraints)
+    return {text: text for text in constraints}
