@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from rdim_dist.algorithms.ranking import Scores
-from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Box
 
 GENERATIONS_WITHOUT_BUDGET = 250
@@ -44,6 +44,13 @@ class Told(NamedTuple):
     """n × m, each ≤ 0 when met, NaN where unknown. m starts at 0 and never shrinks."""
     scores: Scores
     """To compare through `ranking`."""
+    goals: FloatArray | None = None
+    """With several goals: n × k, each to minimize, NaN where failed. `values` is the first."""
+    residuals: FloatArray | None = None
+    """Where the goal is a misfit: n × r, whose squares sum to `values`, and NaN where failed."""
+
+    def take(self, which: IntArray | BoolArray) -> "Told":
+        return Told._make(None if field is None else field[which] for field in self)
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

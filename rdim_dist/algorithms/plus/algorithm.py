@@ -87,5 +87,5 @@ class RdimPlus(Algorithm[Options]):
             return
         if told.ids.min() < self._population.first_id:
             own = told.ids >= self._population.first_id
-            told = Told._make(field[own] for field in told)
+            told = told.take(own)
         self._population.learn(told)
