@@ -29,7 +29,7 @@ def observe(algorithm, points, values, constraints=None):
 def _read_only(ids, points, values, constraints):
     constraints = np.empty((len(points), 0)) if constraints is None else constraints
     told = Told(ids, points, values, constraints, score(values, constraints))
-    for array in told:
+    for array in (field for field in told if field is not None):
         array.flags.writeable = False
     return told
 
