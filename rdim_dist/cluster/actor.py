@@ -54,7 +54,9 @@ class LoopHost:
         ending: str | NoPointLeft | RdimError
         try:
             opened = plan.open()
-            self._executor = RayExecutor(name, opened.config, takes_groups, self.notice)
+            self._executor = RayExecutor(
+                name, opened.config, takes_groups, self.notice, lambda: True
+            )
             ending = Loop(opened, self._executor, self, history).run()
         except RdimError as error:
             ending = error

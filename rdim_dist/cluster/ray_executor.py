@@ -9,12 +9,13 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import ray
 from ray import exceptions
 
 from rdim_dist.cluster import bootstrap, resources, shipping
-from rdim_dist.cluster.worker import Answer
+from rdim_dist.cluster.worker import Answer, Started
 from rdim_dist.config.schema import RunConfig
 from rdim_dist.errors import RunError
 from rdim_dist.search.executor import Done, Task, Undone
@@ -26,13 +27,23 @@ _SMALLEST_SHARE_SECONDS = 0.002
 _WAIT_SECONDS = 0.1
 _CENSUS_SECONDS = 1.0
 _NO_NODE_SECONDS = 60.0
+_SLOW_SECONDS = 1.0
+"""Evaluations this slow report their start at once. Others do so after about two seconds."""
+_QUEUED_SECONDS = 4.0
+"""A task that has reported neither its start nor its end for this long is taken to be queued."""
+_STARVED_SECONDS = 10.0
 
 NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
+
+News = Started | Answer | Future[bytes]
 
 
 @dataclass(slots=True)
 class _Flight:
     task: Task
+    reference: Any
+    queued_since: float
+    """Infinite once it is known to have started."""
     reported: int
     kept: int
     """The evaluations from `reported` up to here are still the worker's."""
@@ -40,30 +51,40 @@ class _Flight:
 
 class RayExecutor:
     def __init__(
-        self, run: str, config: RunConfig, takes_groups: bool, notice: Callable[[str], None]
+        self,
+        run: str,
+        config: RunConfig,
+        takes_groups: bool,
+        notice: Callable[[str], None],
+        may_submit: Callable[[], bool],
     ) -> None:
         self._run = run
         self._config = config
         self._takes_groups = takes_groups
         self._notice = notice
+        self._may_submit = may_submit
         self._function = shipping.remote(
             bootstrap.evaluate, **resources.task_options(config.evaluation)
         )
         self._flights: dict[int, _Flight] = {}
         self._keys = itertools.count()
         # Results push themselves here; `ray.wait` would cost a pass over all tasks for each.
-        self._inbox: queue.SimpleQueue[tuple[int, Answer | Future[bytes]]] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[tuple[int, News]] = queue.SimpleQueue()
         self._mean_seconds = math.inf
         self._capacity = 0
         self._counted = -math.inf
         self._empty_since: float | None = None
+        self._last_news = time.monotonic()
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
             self._count_slots()
+            self._warn_if_starved()
         return self._capacity
 
     def free(self) -> int:
+        if not self._may_submit():
+            return 0
         execution, limit = self._config.execution, self._capacity
         if execution.autoscale:
             # An autoscaler adds nodes only for work that it sees waiting.
@@ -78,13 +99,16 @@ class RayExecutor:
 
     def submit(self, task: Task) -> None:
         key = next(self._keys)
-        self._flights[key] = _Flight(task, 0, len(task.ids))
-        request = pickle.dumps((self._run, key, task.ids, task.rows, task.attempt, task.isolated))
+        is_slow = self._mean_seconds > _SLOW_SECONDS
+        request = pickle.dumps(
+            (self._run, key, task.ids, task.rows, task.attempt, task.isolated, is_slow)
+        )
         reference = self._function.remote(self._run, "rdim_dist.cluster.worker:evaluate", request)
+        self._flights[key] = _Flight(task, reference, time.monotonic(), 0, len(task.ids))
         reference.future().add_done_callback(partial(self.hear, key))
 
-    def hear(self, key: int, news: Answer | Future[bytes]) -> None:
-        """A task has ended, or has sent an early answer. Any thread may call this."""
+    def hear(self, key: int, news: News) -> None:
+        """A task has started, sent an early answer, or ended. Any thread may call this."""
         self._inbox.put((key, news))
 
     def collect(self) -> list[Done | Undone]:
@@ -94,12 +118,25 @@ class RayExecutor:
             return []
         arrivals += [self._inbox.get() for _ in range(self._inbox.qsize())]
         reports: list[Done | Undone] = []
+        self._last_news = time.monotonic()
         for key, news in arrivals:
+            if (flight := self._flights.get(key)) is None:
+                continue
+            flight.queued_since = math.inf
             if isinstance(news, Future):
                 reports += self._ended(self._flights.pop(key), news)
-            elif key in self._flights:
-                reports += self._answered(self._flights[key], news)
+            elif isinstance(news, Answer):
+                reports += self._answered(flight, news)
         return reports
+
+    def withdraw(self) -> int:
+        cutoff, count = time.monotonic() - _QUEUED_SECONDS, 0
+        for key, flight in list(self._flights.items()):
+            if flight.queued_since < cutoff:
+                del self._flights[key]
+                ray.cancel(flight.reference, force=True)
+                count += len(flight.task.ids)
+        return count
 
     def _ended(self, flight: _Flight, future: Future[bytes]) -> list[Done | Undone]:
         error = future.exception()
@@ -138,6 +175,18 @@ class RayExecutor:
             known = math.isfinite(self._mean_seconds)
             self._mean_seconds = 0.8 * self._mean_seconds + 0.2 * seconds if known else seconds
         return reports
+
+    def _warn_if_starved(self) -> None:
+        cutoff = time.monotonic() - _STARVED_SECONDS
+        if not self._capacity or not self._flights or self._last_news > cutoff:
+            return
+        if all(flight.queued_since < cutoff for flight in self._flights.values()):
+            self._last_news = math.inf
+            self._notice(
+                f"no evaluation has started for {_STARVED_SECONDS:g} s: waiting for Ray to grant "
+                f"{resources.needs(self._config.evaluation)}. Another job may hold the cluster's "
+                "resources; `ray status` shows what is in use."
+            )
 
     def _count_slots(self) -> None:
         nodes, evaluation, execution = ray.nodes(), self._config.evaluation, self._config.execution

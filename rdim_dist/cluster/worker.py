@@ -20,6 +20,7 @@ from rdim_dist.problem.evaluations import Evaluations
 
 _SPLIT_SECONDS = 0.05
 _IDLE_CHECK_SECONDS = 2.0
+_ANNOUNCE_SECONDS = 0.5
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -29,6 +30,10 @@ class Answer(NamedTuple):
     measured: Evaluations | None
     kept: int
     worker: tuple[str, int]
+
+
+class Started:
+    """Ray does not tell a running task from a queued one, so the worker does."""
 
 
 class _Group:
@@ -57,6 +62,8 @@ class _Worker:
         node = ray.get_runtime_context().get_node_id()
         self._name = (f"{socket.gethostname()}-{node[:8]}", os.getpid())
         self._group: _Group | None = None
+        self._unannounced: tuple[int, float] | None = None
+        """The running task's key and start, until the actor is told of it."""
         self._mutex = threading.Lock()
         self._idle_since: float | None = None
         self._is_closed = False
@@ -65,10 +72,13 @@ class _Worker:
         threading.Thread(target=self._watch, daemon=True).start()
 
     def evaluate(
-        self, key: int, ids: IntArray, rows: FloatArray, attempt: int, isolated: bool
+        self, key: int, ids: IntArray, rows: FloatArray, attempt: int, isolated: bool, is_slow: bool
     ) -> Answer:
         evaluator, setup = self._evaluator, self._evaluator.setup
-        self._idle_since = None
+        self._idle_since, self._unannounced = None, (key, time.monotonic())
+        if is_slow:
+            # Not left to the watching thread, which an objective that holds the GIL would block.
+            self._announce(key)
         try:
             with environment(self._children.marker):
                 if not (self._is_loaded or isolated or setup.needs_sandbox):
@@ -88,7 +98,7 @@ class _Worker:
                         group.outcomes.append(outcome)
                 return Answer(Evaluations.join(group.outcomes), group.kept, self._name)
         finally:
-            self._group, self._idle_since = None, time.monotonic()
+            self._group, self._unannounced, self._idle_since = None, None, time.monotonic()
 
     def close(self) -> None:
         if not self._is_closed:
@@ -107,6 +117,14 @@ class _Worker:
                 self._split(group)
             elif idle_since is not None and now - idle_since > _IDLE_CHECK_SECONDS:
                 self._close_if_run_ended()
+            elif (task := self._unannounced) and now - task[1] > _ANNOUNCE_SECONDS:
+                self._announce(task[0])
+
+    def _announce(self, key: int) -> None:
+        with self._mutex:
+            if self._unannounced and self._unannounced[0] == key:
+                self._unannounced = None
+        self._actor.call.remote("hear", key, Started())
 
     def _split(self, group: _Group) -> None:
         """One of the group is slow: report those before it, and hand back those after it."""

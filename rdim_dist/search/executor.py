@@ -57,3 +57,6 @@ class Executor(Protocol):
 
     def collect(self) -> list[Done | Undone]:
         """Waits a moment for news. Over time, every evaluation submitted is in just one report."""
+
+    def withdraw(self) -> int:
+        """Takes back the evaluations that are stuck in a queue, unreported. Returns how many."""

@@ -40,5 +40,8 @@ class InlineExecutor:
             measured = self._evaluator.one(id_, row, task.attempt, self._isolated)
         return [Done(task, task.measured(measured, *self._worker))]
 
+    def withdraw(self) -> int:
+        return 0
+
     def close(self) -> None:
         self._evaluator.close()

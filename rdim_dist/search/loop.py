@@ -66,7 +66,7 @@ class Loop:
         """The algorithm has answered that it must first hear of a pending point."""
 
     def run(self) -> str | NoPointLeft:
-        """Returns why it stopped. Evaluations that are running by then are waited for."""
+        """Returns why it stopped. Running evaluations are waited for, queued ones are not."""
         while True:
             self._follow_capacity()
             if self._stop_reason is None:
@@ -131,8 +131,10 @@ class Loop:
         return bool(len(task.ids))
 
     def _collect(self) -> None:
-        parts = []
-        for report in self._executor.collect():
+        parts, reports = [], self._executor.collect()
+        if not reports and self._stop_reason is not None:
+            self._running -= self._executor.withdraw()
+        for report in reports:
             self._running -= len(report.task.ids)
             done = report if isinstance(report, Done) else self._put_back(report)
             if done is not None and (final := self._after_retries(*done)) is not None:
