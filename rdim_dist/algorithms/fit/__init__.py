@@ -1,0 +1,1 @@
+"""rdim-plus for a misfit: Gauss-Newton descents beside the general search."""

@@ -1,0 +1,200 @@
+"""Standard errors of a fit, from the evaluations that the search made near its best point.
+
+They are the usual local, linear estimate: the roots of the diagonal of σ² (JᵀJ)⁻¹. The Jacobian J
+comes from a regression, which also says how accurate J is, and so when no number can be given.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.problem import taylor
+from rdim_dist.problem.space import Space
+
+FIXED = "it is fixed"
+DISCRETE = "it is discrete"
+INACTIVE = "it is inactive"
+ON_BOUND = "it sits on its {} bound"
+NOT_PINNED = "the data cannot pin it down"
+CONFOUNDED = "it cannot be told apart from {}"
+TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point"
+TOO_FEW_DATA = "there are no more data than variables, so the noise is unknown without a sigma"
+
+# Distances are in the algorithms' box, which is 2 wide.
+WIDTH = 2.0
+AT_BOUND = 1e-7
+SCALES = (1e-3, 1e-3, 1e-2, 1e-4, 3e-2, 1e-5)
+"""For each, D points are read that lie about so far from the best, in different directions."""
+MOST_CANDIDATES = 5000
+REFITS = 8
+TOLERANCE = 0.1
+"""The largest share of a standard error that may be due to the error of the Jacobian."""
+ACCURATE = 0.02
+"""A Jacobian this accurate is not to blame when a variable is left undetermined."""
+PARTNER_CORRELATION = 0.5
+
+
+class Uncertainty(NamedTuple):
+    errors: FloatArray
+    """The standard error of each variable in the user's units, or NaN."""
+    reasons: dict[str, str]
+    """For each variable without one, why."""
+
+
+def uncertainty(
+    space: Space,
+    rows: FloatArray,
+    misfits: FloatArray,
+    best: int,
+    residuals_at: Callable[[IntArray], FloatArray],
+    has_sigma: bool,
+) -> Uncertainty:
+    """Estimate the standard errors at `rows[best]`, with variables on a bound held there.
+
+    `rows` and `misfits` are those of the valid evaluations. `residuals_at` is called at most once,
+    with at most 6 D + 1 ascending indices. Unless `has_sigma`, σ² is the residual variance.
+    """
+    points = space.encode(rows)
+    reasons = _plain_reasons(space, rows[best], points[best])
+    errors = np.full(len(space.names), np.nan)
+    names = [space.names[place] for place in space.free]
+    wanted = np.array([name not in reasons for name in names])
+    if wanted.any():
+        moving = (space.box.cells == 0) & space.active(rows[best][None])[0, space.free]
+        usable = np.isfinite(misfits) & (rows == space.rounded(rows)).all(axis=1)
+        held = np.delete(np.arange(rows.shape[1]), space.free[moving])
+        usable &= (rows[:, held] == rows[best, held]).all(axis=1)
+        offsets = np.where(usable[:, None], points - points[best], 0.0)[:, moving]
+        with np.errstate(all="ignore"):
+            found, why = _in_box(offsets, wanted[moving], best, residuals_at, has_sigma)
+        places = space.free[wanted]
+        errors[places] = found * _units(space, rows[best])[wanted]
+        for place, (reason, partners) in zip(places, why, strict=True):
+            if reason:
+                others = " and ".join(space.names[other] for other in places[partners])
+                errors[place], reasons[space.names[place]] = np.nan, reason.format(others)
+    return Uncertainty(errors, {name: reasons[name] for name in space.names if name in reasons})
+
+
+def _plain_reasons(space: Space, row: FloatArray, point: FloatArray) -> dict[str, str]:
+    """Those that need no residuals."""
+    reasons = {}
+    coordinates = dict(zip(space.free.tolist(), point.tolist(), strict=True))
+    active = space.active(row[None])[0]
+    for place, variable in enumerate(space.variables):
+        if not active[place]:
+            reasons[variable.name] = INACTIVE
+        elif variable.size == 1:
+            reasons[variable.name] = FIXED
+        elif variable.is_discrete:
+            reasons[variable.name] = DISCRETE
+        elif abs(coordinates[place]) > 1 - AT_BOUND:
+            reasons[variable.name] = ON_BOUND.format("upper" if coordinates[place] > 0 else "lower")
+    return reasons
+
+
+def _units(space: Space, row: FloatArray) -> FloatArray:
+    """The derivative of each free variable with respect to its coordinate in the box."""
+    free = [(space.variables[place], row[place]) for place in space.free]
+    return np.array(
+        [
+            x * (np.log(v.high) - np.log(v.low)) / 2 if v.log else v.high / 2 - v.low / 2
+            for v, x in free
+        ]
+    )
+
+
+def _in_box(
+    offsets: FloatArray,
+    wanted: BoolArray,
+    best: int,
+    residuals_at: Callable[[IntArray], FloatArray],
+    has_sigma: bool,
+) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
+    """For each wanted coordinate: its error, a reason not to give it, and whom that names."""
+    dim, nobody = int(wanted.sum()), np.empty(0, dtype=np.int64)
+    near = _spanning(offsets)
+    if len(near) < dim:
+        return np.full(dim, np.nan), dim * [(TOO_FEW_EVALUATIONS, nobody)]
+    indices = np.sort(np.append(near, best))
+    vectors = np.array(residuals_at(indices), dtype=np.float64)
+    centre = vectors[indices == best][0]
+    if not has_sigma and len(centre) <= dim:
+        return np.full(dim, np.nan), dim * [(TOO_FEW_DATA, nobody)]
+    sigma = 1.0 if has_sigma else float(np.linalg.norm(centre) / np.sqrt(len(centre) - dim))
+    vectors -= centre
+    changes = taylor.compressed(vectors)[indices != best]
+    jacobian, doubt = _jacobian(offsets[indices[indices != best]], changes)
+    if len(near) < offsets.shape[1] + 2 or not np.isfinite(doubt).all():
+        return np.full(dim, np.nan), dim * [(TOO_FEW_EVALUATIONS, nobody)]
+    return _errors(jacobian[:, wanted], doubt[:, wanted], sigma)
+
+
+def _spanning(offsets: FloatArray) -> IntArray:
+    """Few rows that span all directions at each of the scales, chosen by pivoted QR."""
+    distances = np.linalg.norm(offsets, axis=1)
+    left = np.flatnonzero(distances > 1e-12)
+    chosen = [left[:0]]
+    for scale in SCALES:
+        if not len(left):
+            break
+        # A slope suffers from curvature beyond the scale, and from noise within it.
+        error = distances[left] / scale + scale / distances[left]
+        short = error.argsort(kind="stable")[:MOST_CANDIDATES]
+        directions = offsets[left[short]] / (distances[left] * error)[short, None]
+        pivots = short[
+            scipy.linalg.qr(directions.T, mode="r", pivoting=True)[1][: offsets.shape[1]]
+        ]
+        chosen.append(left[pivots])
+        left = np.delete(left, pivots)
+    return np.concatenate(chosen)
+
+
+def _jacobian(offsets: FloatArray, changes: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """J, and the matrix E for which |E v| is the likely error in J v."""
+    distances = np.linalg.norm(offsets, axis=1)
+    order = distances.argsort(kind="stable")
+    kept = order[taylor.tame(offsets[order], changes[order])]
+    smoothness = taylor.Smoothness()
+    for _ in range(REFITS):
+        model = taylor.refit(offsets[kept], changes[kept], smoothness)
+        smoothness = model.smoothness
+    return model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error()
+
+
+def _errors(
+    jacobian: FloatArray, doubt: FloatArray, sigma: float
+) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
+    dim = jacobian.shape[1]
+    effects, doubts = np.linalg.norm(jacobian, axis=0), np.linalg.norm(doubt, axis=0)
+    # With the doubt added to JᵀJ, a direction that the data leave open gets a finite variance, and
+    # the error in another column cannot pass for information about it.
+    scales = np.maximum(np.hypot(effects, doubts), 1e-8 * effects.max() + 1e-300)
+    doubt = np.vstack([doubt / scales, 1e-8 * np.eye(dim)])
+    _, singular, right = np.linalg.svd(np.vstack([jacobian / scales, doubt]), full_matrices=False)
+    covariance = (right.T / singular**2) @ right
+    spreads = np.sqrt(covariance.diagonal())
+    errors = sigma * spreads / scales
+    doubtful_shares = np.linalg.norm(doubt @ covariance, axis=0) / spreads
+    undetermined = (doubtful_shares > TOLERANCE) | (errors > WIDTH)
+    correlations = np.abs(covariance) / np.outer(spreads, spreads) - np.eye(dim)
+
+    reasons = []
+    for index in range(dim):
+        partners = np.flatnonzero((correlations[index] > PARTNER_CORRELATION) & undetermined)
+        if not undetermined[index]:
+            reason = ""
+        elif WIDTH * (effects[index] + doubts[index]) <= sigma:
+            reason = NOT_PINNED
+        elif doubts[index] > ACCURATE * effects[index]:
+            is_idle = effects[index] + doubts[index] <= 1e-4 * effects.max()
+            reason = NOT_PINNED if is_idle else TOO_FEW_EVALUATIONS
+        elif errors[index] <= WIDTH and doubtful_shares[index] < 0.3:
+            reason = TOO_FEW_EVALUATIONS
+        else:
+            reason = CONFOUNDED if len(partners) else NOT_PINNED
+        reasons.append((reason, partners))
+    return errors, reasons
