@@ -1,14 +1,16 @@
-"""The swarm, as it lives in the Ray actor: the loop in one thread, the driver's calls in others."""
+"""The swarm, as it lives in the Ray actor: the loop in one thread, the driver's calls in others.
+
+Ray sends a call again when its link drops, so every call here may come twice.
+"""
 
 import math
-import queue
+import pickle
 import threading
 import time
 import traceback
 from typing import Any, NamedTuple
 
-from rdim_dist.cluster.ray_executor import RayExecutor
-from rdim_dist.cluster.worker import Answer
+from rdim_dist.cluster.ray_executor import News, RayExecutor
 from rdim_dist.errors import RdimError, RunError
 from rdim_dist.evaluation.parcel import Parcel
 from rdim_dist.problem.evaluations import Evaluations
@@ -16,10 +18,22 @@ from rdim_dist.search.loop import Loop
 from rdim_dist.search.vetting import NoPointLeft
 from rdim_dist.store.records import History, Record, Round
 
-_DRAIN_SECONDS = 0.15
+_DELIVERY_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
+_UNHEARD_SECONDS = 1.0
+"""After this long without a call from the driver, no evaluation starts: it might not be stored."""
 _MAX_WAITING = 5_000
 """Evaluations in the outbox at which the loop waits for the driver."""
+
+
+class Assignment(NamedTuple):
+    name: str
+    """The actor's, by which workers find it."""
+    plan: Parcel
+    supplies: Any
+    history: History
+    takes_groups: bool
+    has_callback: bool
 
 
 class Delivery(NamedTuple):
@@ -32,76 +46,62 @@ class Delivery(NamedTuple):
 class LoopHost:
     def __init__(self) -> None:
         self._changed = threading.Condition()
+        self._has_started = False
         self._records: list[Record] = []
         self._notices: list[str] = []
         self._waiting = 0
         self._asks_callback = False
+        self._verdict: bool | None = None
         self._ending: str | NoPointLeft | RdimError | None = None
-        self._drained = -math.inf
-        self._verdicts: queue.SimpleQueue[bool] = queue.SimpleQueue()
-
-    def run(
-        self,
-        name: str,
-        plan: Parcel,
-        supplies: Any,
-        history: History,
-        takes_groups: bool,
-        has_callback: bool,
-    ) -> None:
-        self._supplies = supplies
-        self._has_callback = has_callback
-        ending: str | NoPointLeft | RdimError
-        try:
-            opened = plan.open()
-            self._executor = RayExecutor(
-                name, opened.config, takes_groups, self.notice, lambda: True
-            )
-            ending = Loop(opened, self._executor, self, history).run()
-        except RdimError as error:
-            ending = error
-        except Exception:
-            ending = RunError(f"the swarm actor failed:\n{traceback.format_exc()}")
-        with self._changed:
-            self._ending = ending
-            self._changed.notify_all()
+        self._latest = Delivery([], [], False, None)
+        self._sent = self._confirmed = 0
+        self._sent_at = -math.inf
+        self._heard_at = time.monotonic()
 
     # For workers.
 
     def supplies(self) -> Any:
         return self._supplies
 
-    def hear(self, key: int, answer: Answer) -> None:
-        self._executor.hear(key, answer)
+    def hear(self, key: int, news: News) -> None:
+        self._executor.hear(key, news)
 
     # For the driver.
 
-    def drain(self, wait: bool) -> Delivery:
+    def start(self, assignment: Assignment) -> None:
         with self._changed:
-            if wait:
-                pause = self._drained + _DRAIN_SECONDS - time.monotonic()
+            if not self._has_started:
+                self._has_started, self._heard_at = True, time.monotonic()
+                self._supplies, self._has_callback = assignment.supplies, assignment.has_callback
+                threading.Thread(target=self._run, args=[assignment], daemon=True).start()
+
+    def deliver(self, received: int, stop: bool, wait: bool) -> bytes:
+        """The delivery after the `received` that the driver has. `stop` is the callback's answer,
+        if the last of those asked for it.
+
+        It is pickled, since arrays would stay in Ray's shared memory, and freeing one after the
+        raylet has died ends the driver's process.
+        """
+        with self._changed:
+            self._heard_at = time.monotonic()
+            if received > self._confirmed:
+                self._confirmed = received
+                if self._latest.asks_callback:
+                    self._verdict = stop
+                    self._changed.notify_all()
+            if wait and received == self._sent:
+                pause = self._sent_at + _DELIVERY_SECONDS - time.monotonic()
                 self._changed.wait_for(self._is_urgent, pause)
                 self._changed.wait_for(
-                    lambda: self._waiting or self._is_urgent(), 2 * _DRAIN_SECONDS
+                    lambda: self._waiting or self._is_urgent(), 2 * _DELIVERY_SECONDS
                 )
-            records, notices, asks, ending = (
-                self._records,
-                self._notices,
-                self._asks_callback,
-                self._ending,
-            )
-            self._records, self._notices, self._waiting, self._asks_callback = [], [], 0, False
-            self._drained = time.monotonic()
-            self._changed.notify_all()
-        # One array of many evaluations pickles far faster than many arrays of one.
-        parts = [record for record in records if isinstance(record, Evaluations)]
-        records = [record for record in records if not isinstance(record, Evaluations)]
-        return Delivery(
-            [*records, Evaluations.join(parts)] if parts else records, notices, asks, ending
-        )
-
-    def answer_callback(self, stop: bool) -> None:
-        self._verdicts.put(stop)
+            if received == self._sent:
+                self._latest = self._empty_outbox()
+                self._sent += 1
+                self._sent_at = self._heard_at = time.monotonic()
+                self._changed.notify_all()
+            latest = self._latest
+        return pickle.dumps(latest)
 
     # For the loop.
 
@@ -123,9 +123,39 @@ class LoopHost:
         if not self._has_callback:
             return False
         with self._changed:
-            self._asks_callback = True
+            self._asks_callback, self._verdict = True, None
             self._changed.notify_all()
-        return self._verdicts.get()
+            self._changed.wait_for(lambda: self._verdict is not None)
+            return bool(self._verdict)
+
+    def _run(self, assignment: Assignment) -> None:
+        ending: str | NoPointLeft | RdimError
+        try:
+            plan = assignment.plan.open()
+            self._executor = RayExecutor(
+                assignment.name, plan.config, assignment.takes_groups, self.notice, self._has_driver
+            )
+            ending = Loop(plan, self._executor, self, assignment.history).run()
+        except RdimError as error:
+            ending = error
+        except BaseException:
+            ending = RunError(f"the swarm actor failed:\n{traceback.format_exc()}")
+        with self._changed:
+            self._ending = ending
+            self._changed.notify_all()
+
+    def _has_driver(self) -> bool:
+        return time.monotonic() - self._heard_at < _UNHEARD_SECONDS
 
     def _is_urgent(self) -> bool:
         return self._asks_callback or self._ending is not None
+
+    def _empty_outbox(self) -> Delivery:
+        # One array of many evaluations pickles far faster than many arrays of one.
+        parts = [record for record in self._records if isinstance(record, Evaluations)]
+        records: list[Record] = [r for r in self._records if not isinstance(r, Evaluations)]
+        if parts:
+            records.append(Evaluations.join(parts))
+        delivery = Delivery(records, self._notices, self._asks_callback, self._ending)
+        self._records, self._notices, self._waiting, self._asks_callback = [], [], 0, False
+        return delivery

@@ -11,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import zipfile
 import zlib
 from pathlib import Path
@@ -89,12 +90,14 @@ class SwarmActor:
     def __init__(self, package: Bundle) -> None:
         self._package = package
         self._swarm: Any = None
+        self._loading = threading.Lock()
 
     def package(self) -> Bundle:
         return self._package
 
     def load(self) -> None:
-        self._swarm = _find(self._package, "rdim_dist.cluster.actor:LoopHost")()
+        with self._loading:  # Ray repeats a call whose link has dropped.
+            self._swarm = self._swarm or _find(self._package, "rdim_dist.cluster.actor:LoopHost")()
 
     def call(self, method: str, *arguments: Any) -> Any:
         return getattr(self._swarm, method)(*arguments)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import ray
 
 from rdim_dist.cluster import ray_private, resources
+from rdim_dist.cluster.vitals import Vitals
 from rdim_dist.config.schema import EvaluationSection, ExecutionSection
 from rdim_dist.errors import InputError, RunError
 from rdim_dist.evaluation.environment import environment
@@ -35,6 +36,7 @@ class Connection(NamedTuple):
     """Started for this run, on this machine, so nothing needs shipping."""
     runtime_env: dict[str, Any]
     """What is left to ask for with each actor or task, because Ray was started by the user."""
+    vitals: Vitals
 
 
 @contextlib.contextmanager
@@ -48,11 +50,13 @@ def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Itera
         elif is_ours:
             stack.callback(_shut_down)
             _init(_reachable(address), execution, {})
+        vitals = Vitals()
+        vitals.watch(is_private)
         fitting = resources.slots(ray.nodes(), evaluation)
         if not fitting and (is_private or not execution.autoscale):
             raise RunError(resources.unmet(ray.nodes(), evaluation, is_private))
         workers = min(fitting, execution.workers or fitting)
-        yield Connection(workers, is_private, {} if is_ours else execution.runtime_env)
+        yield Connection(workers, is_private, {} if is_ours else execution.runtime_env, vitals)
 
 
 def usable_cores() -> int:

@@ -63,12 +63,14 @@ def spread(
 
     try:
         while True:
+            connection.vitals.check()
             room = execution.workers or 2 * resources.slots(ray.nodes(), evaluation) + 1
             for key, problem in itertools.islice(waiting, max(0, room - len(running))):
                 submit(_Job(key, problem))
             if not running:
                 return
             for reference in ray.wait(list(running), timeout=1)[0]:
+                connection.vitals.check()
                 job = running.pop(reference)
                 try:
                     value = ray.get(reference)
@@ -84,7 +86,7 @@ def spread(
                     raise RunError(str(value))
                 yield job.key, value
     finally:
-        for reference in running:
+        for reference in running if connection.vitals.is_well() else ():
             with contextlib.suppress(Exception):
                 ray.cancel(reference, force=True)
 
