@@ -61,6 +61,9 @@ class SimulatedExecutor:
             reports.append(self._finish(*heapq.heappop(self._running)))
         return reports
 
+    def withdraw(self) -> int:
+        return 0
+
     def _finish(self, finished: float, started: float, _: int, task: Task) -> Done:
         outcome = outcome_of(self._function(task.rows[0])).set(started=started, finished=finished)
         return Done(task, task.measured(outcome, "simulated"))

@@ -21,6 +21,9 @@ _LAST_LINE_SECONDS = 60.0
 
 
 class Silent:
+    def note(self, message: str) -> None:
+        pass
+
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         pass
 
@@ -39,6 +42,9 @@ class Progress(Silent):
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
         self._live: Live | None = None
+
+    def note(self, message: str) -> None:
+        _say(message)
 
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         config = problem.config

@@ -60,6 +60,8 @@ def keys_of(part, sections, prefix=""):
     found = {}
     for option in part.get("anyOf", []):
         found |= keys_of(option, sections, prefix)
+    if "items" in part:
+        found |= keys_of(part["items"], sections, prefix)
     if isinstance(values := part.get("additionalProperties"), dict):
         found |= keys_of(values, sections, f"{prefix}NAME.")
     for name, inner in part.get("properties", {}).items():

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +81,12 @@ def test_spring_design(run, command, tmp_path):
     assert result["feasible"]
     assert result["fun"] == (turns + 2) * coil * wire**2 >= 0.012665
     assert list((tmp_path / "run/work").iterdir()) == []
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_ngspice_amplifier(command):
+    shown = command("check", ROOT / "examples/ngspice_amplifier/config.yaml", "--evaluate")
+    assert re.search(r"^#   gain +\d", shown, re.MULTILINE) and "gain >= 26" in shown
 
 
 def test_network_table(run, tmp_path):

@@ -21,7 +21,7 @@ from rdim_dist.config.reader import Document
 from rdim_dist.study.results import Measure, Results, Run
 from rdim_dist.study.schema import StudyConfig
 from rdim_dist.study.significance import compare
-from rdim_dist.study.tables import Table
+from rdim_dist.study.tables import StudyTable as Table
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]

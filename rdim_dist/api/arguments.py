@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from rdim_dist.api.launch import PASSED_FUNCTION
+from rdim_dist.api.results import Result
+from rdim_dist.config.history import HistoryEntry
+from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import EvaluationSection, ExecutionSection
 from rdim_dist.errors import InputError, KeyPath
+from rdim_dist.importing.history import with_history
+from rdim_dist.objectives.contract import NoObjective
 from rdim_dist.objectives.python import PythonCallable
 
 _KEYS: dict[str, KeyPath] = {
@@ -27,14 +31,18 @@ _KEYS: dict[str, KeyPath] = {
     "pass_seed": ("objective", "pass_seed"),
 }
 """The key of a config that each argument stands for."""
+_ENTRY_KEYS = set(HistoryEntry.keys({}))
 
 
 def problem_of(arguments: Mapping[str, Any]) -> Problem:
-    """From the arguments of `minimize`, by name. One that is None takes the config's default."""
+    """From the arguments of `minimize`, by name. One that is None takes the config's default.
+
+    Without `fun`, the results are told.
+    """
     initial, algorithm = _points(arguments.get("x0")), arguments["algorithm"]
     document = Document(
         {
-            "objective": {"python": PASSED_FUNCTION},
+            "objective": {"python": PASSED_FUNCTION if "fun" in arguments else TOLD_BY_USER},
             "space": _space(arguments["bounds"], initial),
             "initial": initial,
             "algorithm": dict(algorithm) if isinstance(algorithm, Mapping) else {"name": algorithm},
@@ -62,13 +70,13 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
     }
     if not given.keys() & {"budget", "max_time", "target", "stall"}:
         raise InputError("budget: say how many evaluations to pay for, as in budget=1000.")
-    return with_function(
-        document, arguments["fun"], arguments.get("args", ()), arguments.get("constraints")
-    )
+    document.data["history"] = _history(arguments.get("history"), document)
+    fun, args = arguments.get("fun", NoObjective()), arguments.get("args", ())
+    return with_history(with_function(document, fun, args, arguments.get("constraints")), document)
 
 
 def with_function(
-    document: Document, fun: Callable[..., object], args: Any, constraints: Any
+    document: Document, fun: Callable[..., object] | NoObjective, args: Any, constraints: Any
 ) -> Problem:
     """The problem of `document`, with what only Python can give."""
     conditions, scipy_constraints = _sorted_constraints(constraints)
@@ -77,8 +85,9 @@ def with_function(
     vectorized, seeded = (
         bool(document.get("objective", key)) for key in ("vectorized", "pass_seed")
     )
-    objective = PythonCallable(
-        fun, args if isinstance(args, tuple) else (args,), vectorized, seeded
+    args = args if isinstance(args, tuple) else (args,)
+    objective = (
+        fun if isinstance(fun, NoObjective) else PythonCallable(fun, args, vectorized, seeded)
     )
     return resolve(document, objective, scipy_constraints)
 
@@ -100,6 +109,33 @@ def _sorted_constraints(constraints: Any) -> tuple[Any, list[Any]]:
 
 def _is_scipy_mapping(mapping: Mapping[Any, Any]) -> bool:
     return callable(mapping.get("fun")) or str(mapping.get("type")).lower() in ("eq", "ineq")
+
+
+def _history(history: Any, document: Document) -> list[Any]:
+    """The entries as a config has them."""
+
+    def is_entry(given: Any) -> bool:
+        return isinstance(given, Mapping) and "from" in given and given.keys() <= _ENTRY_KEYS
+
+    def source(given: Any) -> str:
+        if isinstance(given, str | os.PathLike):
+            return os.fspath(given)
+        if hasattr(given, "trials_dataframe"):
+            return document.stand_in(given.trials_dataframe())
+        is_result = isinstance(given, Result)
+        return document.stand_in(given.history if is_result else given)
+
+    def is_row(given: Any) -> bool:
+        is_mapping = isinstance(given, Mapping) and not isinstance(given, Result)
+        return is_mapping and not is_entry(given) and any(map(np.isscalar, given.values()))
+
+    if history is None:
+        return []
+    is_list = isinstance(history, list | tuple) and not any(map(is_row, history))
+    return [
+        {**entry, "from": source(entry["from"])} if is_entry(entry) else source(entry)
+        for entry in (history if is_list else [history])
+    ]
 
 
 def _points(x0: Any) -> list[Any]:

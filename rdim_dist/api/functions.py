@@ -30,6 +30,7 @@ def minimize(
     goals: Mapping[str, str] | None = None,
     constraints: Any = None,
     x0: Any = None,
+    history: Any = None,
     direction: Literal["minimize", "maximize"] = "minimize",
     algorithm: str | Mapping[str, Any] = DEFAULT,
     swarm_size: int | None = None,
@@ -65,6 +66,9 @@ def minimize(
         constraints: Conditions such as "gain >= 26", in a list or by name, and SciPy constraints.
             `fun` is only called where those on variables alone hold, and SciPy's.
         x0: One known point or several, evaluated first.
+        history: Earlier evaluations to start from, which cost no budget: a run folder, a CSV file,
+            a DataFrame, an earlier result, or a list of those. {"from": ..., "rename": {...},
+            "fill": {...}} adapts one to today's variables.
         algorithm: A name, or a mapping with `name` and the algorithm's options.
         max_time: `stop.time` of a config.
         vectorized: `fun` takes an n × D array and returns n values.
@@ -76,7 +80,8 @@ def minimize(
     The other arguments are the config keys of the same names.
 
     Returns:
-        `x`, `fun`, `nfev`, `nit`, `success`, `message`, and the other keys of `result.json`.
+        `x`, `fun`, `nfev`, `nit`, `success`, `message`, the other keys of `result.json`, and
+        `history`, which is as for `load`.
     """
     problem = problem_of(locals())
     display = _display(progress)

@@ -6,23 +6,28 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from rdim_dist.config.problem import Problem, resolve
+from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
+from rdim_dist.config.problem import Problem, config_text, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.driver import driver
+from rdim_dist.driver.ledger import WAIT_SECONDS, Ledger
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
+from rdim_dist.importing.history import with_history
+from rdim_dist.objectives.contract import NoObjective
 from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.writer import RunWriter
 
-PASSED_FUNCTION = "<a function passed from Python>"
-"""Stands as `objective.python` in the config of a run that `minimize` started."""
 
-
-def read_problem(config: Path, settings: Mapping[str, Any], stores: bool = True) -> Problem:
-    """Unless it `stores`, the problem has no run folder."""
+def read_problem(
+    config: Path, settings: Mapping[str, Any], stores: bool = True, is_told: bool = False
+) -> Problem:
+    """Unless it `stores`, the problem has no run folder. If it `is_told`, it needs no objective."""
     document = Document.read(config)
     document.override(settings)
+    if is_told and document.get("objective") is None and document.get("problems") is None:
+        document.data["objective"] = {"python": TOLD_BY_USER}
     if not stores:
         document.override({"output": None})
     elif document.get("output") is None:
@@ -32,7 +37,30 @@ def read_problem(config: Path, settings: Mapping[str, Any], stores: bool = True)
                 break
             folder = f"{stem}-{number}"
         document.data["output"] = folder
-    return resolve(document)
+    return with_history(resolve(document, NoObjective() if is_told else None), document)
+
+
+def open_ledger(
+    folder: Path,
+    settings: Mapping[str, Any],
+    display: Display,
+    resolver: Callable[[Document, RunReader], Problem] | None = None,
+) -> Ledger:
+    """A stored run, for ask and tell. `settings` are stored with it, as on a resume."""
+    with contextlib.ExitStack() as stack:
+        reader = stack.enter_context(RunReader(folder))
+        document = run_folder.stored_document(reader, settings)
+        problem = resolver(document, reader) if resolver else resolve(document, NoObjective())
+        if reader.meta.get("known_constraints") and not problem.has_scipy_constraints:
+            raise InputError(
+                f"{folder} has SciPy constraints, whose code is not stored. Open it with "
+                "rdim_dist.Optimizer.open(folder, constraints=...)."
+            )
+        run_folder.refuse_changes(reader, problem, settings)
+        if (text := config_text(problem.config)) != reader.meta["config"]:
+            writer = RunWriter(folder, wait_seconds=WAIT_SECONDS)
+            stack.enter_context(contextlib.closing(writer)).save_config(text)
+    return Ledger(problem, display, is_new=False)
 
 
 def resume_run(
@@ -52,8 +80,13 @@ def resume_run(
                     f"{folder} was started from Python, and stores no code. Continue it "
                     "with rdim_dist.resume(folder, fun), or --set objective.python=FILE.py:NAME."
                 )
+            if resolver is None and document.get("objective", "python") == TOLD_BY_USER:
+                raise InputError(
+                    f"{folder} has no objective: its results are told. Go on with `rdim-dist ask "
+                    f"{folder}`, or give one with --set objective.python=FILE.py:NAME."
+                )
             problem = resolver(document, reader) if resolver else resolve(document)
-            run_folder.refuse_changes(reader, problem)
+            run_folder.refuse_changes(reader, problem, settings)
             if changed := run_folder.objective_changes(reader, problem):
                 display.notice(
                     f"the objective has changed ({', '.join(changed)}). "

@@ -1,39 +1,55 @@
 """Ask and tell, for users with a scheduler of their own, or a lab."""
 
-import warnings
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from rdim_dist.algorithms.registry import DEFAULT
-from rdim_dist.api.arguments import problem_of
-from rdim_dist.api.results import as_result
+from rdim_dist.api.arguments import problem_of, with_function
+from rdim_dist.api.launch import open_ledger
+from rdim_dist.api.results import as_result, with_evaluations
+from rdim_dist.arrays import FloatArray
+from rdim_dist.config.problem import Problem
+from rdim_dist.config.reader import Document
+from rdim_dist.driver.ledger import Ledger
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.raised import failure_of
+from rdim_dist.objectives.contract import NoObjective
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.judge import Judge
 from rdim_dist.problem.returned import outcome_of
-from rdim_dist.search.executor import Task
-from rdim_dist.search.plan import divide
-from rdim_dist.search.proposer import Proposer
-from rdim_dist.store.result import result_data
-from rdim_dist.store.tally import Tally
+from rdim_dist.progress import Silent
+from rdim_dist.store.reader import RunReader
+from rdim_dist.store.records import Trials
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A point to evaluate."""
+    """A point to evaluate.
+
+    Attributes:
+        id: Its number in the run, counted from 0.
+        x: An array, or a dict for named variables.
+    """
 
     id: int
     x: Any = field(compare=False)
-    """An array, or a dict for named variables."""
 
 
 class Optimizer:
-    """The search of `minimize`, with the evaluating left to the caller. Arguments are as there."""
+    """The search of `minimize`, with the evaluating left to the caller.
+
+    Args:
+        output: A run folder. Every trial and every result is then stored at once, so that
+            `Optimizer.open` or `rdim-dist ask` can go on from it in another process.
+
+    The other arguments are those of `minimize`.
+    """
 
     def __init__(
         self,
@@ -43,82 +59,106 @@ class Optimizer:
         goals: Mapping[str, str] | None = None,
         constraints: Any = None,
         x0: Any = None,
+        history: Any = None,
         direction: Literal["minimize", "maximize"] = "minimize",
         algorithm: str | Mapping[str, Any] = DEFAULT,
         swarm_size: int | None = None,
         seed: int | None = None,
         cache: bool = False,
+        output: str | os.PathLike[str] | None = None,
     ) -> None:
-        problem = problem_of(locals() | {"fun": lambda x: None})
-        for hint in problem.hints:
-            warnings.warn(f"rdim-dist: {hint}", stacklevel=2)
-        self._plan, _ = divide(problem.with_swarm_for(1))
-        self._proposer = Proposer(self._plan)
-        self._tally = Tally(problem.roles)
-        self._pending: dict[int, Task] = {}
-        self._rounds = 0
+        self._ledger = Ledger(problem_of(locals()), Silent(), is_new=True)
+
+    @classmethod
+    def open(
+        cls, folder: str | os.PathLike[str], *, budget: float | None = None, constraints: Any = None
+    ) -> Self:
+        """Go on with a stored run.
+
+        Args:
+            folder: The `output` of an `Optimizer`, of `rdim-dist ask`, or of any other run.
+            budget: A new budget, in place of the stored one.
+            constraints: The run's SciPy constraints, if it has any, since no code is stored.
+        """
+
+        def resolver(document: Document, reader: RunReader) -> Problem:
+            return with_function(document, NoObjective(), (), constraints)
+
+        settings = {} if budget is None else {"stop.evaluations": budget}
+        optimizer = cls.__new__(cls)
+        optimizer._ledger = open_ledger(Path(folder), settings, Silent(), resolver)
+        return optimizer
 
     def ask(self, n: int | None = None) -> list[Trial]:
-        """The next batch, or up to `n` trials, without waiting for those not yet told.
+        """Propose trials, without waiting for those not yet told.
 
-        The list is empty when the budget is spent, or when the algorithm must first be told more.
+        Args:
+            n: At most this many. Left out, the next batch.
+
+        Returns:
+            New trials. There are none when the budget is spent, or when the algorithm must first
+            be told more.
         """
-        proposer = self._proposer
         if n is not None and (not isinstance(n, int | np.integer) or n < 1):
             raise InputError(f"n: must be a whole number of at least 1, got {n!r}.")
-        if not proposer.algorithm.has_async_form:
-            if n is not None:
-                name = self._plan.config.algorithm.name
-                raise InputError(
-                    f"{name} has no async form: it proposes whole batches. Leave n out."
-                )
-            if self._pending:
-                return []
-        if proposer.is_spent:
-            return []
-        round_, task = proposer.ask(self._plan.swarm_size if n is None and self._pending else n)
-        self._rounds += round_.size > 0
-        ids = task.ids.tolist()
-        self._pending |= {id_: task.part(slice(i, i + 1)) for i, id_ in enumerate(ids)}
-        return [
-            Trial(id_, self._plan.space.argument(row))
-            for id_, row in zip(ids, task.rows, strict=True)
-        ]
+        return self._listed(self._ledger.ask(n and int(n)))
 
     def tell(self, trial: Trial, value: object) -> None:
-        """`value` is what an objective may return; for a failure, NaN or the exception."""
-        id_ = getattr(trial, "id", None)
-        if id_ not in self._pending:
-            raise InputError(
-                f"{trial!r} is not waiting for a value. Tell each trial of ask() once."
-            )
-        outcome = failure_of(value) if isinstance(value, BaseException) else outcome_of(value)
-        evaluations = self._plan.with_scipy_margins(self._pending[trial.id].measured(outcome))
-        self._refuse_unusable(evaluations)
-        del self._pending[trial.id]
-        earlier = self._tally.warnings()
-        self._tally.add(evaluations)
-        for warning in self._tally.warnings():
-            if warning not in earlier:
-                warnings.warn(f"rdim-dist: {warning}", stacklevel=2)
-        self._proposer.receive(evaluations)
+        """Give the result of a trial.
+
+        Args:
+            trial: One from `ask` or `pending`.
+            value: What an objective may return. For a failure, NaN or the exception.
+        """
+        with self._ledger.step():
+            pending = self._ledger.pending()
+            found = np.flatnonzero(pending.ids == getattr(trial, "id", None))
+            if not len(found):
+                raise InputError(
+                    f"{trial!r} is not waiting for a value. Tell each trial of ask() once."
+                )
+            self._ledger.tell([self._outcome(pending.rows[found[0]], value).set(ids=trial.id)])
+
+    def add(self, x: Any, value: object) -> None:
+        """Give the result of a point that was never asked for. It costs no budget.
+
+        Args:
+            x: A point within the bounds: a list or an array, or a dict for named variables.
+            value: As for `tell`.
+        """
+        self._ledger.tell([], [self._outcome(self._ledger.problem.space.row(x), value)])
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were asked for and not yet told."""
+        return self._listed(self._ledger.pending())
 
     @property
     def done(self) -> bool:
         """Whether every trial there will be has been told."""
-        return self._proposer.is_spent and not self._pending
+        return self._ledger.stop_reason() != "running"
 
     @property
     def result(self) -> OptimizeResult:
         """The best so far, as `minimize` returns it."""
-        dead_end = self._proposer.dead_end
-        reason = (dead_end.stop_reason if dead_end else "evaluations") if self.done else "running"
-        return as_result(result_data(self._tally, reason, self._rounds, self._plan.seed))
+        ledger = self._ledger
+        roles, output = ledger.problem.roles, ledger.problem.config.output
+        return with_evaluations(as_result(ledger.result()), roles, output, ledger.recorder.memory)
 
-    def _refuse_unusable(self, told: Evaluations) -> None:
-        """The caller still has the result, and can tell it again in the right form."""
-        judge = Judge(self._plan.roles)
-        explained = judge.explained(told, judge.verdict(told))
-        if explained.status[0] in (Status.MALFORMED, Status.MISSING):
+    def _listed(self, trials: Trials) -> list[Trial]:
+        arguments = self._ledger.problem.space.arguments(trials.rows)
+        return [Trial(*pair) for pair in zip(trials.ids.tolist(), arguments, strict=True)]
+
+    def _outcome(self, row: FloatArray, value: object) -> Evaluations:
+        """Refuses a value in the wrong form, as the caller still has it and can tell it again."""
+        outcome = failure_of(value) if isinstance(value, BaseException) else outcome_of(value)
+        outcome.set(ids=0, rows=row[None])
+        judge = Judge(self._ledger.problem.roles)
+        explained = judge.explained(outcome, judge.verdict(outcome))
+        status, has_some = explained.status[0], outcome.outputs.keys() & judge.roles.needed
+        if status == Status.MALFORMED or (status == Status.MISSING and not has_some):
             why = judge.never_returned() or f"{explained.cause[0]}. {explained.detail[0]}"
             raise InputError(f"{why.strip()} For a failed trial, tell NaN.")
+        if status == Status.MISSING:
+            self._ledger.recorder.notice(f"a trial is invalid: {explained.cause[0]}.")
+        return outcome

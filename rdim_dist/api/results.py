@@ -4,6 +4,7 @@ import math
 import os
 import signal
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,11 @@ from scipy.optimize import OptimizeResult
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
 from rdim_dist.problem.evaluations import Status
+from rdim_dist.problem.roles import Roles
+from rdim_dist.store.memory import Memory
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.result import stored_result
+from rdim_dist.store.table import HistoryTable
 
 
 def load(folder: str | os.PathLike[str]) -> OptimizeResult:
@@ -24,45 +28,66 @@ def load(folder: str | os.PathLike[str]) -> OptimizeResult:
     """
     with RunReader(Path(folder)) as reader:
         stored = {"config": reader.config, "history": reader.table().columns()}
-        return _Loaded(as_result(stored_result(reader)) | stored)
+        return as_result(stored_result(reader) | stored)
 
 
-class _Loaded(OptimizeResult):  # type: ignore[misc]
-    def __repr__(self) -> str:
-        brief = {key: value for key, value in self.items() if key not in ("config", "history")}
-        return repr(_Result(brief))
+class Result(OptimizeResult):  # type: ignore[misc]
+    """Its `history` is made on first use, as it can be large."""
 
+    def __missing__(self, key: str) -> Any:
+        if key != "history" or (make := vars(self).get("_history")) is None:
+            raise KeyError(key)
+        return self.setdefault(key, make())
 
-class _Result(OptimizeResult):  # type: ignore[misc]
     def __repr__(self) -> str:
         # SciPy cannot print an empty mapping.
-        return repr(
-            OptimizeResult(
-                {key: value for key, value in self.items() if not isinstance(value, dict) or value}
-            )
-        )
+        shown = {
+            key: value
+            for key, value in self.items()
+            if key not in ("config", "history") and (not isinstance(value, dict) or value)
+        }
+        return repr(OptimizeResult(shown))
 
 
-def as_result(data: dict[str, Any]) -> OptimizeResult:
+def as_result(data: dict[str, Any]) -> Result:
     x = np.array(data["x"]) if isinstance(data["x"], list) else data["x"]
-    return _Result(data | {"x": x, "fun": math.nan if data["fun"] is None else data["fun"]})
+    return Result(data | {"x": x, "fun": math.nan if data["fun"] is None else data["fun"]})
+
+
+def with_evaluations(
+    result: Result, roles: Roles, output: str | None, memory: Memory | None
+) -> Result:
+    """Give a result its `history`, from the run's folder or else from memory."""
+    object.__setattr__(result, "_history", partial(_history, roles, output, memory))
+    return result
+
+
+def _history(roles: Roles, output: str | None, memory: Memory | None) -> dict[str, list[Any]]:
+    if memory is not None:
+        return HistoryTable(roles, memory.pages).columns()
+    with RunReader(Path(str(output))) as reader:
+        return reader.table().columns()
 
 
 def result_of(ending: Ending, display: Display) -> OptimizeResult:
     """By now the run is saved, and a signal that ended it can take its usual course."""
+    tally = ending.tally
+    result = with_evaluations(
+        as_result(ending.result), tally.judge.roles, ending.output, ending.memory
+    )
     if ending.signal_number is not None:
         if ending.signal_number == signal.SIGTERM:
             signal.raise_signal(signal.SIGTERM)
         else:
             interrupt = KeyboardInterrupt()
             interrupt.add_note(f"The best so far: {ending.result['fun']} at {ending.result['x']}")
-            interrupt.result = as_result(ending.result)  # type: ignore[attr-defined]
+            interrupt.result = result  # type: ignore[attr-defined]
             raise interrupt
-    elif ending.tally.best is None and (failure := ending.tally.first_failure) is not None:
-        if failure.status == Status.MALFORMED or ending.tally.judge.never_returned():
+    elif tally.failed == tally.count and (failure := tally.first_failure) is not None:
+        if failure.status == Status.MALFORMED or tally.judge.never_returned():
             raise InputError(ending.result["message"])
         display.notice(ending.result["message"])
-    return as_result(ending.result)
+    return result
 
 
 def as_callback(callback: Callable[[OptimizeResult], object] | None) -> Callback | None:

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 import rdim_dist
-from rdim_dist.cli import check, compare, export, init, report, resume, run, schema, status
+from rdim_dist.cli import (
+    ask_tell,
+    check,
+    compare,
+    export,
+    init,
+    report,
+    resume,
+    run,
+    schema,
+    status,
+)
 from rdim_dist.errors import InputError, RdimError
 
 app = typer.Typer(
@@ -22,6 +33,8 @@ for _command in (
     check.check,
     run.run,
     resume.resume,
+    ask_tell.ask,
+    ask_tell.tell,
     status.status,
     export.export,
     report.report,

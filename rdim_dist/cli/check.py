@@ -26,6 +26,8 @@ def check(
 
     with contextlib.redirect_stdout(sys.stderr):
         problem = read_problem(config, options.settings(assignments), stores=not evaluate)
+    for note in problem.notes:
+        print(note, file=sys.stderr)
     for hint in problem.hints:
         print(f"warning: {hint}", file=sys.stderr)
     row = first_point(problem)

@@ -1,4 +1,3 @@
-import io
 import sys
 
 from rdim_dist.cli import compare, options
@@ -9,14 +8,13 @@ def export(folder: options.Folder) -> None:
     from rdim_dist.store.reader import RunReader
     from rdim_dist.study.folder import is_study
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    file = options.csv_output()
     if is_study(folder):
         compare.export_study(folder)
         return
     with RunReader(folder) as reader:
         table = reader.table()
-        table.write_csv(sys.stdout)
+        table.write_csv(file)
     if table.series:
         names = ", ".join(table.series)
         print(f"Series are left out: {names}. rdim_dist.load gives them.", file=sys.stderr)

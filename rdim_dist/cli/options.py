@@ -1,7 +1,9 @@
 """Arguments that several commands share."""
 
+import io
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -18,6 +20,13 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in stop.evaluations=500."),
 ]
+
+
+def csv_output() -> TextIO:
+    """Standard output, for CSV in UTF-8 with the writer's own line ends."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    return sys.stdout
 
 
 def settings(

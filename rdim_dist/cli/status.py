@@ -20,6 +20,8 @@ def status(folder: options.Folder) -> None:
             "running time": str(timedelta(seconds=round(reader.seconds()))),
             "algorithm": reader.config["algorithm"]["name"],
         }
+        if pending := reader.pending():
+            more["pending"] = f"{len(pending.ids)} trials wait for their results"
         tally = reader.tally()
         print_summary(stored_result(reader, tally), tally, folder, more)
         for warning in tally.warnings():

@@ -33,12 +33,21 @@ def print_summary(
     reason = result["stop_reason"]
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
+        *[("imported", _imported(tally))] * bool(tally.imported),
         ("state", STOP_REASONS.get(reason, reason)),
         *(more or {}).items(),
         ("seed", str(result["seed"])),
         ("folder", near(folder)),
     ]
     print(aligned(lines), flush=True)
+
+
+def _imported(tally: "Tally") -> str:
+    best = tally.best and tally.best.evaluation
+    source = (
+        f", among them the best point, from {best.source[0]}" if best and best.is_imported else ""
+    )
+    return f"{tally.imported} more{source}"
 
 
 def point_lines(title: str, point: list[float] | dict[str, Any]) -> list[tuple[str, str]]:

@@ -24,6 +24,10 @@ _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86
 _SPAN = re.compile(r"(\d+\.?\d*|\.\d+) *(ms|sec|min|s|m|h|d) *")
 
 
+CHANGEABLE = "changeable on resume"
+"""Marks a key in its annotation. A resumed run keeps every key that is not marked."""
+
+
 def refuse(mistakes: list[Mistake]) -> NoReturn:
     """From a validator, report several mistakes, each at a key below the value being checked."""
     details = [
@@ -71,7 +75,7 @@ class Section(BaseModel):
 
     @classmethod
     def keys(cls, data: Mapping[str, Any]) -> list[str]:
-        return list(cls.model_fields)
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     def check(self) -> None:
         """Raise `ValueError`, or `refuse`, if keys that are each valid do not fit together."""
@@ -138,6 +142,32 @@ def _without(data: Any, path: KeyPath) -> Any:
             else:
                 del rest[key]
     return rest
+
+
+def frozen_changes(model: type[Section], before: Any, now: Any, prefix: str = "") -> list[str]:
+    """A line for each key that differs between two configs and is not marked `CHANGEABLE`."""
+    changes = []
+    for key in before | now:
+        field = model.model_fields.get(key)
+        if field is None and key not in before:
+            continue  # An algorithm's option that a later release added.
+        if field is not None and CHANGEABLE in field.metadata:
+            continue
+        default = field.default if field and not field.is_required() else None
+        default = None if field and field.default_factory else default
+        old, new = before.get(key, default), now.get(key, default)
+        inner = field and field.annotation
+        if isinstance(inner, type) and issubclass(inner, Section):
+            changes += frozen_changes(inner, old or {}, new or {}, f"{prefix}{key}.")
+        else:
+            changes += _differences(prefix + key, old, new)
+    return changes
+
+
+def _differences(name: str, old: Any, new: Any) -> list[str]:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if old == new else [f"{name}: was {old}, is now {new}"]
+    return [d for k in old | new for d in _differences(f"{name}.{k}", old.get(k), new.get(k))]
 
 
 def one_or_more(value: object) -> object:

@@ -6,13 +6,18 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from rdim_dist.config import builtin, yaml_text
-from rdim_dist.config.fields import AnyCase, Section, Text, brief, refuse, salvaged
+from rdim_dist.config.fields import CHANGEABLE, AnyCase, Section, Text, brief, refuse, salvaged
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.command import Command, Output
 from rdim_dist.objectives.contract import Objective
 from rdim_dist.objectives.python import MissingModuleError, PythonSource
 from rdim_dist.problem.space import Space
+
+PASSED_FUNCTION = "<a function passed from Python>"
+"""Stands as `objective.python` in the config of a run that `minimize` started."""
+TOLD_BY_USER = "<results come through ask and tell>"
+"""The same for a run of ask and tell."""
 
 _COMMAND_KEYS = ("files", "templates", "pattern", "result", "outputs", "keep")
 
@@ -28,6 +33,7 @@ def _argument_list(command: object) -> object:
     return command
 
 
+_Arguments = Annotated[list[Text], Field(min_length=1), BeforeValidator(_argument_list)]
 _Names = Annotated[
     list[Text],
     BeforeValidator(
@@ -85,33 +91,33 @@ class OutputSection(Section):
 
 
 class ObjectiveSection(Section):
-    python: str | None = None
+    python: Annotated[str | None, CHANGEABLE] = None
     """FILE.py:FUNCTION or package.module:FUNCTION."""
     builtin: Annotated[str, AnyCase] | None = None
     """A built-in problem, which brings its own space."""
-    command: Annotated[list[Text], Field(min_length=1), BeforeValidator(_argument_list)] | None = (
-        None
-    )
+    command: Annotated[_Arguments | None, CHANGEABLE] = None
     """A program and its arguments, with {name} for a variable."""
-    args: dict[str, Any] = Field(default_factory=dict)
+    args: Annotated[dict[str, Any], CHANGEABLE] = Field(default_factory=dict)
     """Keyword arguments of the function or the built-in problem."""
-    folder: str | None = None
+    folder: Annotated[str | None, CHANGEABLE] = None
     """Where the code and data files are. Left out: the folder of the config."""
-    vectorized: bool = False
+    vectorized: Annotated[bool, CHANGEABLE] = False
     """The function takes an n × D array and returns n values."""
     pass_seed: bool = False
     """Call the function with seed=, a number fixed by the run's seed and the evaluation's id."""
-    files: _Names = Field(default_factory=list)
+    files: Annotated[_Names, CHANGEABLE] = Field(default_factory=list)
     """Copied into the folder of each attempt of a command."""
-    templates: _Names = Field(default_factory=list)
+    templates: Annotated[_Names, CHANGEABLE] = Field(default_factory=list)
     """Copied likewise, with each {name} filled in."""
-    pattern: str | None = None
+    pattern: Annotated[str | None, CHANGEABLE] = None
     """A regular expression that finds the value in the output. Named groups are outputs."""
-    result: Text | None = None
+    result: Annotated[Text | None, CHANGEABLE] = None
     """The file to which the command writes its value, or a JSON mapping of outputs."""
-    outputs: dict[Annotated[Text, Field(min_length=1)], OutputSection] = Field(default_factory=dict)
+    outputs: Annotated[dict[Annotated[Text, Field(min_length=1)], OutputSection], CHANGEABLE] = (
+        Field(default_factory=dict)
+    )
     """Where the command leaves each named output."""
-    keep: Annotated[Literal["failed", "all", "none"], AnyCase] = "failed"
+    keep: Annotated[Literal["failed", "all", "none"], AnyCase, CHANGEABLE] = "failed"
     """Which attempts of a command keep their folder."""
 
     @classmethod

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.algorithms import registry
-from rdim_dist.arrays import FloatArray
+from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.objective import ObjectiveSection, build_objective
 from rdim_dist.config.reader import Document
@@ -20,6 +20,7 @@ from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, Mistake
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import Objective
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.judge import fault
 from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.problem.roles import Roles
@@ -39,6 +40,15 @@ class Problem:
     has_scipy_constraints: bool = False
     hints: tuple[str, ...] = ()
     """Warnings about settings that work, but may not be meant."""
+    imported: Evaluations | None = None
+    """The rows of `history`, in a new run. A resumed run has them in its store."""
+    notes: tuple[str, ...] = ()
+    """What was taken from each source of `history`."""
+
+    def completed(self, outcomes: Evaluations, ids: IntArray) -> Evaluations:
+        """Outcomes with their rows, which were evaluated elsewhere, as the store keeps them."""
+        outcomes.set(ids=ids, points=self.space.encode(outcomes.rows))
+        return self.constraints.with_scipy_margins(outcomes) if self.constraints else outcomes
 
     def with_swarm_for(self, workers: int) -> "Problem":
         """The same with a swarm size, if the user left that to the algorithm."""
@@ -97,6 +107,12 @@ def resolve(
             update={"runtime_env": _anchored(config.execution.runtime_env, document.base)}
         ),
         "initial": [space.plain(row) for row in initial],
+        "history": [
+            entry.anchored(
+                Path.cwd() if document.is_overridden("history", index) else document.base
+            )
+            for index, entry in enumerate(config.history)
+        ],
         "objective": config.objective.model_copy(
             update={"folder": str(folder) if uses_folder else None}
         ),
@@ -128,13 +144,16 @@ def resolve(
 
 def config_text(config: RunConfig) -> str:
     """The config as YAML, with the defaults written out, so that they hold for the whole run."""
-    data = {"objective": config.objective.model_dump(exclude_defaults=True)}
+    data: dict[str, Any] = {"objective": config.objective.model_dump(exclude_defaults=True)}
     if config.objective.args:
         data["objective"]["args"] = config.objective.args
     if config.space is not None:
         data["space"] = config.space.model_dump(exclude_defaults=True)
     data |= config.role_data()
-    data |= config.model_dump(exclude_none=True, exclude={"output", *data, *RoleKeys.model_fields})
+    if config.history:
+        data["history"] = [entry.data() for entry in config.history]
+    apart = {"output", "history", *data, *RoleKeys.model_fields}
+    data |= config.model_dump(exclude_none=True, exclude=apart)
     data["algorithm"] |= config.algorithm.options().model_dump(exclude_none=True)
     return yaml_text.dump(data)
 

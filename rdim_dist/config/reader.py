@@ -15,6 +15,7 @@ from rdim_dist.errors import InputError, KeyedError
 from rdim_dist.text import read_text
 
 MAX_BYTES = 4_000_000
+PASSED = "<table"
 _MISTAKES_SHOWN = 30
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -30,6 +31,8 @@ class Document:
         """The folder that relative paths start from."""
         self.key_names: dict[KeyPath, str] = {}
         """What to call a key that the user knows by another name, such as an argument."""
+        self.passed: dict[str, Any] = {}
+        """Tables and arrays from Python, by the text that stands for each in `data`."""
         self._lines: dict[KeyPath, int] = {}
         self._overridden: set[KeyPath] = set()
         self._mistakes: list[tuple[int, str]] = []
@@ -79,6 +82,12 @@ class Document:
                     section[place] = _opened(inner, path, following)
                     section = section[place]
             self._overridden.add(path)
+
+    def stand_in(self, table: Any) -> str:
+        """A text to put in `data` for what is too large or too odd to store in a config."""
+        text = f"{PASSED} {len(self.passed) + 1} passed from Python>"
+        self.passed[text] = table
+        return text
 
     def is_overridden(self, *path: str | int) -> bool:
         return any(_folded(path[:end]) in self._overridden for end in range(1, len(path) + 1))

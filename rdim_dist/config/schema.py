@@ -8,11 +8,21 @@ from pydantic import AfterValidator, ConfigDict, Field
 
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Options
-from rdim_dist.config.fields import AnyCase, Count, Number, Seconds, Section, Text, refuse
+from rdim_dist.config.fields import (
+    CHANGEABLE,
+    AnyCase,
+    Count,
+    Number,
+    Seconds,
+    Section,
+    Text,
+    refuse,
+)
+from rdim_dist.config.history import History
 from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.variables import SpaceSection
-from rdim_dist.errors import suggest
+from rdim_dist.errors import Mistake, suggest
 
 MAX_SWARM = 100_000
 MAX_SWARM_NUMBERS = 20_000_000
@@ -83,36 +93,33 @@ class StopSection(Section):
 
 
 class EvaluationSection(Section):
-    timeout: Seconds | None = None
+    timeout: Annotated[Seconds | None, CHANGEABLE] = None
     """A hard limit on the running time of one evaluation."""
-    retries: Annotated[Count, Field(ge=0)] = 1
+    retries: Annotated[Count, Field(ge=0), CHANGEABLE] = 1
     """Further attempts after an exception or a crash."""
-    cpus: Annotated[Number, Field(ge=0.001)] = 1.0
+    cpus: Annotated[Number, Field(ge=0.001), CHANGEABLE] = 1.0
     """Cores for each evaluation, and its number of BLAS threads."""
-    gpus: Annotated[Number, Field(ge=0)] = 0.0
+    gpus: Annotated[Number, Field(ge=0), CHANGEABLE] = 0.0
     """GPUs for each evaluation."""
-    resources: dict[str, Annotated[Number, Field(ge=0.001)]] = Field(default_factory=dict)
-    """Custom Ray resources for each evaluation."""
-    cache: bool = False
+    resources: Annotated[dict[str, Annotated[Number, Field(ge=0.001)]], CHANGEABLE] = Field(
+        default_factory=dict
+    )
+    """Custom Ray resources for each evaluation, and memory in bytes."""
+    cache: Annotated[bool, CHANGEABLE] = False
     """Never evaluate a point twice."""
 
     def check(self) -> None:
-        amounts = {("cpus",): self.cpus, ("gpus",): self.gpus}
-        mistakes = [
-            (path, f"above 1, Ray grants only whole amounts, got {amount}. Round it.")
-            for path, amount in [
-                *amounts.items(),
-                *((("resources", k), v) for k, v in self.resources.items()),
-            ]
-            if amount > 1 and not float(amount).is_integer()
-        ]
+        mistakes: list[Mistake] = []
+        if self.gpus > 1 and not self.gpus.is_integer():
+            message = f"above 1, Ray grants only whole GPUs, got {self.gpus}. Round it."
+            mistakes.append((("gpus",), message))
         mistakes += [
             (("resources", name), f"is not a custom resource. Use evaluation.{name.lower()}s.")
             for name in self.resources
             if name in ("CPU", "GPU")
         ]
         if mistakes:
-            refuse(list(mistakes))
+            refuse(mistakes)
 
 
 class ExecutionSection(Section):
@@ -144,17 +151,19 @@ class RunConfig(RoleKeys):
     """The variables. Required, except with a built-in problem."""
     initial: list[Any] = Field(default_factory=list)
     """Known points, evaluated first and exactly as given."""
+    history: History = Field(default_factory=list)
+    """Earlier evaluations to start from: run folders and tables."""
     algorithm: AlgorithmSection = Field(default_factory=AlgorithmSection)
     """How to search."""
-    stop: StopSection
+    stop: Annotated[StopSection, CHANGEABLE]
     """When to stop: at the first of these rules that holds."""
     evaluation: EvaluationSection = Field(default_factory=EvaluationSection)
     """What one evaluation may use."""
-    execution: ExecutionSection = Field(default_factory=ExecutionSection)
+    execution: Annotated[ExecutionSection, CHANGEABLE] = Field(default_factory=ExecutionSection)
     """Where and how evaluations run."""
     seed: Annotated[Count, Field(ge=0)] | None = None
     """Left out: drawn, shown and stored."""
-    output: Text | None = None
+    output: Annotated[Text | None, CHANGEABLE] = None
     """The run folder. Left out: runs/NAME-DATE-TIME beside the config."""
 
 

@@ -88,19 +88,22 @@ class _Driver:
             self._interrupts.hold_for_good()
             result = self._finish(stopped)
             signal_number = self._interrupts.signal_number if stopped == "interrupted" else None
-            ending = Ending(
-                result, self._recorder.tally, signal_number, self._problem.config.output
-            )
+            recorder, output = self._recorder, self._problem.config.output
+            ending = Ending(result, recorder.tally, signal_number, output, recorder.memory)
             self._display.saved(ending)
         return ending
 
     def _search(self, stack: contextlib.ExitStack) -> str | NoPointLeft:
+        for note in self._problem.notes:
+            self._display.note(note)
+        if self._problem.imported is not None:
+            self._recorder.count(self._problem.imported)
         for hint in self._problem.hints if self._is_new else ():
             self._display.notice(hint)
         seconds = 0.0
         if self._writer is not None and not self._is_new:
             with self._interrupts.held(), RunReader(self._writer.folder) as reader:
-                self._recorder.tally, self._recorder.rounds = reader.tally(), reader.round_count()
+                self._recorder.recall(reader)
                 seconds = reader.seconds()
         config = self._problem.config
         if config.execution.backend == "inline":
@@ -111,6 +114,7 @@ class _Driver:
                 )
             return run_inline(self._problem, self._recorder, self._recorder.tally, self._history())
 
+        self._display.note("starting Ray ...")
         from rdim_dist.cluster import cluster
         from rdim_dist.driver import remote
 
@@ -130,7 +134,7 @@ class _Driver:
 
     def _history(self) -> History:
         if self._writer is None:
-            return History()
+            return History(imported=self._problem.imported)
         with self._interrupts.held():
             self._writer.commit()
         with RunReader(self._writer.folder) as reader:

@@ -8,6 +8,8 @@ import numpy as np
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations
+from rdim_dist.store.memory import Memory
+from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import Record, Round
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
@@ -23,9 +25,14 @@ class Ending(NamedTuple):
     signal_number: int | None
     """Set if the run was interrupted."""
     output: str | None
+    memory: Memory | None
+    """The evaluations, if there is no `output`."""
 
 
 class Display(Protocol):
+    def note(self, message: str) -> None:
+        """Unlike a notice, this is no warning."""
+
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         """`tally` stays up to date for the display to read; `seconds` were run before."""
 
@@ -49,6 +56,7 @@ class Recorder:
         self.tally = Tally(problem.roles)
         self.rounds = 0
         self.writer = writer
+        self.memory = Memory() if problem.config.output is None else None
         self.callback = callback
         self.interrupts = interrupts
         self._problem = problem
@@ -59,16 +67,30 @@ class Recorder:
     def record(self, *records: Record) -> None:
         if self.interrupts.signal_number is not None:
             records = tuple(_without_casualties(records))
-        if self.writer is None:
-            self._count(records)
-        elif records:
-            with self.interrupts.held():
-                self._count(records)
-                self.writer.add(list(records))
+        if self.writer is None or not records:
+            self.count(*records)
+            return
+        with self.interrupts.held():
+            self.writer.add(list(records))
+            self.count(*records)
+
+    def count(self, *records: Record) -> None:
+        """Take account of records, without storing them."""
+        for record in records:
+            if isinstance(record, Evaluations):
+                self.tally.add(record)
+                if self.memory is not None:
+                    self.memory.add(record)
+            elif isinstance(record, Round):
+                self.rounds += record.size > 0
         if self._warned != len(warnings := self.tally.warnings()):
             self._warned = len(warnings)
             for warning in warnings:
                 self.notice(warning)
+
+    def recall(self, reader: RunReader) -> None:
+        """Take over the counts of a stored run."""
+        self.tally, self.rounds = reader.tally(), reader.round_count()
 
     def notice(self, message: str) -> None:
         # A rebuilt actor would say everything again.
@@ -83,13 +105,6 @@ class Recorder:
 
     def result(self, stop_reason: str, figures: dict[str, float] | None = None) -> dict[str, Any]:
         return result_data(self.tally, stop_reason, self.rounds, self._problem.config.seed, figures)
-
-    def _count(self, records: tuple[Record, ...]) -> None:
-        for record in records:
-            if isinstance(record, Evaluations):
-                self.tally.add(record)
-            elif isinstance(record, Round):
-                self.rounds += record.size > 0
 
 
 def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:

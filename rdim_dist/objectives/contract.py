@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.errors import KeyPath
+from rdim_dist.errors import InputError, KeyPath
 from rdim_dist.problem.returned import Unread as Unread
 from rdim_dist.problem.space import Space
 
@@ -99,3 +99,10 @@ class Objective(ABC):
     def summarize(self, best: FloatArray, output: Path | None) -> dict[str, float]:
         """Further figures for the best row, such as the test loss; may save files in `output`."""
         return {}
+
+
+class NoObjective(Objective):
+    """Where the user does the evaluating, and tells the results."""
+
+    def load(self) -> Function:
+        raise InputError("objective: there is none to call. Give one, or use ask and tell.")

@@ -24,7 +24,7 @@ from rdim_dist.objectives.table_layout import (
 )
 from rdim_dist.text import read_text
 
-MAX_BYTES = 128 * 2**20
+MAX_BYTES = 256 * 2**20
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|average:?|mean:?", re.IGNORECASE)
 _PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _COMMENT_AFTER = re.compile(r"\s(#|//|!)")

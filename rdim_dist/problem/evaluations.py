@@ -7,7 +7,7 @@ steps.
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Field:
         *,
         stored_as: str = "",
         is_matrix: bool = False,
-        exported: bool = False,
+        exported: Literal["never", "always", "if set"] = "never",
     ) -> None:
         self.dtype = np.dtype(dtype)
         self.default = default
@@ -88,14 +88,16 @@ class Evaluations:
     rows = Field(np.float64, stored_as="x", is_matrix=True)
     """In the user's units."""
     status = Field(np.int8, Status.OK)
-    started = Field(np.float64, np.nan, exported=True)
-    finished = Field(np.float64, np.nan, exported=True)
-    node = Field(object, "", exported=True)
-    worker = Field(np.int64, 0, exported=True)
+    started = Field(np.float64, np.nan, exported="always")
+    finished = Field(np.float64, np.nan, exported="always")
+    node = Field(object, "", exported="always")
+    worker = Field(np.int64, 0, exported="always")
     """The process on the node."""
-    attempts = Field(np.int64, 1, exported=True)
-    cause = Field(object, "", exported=True)
+    attempts = Field(np.int64, 1, exported="always")
+    cause = Field(object, "", exported="always")
     """One line on a failure, alike for failures of one kind."""
+    source = Field(object, "", exported="if set")
+    """Where an imported row comes from. Such a row has a negative id, and costs no budget."""
     detail = Field(object, "")
     """Such as a traceback."""
     warning = Field(object, "")
@@ -125,6 +127,11 @@ class Evaluations:
         """False means that all rows have the default, which spares looking at them."""
         return field in self.__dict__
 
+    @property
+    def is_imported(self) -> bool:
+        """The store and the loop never put imported rows and a run's own into one record."""
+        return "source" in self.__dict__
+
     def cells(self, index: int) -> dict[str, Cell]:
         """The outputs of one row."""
         found = {
@@ -137,6 +144,9 @@ class Evaluations:
         columns = {name: column[which] for name, column in self.__dict__.items()}
         taken = {name: column[which] for name, column in self.outputs.items()}
         return Evaluations(len(columns["ids"]), taken, columns)
+
+    def singly(self) -> list["Evaluations"]:
+        return [self.take(slice(index, index + 1)) for index in range(self.count)]
 
     @staticmethod
     def join(parts: Sequence["Evaluations"]) -> "Evaluations":

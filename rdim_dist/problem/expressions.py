@@ -27,6 +27,7 @@ class _Formula:
         self.text = text
         self.names = tree.names
         """In order of appearance."""
+        self.has_labels = any(node.kind == "label" for node in tree.walk())
         self._tree = tree
 
     def check_against(self, space: "Space") -> None:

@@ -2,11 +2,12 @@
 
 import difflib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.arrays import BoolArray, FloatArray
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.expressions import Condition, Expression
 from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS, VALUE, Cell, Outputs, is_constraint
@@ -27,6 +28,13 @@ class Verdict(NamedTuple):
     is_finite: bool
     """True only if there is no NaN and no infinity in either."""
 
+    def take(self, rows: IntArray) -> "Verdict":
+        return Verdict(self.values[rows], self.margins[rows], self.is_finite)
+
+
+Shape = tuple[str, ...]
+"""What an evaluation has returned, as far as a later one can show that to be too little."""
+
 
 class Judge:
     """It learns from the evaluations it sees which constraints the objective returns."""
@@ -35,16 +43,18 @@ class Judge:
         self.roles = roles
         self.returned = ReturnedConstraints()
         self._seen: dict[str, None] = {}
+        self._seen_here: dict[str, None] = {}
+        """Without the outputs that only imported rows have."""
         self._shadowed: list[str] = []
         self._has_returned = False
 
     def verdict(self, evaluations: Evaluations) -> Verdict:
         outputs, count = evaluations.outputs, evaluations.count
-        if not outputs.keys() <= self._seen.keys():
+        if not outputs.keys() <= self._seen_here.keys():
             self._learn(evaluations)
         columns = self._columns(evaluations)
         values = self._values(evaluations, columns)
-        margins, unusable = self.returned.margins(outputs, count)
+        margins, unusable = self.returned.margins(outputs, count, evaluations.is_imported)
         if conditions := self.roles.conditions.values():
             parts = [self._margins(condition, evaluations, columns) for condition in conditions]
             is_alone = len(parts) == 1 and not margins.size
@@ -58,13 +68,28 @@ class Judge:
         # A bare NaN is the usual way to say "failed", under any goal.
         bare = outputs.get(VALUE, np.zeros(count))
         is_nan = np.isnan(bare) if bare.ndim == 1 and bare.dtype.char == "d" else np.False_
-        self._has_returned |= bool((has_returned & ~is_nan).any())
+        self._has_returned |= not evaluations.is_imported and bool((has_returned & ~is_nan).any())
         failed: BoolArray = ~np.isfinite(values) | ~has_returned
         # Past the conditions, NaN may only fill up a list that is shorter than another.
         checked = margins if unusable is None else margins[:, : len(self.roles.scales)]
         failed |= np.isnan(checked).any(axis=1) | (False if unusable is None else unusable)
         values = np.where(failed, np.nan, values)
         return Verdict(values, np.where(failed[:, None], np.nan, margins), False)
+
+    @property
+    def demands(self) -> int:
+        """When this grows, earlier evaluations may turn out to be `lacking`."""
+        return self.returned.required
+
+    def shapes(self, evaluations: Evaluations) -> Iterator[tuple[Shape, IntArray]]:
+        return self.returned.groups(evaluations.outputs, evaluations.count)
+
+    def shape(self, evaluations: Evaluations) -> Shape:
+        """Quicker, for evaluations whose verdict `is_finite`."""
+        return self.returned.present(evaluations.outputs)
+
+    def lacking(self, shape: Shape) -> str:
+        return self.returned.lacking(shape)
 
     def explained(self, evaluations: Evaluations, verdict: Verdict) -> Evaluations:
         """The same, with a status and a cause also where the outputs do not fill their roles."""
@@ -103,11 +128,11 @@ class Judge:
 
     def never_returned(self) -> str:
         """What to say if a needed output has not come back from any evaluation, else nothing."""
-        missing = [name for name in self.roles.needed if name not in self._seen]
-        is_silent = self.roles.is_default and self._seen.keys() <= {SCIPY_CONSTRAINTS}
+        missing = [name for name in self.roles.needed if name not in self._seen_here]
+        is_silent = self.roles.is_default and self._seen_here.keys() <= {SCIPY_CONSTRAINTS}
         if not missing or not self._has_returned or is_silent:
             return ""
-        names = [name for name in self._seen if not is_constraint(name)]
+        names = [name for name in self._seen_here if not is_constraint(name)]
         listed = ", ".join(names[:_NAMES_LISTED]) + ", ..." * (len(names) > _NAMES_LISTED)
         text = f"The objective did not return {', '.join(missing)}. "
         text += f"It returned: {listed or 'nothing'}."
@@ -124,7 +149,8 @@ class Judge:
     def _learn(self, evaluations: Evaluations) -> None:
         new = [name for name in evaluations.outputs if name not in self._seen]
         self._seen |= dict.fromkeys(new)
-        self.returned.learn(new)
+        self._seen_here |= {} if evaluations.is_imported else dict.fromkeys(evaluations.outputs)
+        self.returned.learn(evaluations.outputs, evaluations.is_imported)
         for name, column in self._columns(evaluations).items():
             # An objective that echoes its variables means no harm.
             is_both = name in new and name in self.roles.variables and name != VALUE

@@ -1,14 +1,16 @@
 """Constraints on variables alone: cheap to compute, so checked before an evaluation is paid for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.expressions import Condition
+from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS
 from rdim_dist.problem.scipy_constraints import ScipyConstraint, typical_sizes
-from rdim_dist.problem.space import Argument, Space
+from rdim_dist.problem.space import Space
 
 _SAMPLES = 16
 
@@ -86,21 +88,11 @@ class KnownConstraints:
         margins = self.margins(row[None])[0]
         return list(dict.fromkeys(self._names[part] for part in np.flatnonzero(margins > 0)))
 
-    def scipy_margins(self, argument: Argument) -> FloatArray:
-        """The margins of SciPy's inequalities: for each, its lower limits and then its upper."""
-        margins = [c.measure([argument])[0][0, : c.inequalities] for c in self._scipy]
-        return np.concatenate([np.empty(0), *margins])
-
-    def reported_by(self, function: Callable[..., object]) -> Callable[..., object]:
-        """`function`, also returning the inequalities, so that an algorithm can model them."""
-
-        def with_constraints(argument: Argument, attempt: object) -> object:
-            known = np.nan_to_num(self.scipy_margins(argument), neginf=0.0).tolist()
-            returned = function(argument, attempt)
-            if not isinstance(returned, Mapping):
-                return {"value": returned, "constraints": known}
-            own = returned.get("constraints", [])
-            own = list(own.values()) if isinstance(own, Mapping) else np.ravel(own).tolist()
-            return {**returned, "constraints": own + known}
-
-        return with_constraints
+    def with_scipy_margins(self, evaluations: Evaluations) -> Evaluations:
+        """Add the margins of SciPy's inequalities as an output, since the store holds no code from
+        which to work them out again. For each, its lower limits come first and then its upper."""
+        if any(constraint.inequalities for constraint in self._scipy):
+            arguments = self.space.arguments(evaluations.rows)
+            margins = [c.measure(arguments)[0][:, : c.inequalities] for c in self._scipy]
+            evaluations.outputs[SCIPY_CONSTRAINTS] = np.hstack(margins)
+        return evaluations

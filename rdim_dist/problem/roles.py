@@ -75,6 +75,9 @@ class Roles:
             if not (condition.margins(self.space.columns(rows, condition.names), 1) <= 0).all()
         ]
 
+    def may_be_text(self, output: str) -> bool:
+        return any(output in each.names and each.has_labels for each in self._formulas)
+
     def outputs_in(self, formula: Expression | Condition) -> list[str]:
         """A name is a variable's if there is one, except that the goal `value` is the output."""
         if formula is self.goal and self.goal.name == VALUE:

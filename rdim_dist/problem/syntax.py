@@ -5,7 +5,6 @@ operators. It would otherwise change names (µ to μ), build huge integers and i
 """
 
 import ast
-import keyword
 import math
 import re
 from collections.abc import Iterator
@@ -143,7 +142,7 @@ class _Parser:
             leaf = _CONSTANTS[token]
         elif token.startswith(("np.", "numpy.", "math.")):
             self._refuse(f"there are no modules. Write {token.partition('.')[2]} for {token}.")
-        elif keyword.iskeyword(token) or "." in token:
+        elif token in ("if", "else", "for") or "." in token:
             self._refuse(f"{token} is not allowed. If it is a name, write `{token}` in backticks.")
         else:
             leaf = Node("name", token)

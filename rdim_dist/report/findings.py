@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.api.launch import PASSED_FUNCTION
+from rdim_dist.config.objective import PASSED_FUNCTION
 from rdim_dist.problem.space import Variable
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import apart, counted, share

@@ -13,7 +13,6 @@ from rdim_dist.search import advice
 from rdim_dist.search.executor import Done, Executor, Task, Undone
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.proposer import Proposer
-from rdim_dist.search.replay import Replay
 from rdim_dist.search.stop import reason_to_stop
 from rdim_dist.search.vetting import NoPointLeft
 from rdim_dist.store.records import Capacity, History, Record
@@ -48,15 +47,15 @@ class Loop:
         self._executor = executor
         self._sink = sink
         self._sync = plan.config.execution.mode == "sync"
-        self._proposer = Proposer(plan, history.evaluations)
-        self._replay = Replay(history, self._proposer)
-        self._queue: deque[Task] = deque(self._replay.run())
+        self._proposer = Proposer(plan, history)
+        self._queue: deque[Task] = deque(self._proposer.unfinished)
         self._running = 0
         self._capacity = -1
         self._tally = sinks_tally or Tally(plan.roles)
         self._keeps_tally = sinks_tally is None
-        if self._keeps_tally and history.evaluations is not None:
-            self._tally.add(history.evaluations)
+        for stored in (history.imported, history.evaluations):
+            if self._keeps_tally and stored is not None:
+                self._tally.add(stored)
         self._earlier_failures = self._tally.failed
         self._judged = self._tally.count
         self._deadline = time.monotonic() + (plan.config.stop.time or math.inf) - history.seconds
@@ -125,7 +124,6 @@ class Loop:
         round_, task = proposer.ask(at_most)
         self._is_stuck = round_.size == 0
         self._sink.record(round_)
-        self._replay.hand_over()
         if len(task.ids):
             self._queue.append(task)
         return bool(len(task.ids))
@@ -142,7 +140,9 @@ class Loop:
         if not parts:
             return
         # The further the loop falls behind its workers, the more outcomes share the steps below.
-        evaluations = self._plan.with_scipy_margins(Evaluations.join(parts))
+        evaluations = Evaluations.join(parts)
+        if self._plan.constraints is not None:
+            self._plan.constraints.with_scipy_margins(evaluations)
         self._sink.record(evaluations)
         if self._keeps_tally:
             self._tally.add(evaluations)

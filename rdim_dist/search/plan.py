@@ -4,15 +4,11 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import cast
 
-import numpy as np
-
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config.problem import Problem
 from rdim_dist.config.schema import EvaluationSection, RunConfig
 from rdim_dist.evaluation.evaluator import Setup
-from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.known_constraints import KnownConstraints
-from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 
@@ -24,19 +20,8 @@ class Plan:
     roles: Roles
     initial: FloatArray
     constraints: KnownConstraints | None
-    has_scipy_constraints: bool
     seed: int
     swarm_size: int
-
-    def with_scipy_margins(self, evaluations: Evaluations) -> Evaluations:
-        """As an output, since the store holds no code from which to work them out again."""
-        if self.constraints is not None and self.has_scipy_constraints:
-            margins = [
-                self.constraints.scipy_margins(self.space.argument(r)) for r in evaluations.rows
-            ]
-            if len(margins[0]):
-                evaluations.outputs[SCIPY_CONSTRAINTS] = np.array(margins)
-        return evaluations
 
 
 def divide(problem: Problem) -> tuple[Plan, Setup]:
@@ -52,7 +37,6 @@ def divide(problem: Problem) -> tuple[Plan, Setup]:
             problem.roles,
             problem.initial,
             problem.constraints,
-            problem.has_scipy_constraints,
             seed,
             swarm_size,
         ),

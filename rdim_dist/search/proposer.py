@@ -2,92 +2,149 @@
 
 import numpy as np
 
-from rdim_dist.algorithms import registry
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
-from rdim_dist.search.telling import Teller
+from rdim_dist.search.replay import Backlog
+from rdim_dist.search.searcher import Searcher
 from rdim_dist.search.vetting import NoPointLeft, Vetting
-from rdim_dist.store.records import Round
+from rdim_dist.store.records import History, Round, Trials
 
 
 class Proposer:
     """Outcomes are told just before the next ask, together and in order of id. The calls that the
-    algorithm sees thus follow from the rounds alone, which is what lets a run be replayed."""
+    algorithm sees thus follow from the rounds alone, and making them again restores a stored run.
 
-    def __init__(self, plan: Plan, stored: Evaluations | None = None) -> None:
-        section = plan.config.algorithm
+    The algorithm is then told the stored points, not the ones it proposes now. A release or a
+    machine that proposes differently thus still learns from every evaluation that was paid for.
+    """
+
+    def __init__(self, plan: Plan, history: History) -> None:
         self.budget = plan.config.stop.evaluations
-        self.algorithm = registry.find(section.name)(
-            plan.space.box, plan.swarm_size, section.options(), self.budget, plan.seed
-        )
-        self.rounds = 0
+        self.asked = 0
         self.dead_end: NoPointLeft | None = None
         """Set once no further point can be proposed."""
-        self._space = plan.space
-        self._initial = plan.initial
-        self._teller = Teller(plan.roles)
+        self._plan = plan
+        self._searcher = Searcher(plan)
+        self._rounds = self._told = self._observed = 0
         self._untold: list[Evaluations] = []
-        self._stored_ids = np.sort(stored.ids) if stored else None
+        self._unobserved: list[Evaluations] = []
+        self._backlog = Backlog(history.evaluations) if history.evaluations else None
+        self._pending = history.pending
         needs_vetting = plan.config.evaluation.cache or plan.constraints is not None
-        self._vetting = Vetting(plan, stored) if needs_vetting else None
+        self._vetting = Vetting(plan) if needs_vetting else None
+        self._remember(history.evaluations, history.imported, history.pending)
+        self.unfinished = self._replay(history)
+        """What was asked for before, but has no stored outcome."""
 
     @property
     def is_spent(self) -> bool:
-        return self.dead_end is not None or self.algorithm.asked >= (self.budget or np.inf)
+        return self.dead_end is not None or self.asked >= (self.budget or np.inf)
 
     @property
     def has_news(self) -> bool:
-        return bool(self._untold)
+        return bool(self._untold or self._unobserved)
 
     def receive(self, evaluations: Evaluations) -> None:
-        self._untold.append(evaluations)
+        """Outcomes of what was asked for, or imported rows."""
+        if evaluations.is_imported:
+            self._remember(evaluations)
+            self._unobserved.append(evaluations)
+        else:
+            self._untold.append(evaluations)
 
     def ask(self, at_most: int | None) -> tuple[Round, Task]:
         """A whole batch, or up to `at_most` points. The task has those not yet paid for."""
         if at_most is not None and self.budget is not None:
-            at_most = min(at_most, self.budget - self.algorithm.asked)
-        return self.ask_again(at_most, self.budget)
+            at_most = min(at_most, self.budget - self.asked)
+        asked = self._ask(at_most, self.budget)
+        self._hand_over()
+        return asked
 
-    def ask_again(self, at_most: int | None, budget: int | None) -> tuple[Round, Task]:
-        """The same, with the budget that the run had at the time."""
-        algorithm = self.algorithm
-        algorithm.budget = budget
+    def _replay(self, history: History) -> list[Task]:
+        """Follow the stored rounds as far as they fit."""
+        unfinished: list[Task] = []
+        for stored in history.rounds:
+            if self.is_spent or (stored.at_most is None and unfinished):
+                break
+            self._hand_over(None if stored.at_most is None else stored.told)
+            self._show(history.imported, stored.observed)
+            round_, task = self._ask(stored.at_most, stored.budget)
+            unfinished += [task] if len(task.ids) else []
+            if round_.size != stored.size:
+                self._rounds -= 1
+                break
+        self._hand_over()
+        self._show(history.imported, None)
+        return unfinished
+
+    def _hand_over(self, arrived: int | None = None) -> None:
+        if self._backlog is not None:
+            if (due := self._backlog.due(self.asked, arrived)) is not None:
+                self._untold.append(due)
+            if self._backlog.is_empty:
+                self._backlog = None
+
+    def _show(self, imported: Evaluations | None, count: int | None) -> None:
+        if imported and (new := imported.take(slice(self._observed, count))).count:
+            self._unobserved.append(new)
+
+    def _remember(self, *records: Evaluations | Trials | None) -> None:
+        for record in records:
+            if self._vetting is not None and record is not None:
+                self._vetting.remember(record.rows)
+
+    def _ask(self, at_most: int | None, budget: int | None) -> tuple[Round, Task]:
+        """`budget` is the one that the run had at the time."""
+        self._searcher.set_budget(budget)
         self._tell()
-        first = algorithm.asked
-        points = algorithm.ask(at_most)
+        first, space, initial = self.asked, self._plan.space, self._plan.initial
+        points = self._searcher.ask(at_most)
+        groups = self._searcher.sub_swarms()
         round_ = Round(
-            self.rounds, first, len(points), at_most, algorithm.told, budget, algorithm.sub_swarms()
+            self._rounds, first, len(points), at_most, self._told, budget, groups, self._observed
         )
-        self.rounds += 1
+        self._rounds += 1
+        self.asked += len(points)
         if self.budget is not None:
             points = points[: max(0, self.budget - first)]
-        task = Task(np.arange(first, first + len(points)), points, self._space.decode(points))
-        if first < len(self._initial):
-            given = self._initial[first : first + len(points)]
+        task = Task(np.arange(first, first + len(points)), points, space.decode(points))
+        if first < len(initial):
+            given = initial[first : first + len(points)]
             task.rows[: len(given)] = given
-            task.points[: len(given)] = self._space.encode(given)
-        if (stored := self._stored_ids) is not None and first <= stored[-1]:
+            task.points[: len(given)] = space.encode(given)
+        return round_, self._to_pay_for(task)
+
+    def _to_pay_for(self, task: Task) -> Task:
+        """Without what is stored, with the points that the user was given, and vetted."""
+        if self._backlog is not None and len(task.ids):
+            stored = self._backlog.ids
             places = np.minimum(stored.searchsorted(task.ids), len(stored) - 1)
             task = task.part(np.flatnonzero(stored[places] != task.ids))
-        return round_, task if self._vetting is None else self._vetted(self._vetting, task)
-
-    def _vetted(self, vetting: Vetting, task: Task) -> Task:
+        pending = self._pending
+        if pending is None and self._vetting is None:
+            return task
         for index, id_ in enumerate(task.ids.tolist()):
-            try:
-                task.points[index], task.rows[index] = vetting.admit(
-                    id_, task.points[index], task.rows[index]
-                )
-            except NoPointLeft as dead_end:
-                self.dead_end = dead_end
-                return task.part(slice(index))
+            if pending is not None and len(found := np.flatnonzero(pending.ids == id_)):
+                task.points[index], task.rows[index] = pending.points[found], pending.rows[found]
+            elif self._vetting is not None:
+                try:
+                    task.points[index], task.rows[index] = self._vetting.admit(
+                        id_, task.points[index], task.rows[index]
+                    )
+                except NoPointLeft as dead_end:
+                    self.dead_end = dead_end
+                    return task.part(slice(index))
         return task
 
     def _tell(self) -> None:
-        if not self._untold:
-            return
-        news = Evaluations.join(self._untold)
-        if (ids := news.ids.tolist()) != sorted(ids):
-            news = news.take(news.ids.argsort())
-        self._untold = []
-        self.algorithm.tell(self._teller.told(news))
+        if self._untold:
+            news, self._untold = Evaluations.join(self._untold), []
+            if (ids := news.ids.tolist()) != sorted(ids):
+                news = news.take(news.ids.argsort())
+            self._told += news.count
+            self._searcher.tell(news)
+        if self._unobserved:
+            news, self._unobserved = Evaluations.join(self._unobserved), []
+            self._observed += news.count
+            self._searcher.observe(news)

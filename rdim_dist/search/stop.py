@@ -13,16 +13,17 @@ FEWEST_TO_MISS_AN_OUTPUT = 4
 def reason_to_stop(plan: Plan, tally: Tally, earlier_failures: int) -> str | None:
     """Failures from before a resume do not count, as their cause may be mended by now."""
     rules, best = plan.config.stop, tally.best
+    if tally.failed == tally.count and tally.failed - earlier_failures >= _patience(plan, tally):
+        return "failures"
     if best is None:
-        has_given_up = tally.failed - earlier_failures >= _patience(plan, tally)
-        return "failures" if has_given_up else None
+        return None
     if (
         rules.target is not None
         and best.violation == 0
         and tally.sign * best.value <= tally.sign * rules.target
     ):
         return "target"
-    if rules.stall is not None and tally.count - best.id - 1 >= rules.stall:
+    if rules.stall is not None and tally.since_progress >= rules.stall:
         return "stall"
     return None
 

@@ -25,6 +25,10 @@ class Teller:
         self._divisors = self._units
         self._knows_units = True
 
+    @property
+    def demands(self) -> int:
+        return self._judge.demands
+
     def told(self, evaluations: Evaluations) -> Told:
         values, margins, is_finite = self._judge.verdict(evaluations)
         values = values if self._judge.roles.sign > 0 else -values

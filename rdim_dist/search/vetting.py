@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.projection import Projection
 
@@ -35,7 +34,7 @@ class Vetting:
     """With `cache`, a repeat is never paid for. With known constraints alone it is paid for only
     if no new feasible point is found, since moving points onto constraints makes many repeats."""
 
-    def __init__(self, plan: Plan, stored: Evaluations | None) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._space = plan.space
         self._seed = plan.seed
         self._cache = plan.config.evaluation.cache
@@ -43,17 +42,10 @@ class Vetting:
         self._constraints = plan.constraints
         self._projection = Projection(plan.constraints, plan.initial) if plan.constraints else None
         self._seen: set[bytes] = set()
-        if stored:
-            self.remember(stored.rows)
 
     def remember(self, rows: FloatArray) -> None:
-        """Count rows that were evaluated elsewhere as seen, unless they are outside the space."""
-        space = self._space
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        fixed = [place for place, variable in enumerate(space.variables) if variable.size == 1]
-        rounded = space.rounded(rows)
-        rounded[:, fixed] = [space.variables[place].low for place in fixed]
-        self._seen.update(map(_key, space.canonical(rows[(rounded == rows).all(axis=1)])))
+        """Count rows as seen that were evaluated before."""
+        self._seen.update(map(_key, rows))
 
     def admit(self, id_: int, point: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The point and row to evaluate in place of these: the same, if nothing speaks against."""

@@ -38,7 +38,12 @@ class Format:
     def version(self) -> int:
         return len(self.migrations) + 1
 
-    def create(self, folder: Path, meta: Mapping[str, Any]) -> None:
+    def create(
+        self,
+        folder: Path,
+        meta: Mapping[str, Any],
+        fill: Callable[[sqlite3.Connection], object] = id,
+    ) -> None:
         with _drafted(folder / self.file_name) as connection:
             connection.executescript(
                 f"PRAGMA application_id = {self.application_id};"
@@ -47,6 +52,7 @@ class Format:
             )
             with connection:
                 set_meta(connection, meta)
+                fill(connection)
 
     def locate(self, folder: Path) -> Path:
         """The file that holds the newest state."""

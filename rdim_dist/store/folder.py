@@ -5,20 +5,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rdim_dist.config.fields import frozen_changes
+from rdim_dist.config.objective import TOLD_BY_USER
 from rdim_dist.config.problem import Problem, config_text
 from rdim_dist.config.reader import Document
+from rdim_dist.config.schema import RunConfig
 from rdim_dist.errors import InputError
 from rdim_dist.store import settings
 from rdim_dist.store.reader import RunReader
+from rdim_dist.store.sequel import new_run_command
 from rdim_dist.store.writer import RunWriter, refuse_taken
-
-_FIXED_SECTIONS = ("space", "goals", "direction", "constraints", "initial", "algorithm", "seed")
-_FIXED_OBJECTIVE_KEYS = ("builtin", "pass_seed")
 
 
 def create(folder: Path, problem: Problem) -> RunWriter:
     refuse_taken(folder)
-    return RunWriter(folder, _meta(folder, problem) | {"config": config_text(problem.config)})
+    meta = _meta(folder, problem) | {"config": config_text(problem.config)}
+    return RunWriter(folder, meta, problem.imported)
 
 
 def reopen(writer: RunWriter, problem: Problem) -> None:
@@ -34,29 +36,37 @@ def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:
     if isinstance(objective := document.get("objective"), dict):
         settings.follow_move(objective, folder, reader.meta.get("objective_folder"))
     settings.override(document, changes, folder.absolute())
+    name = document.get("algorithm", "name")
+    if name is not None and str(name).strip().lower() != reader.config["algorithm"]["name"]:
+        # This is refused later. The stored options would be mistakes that hide the true cause.
+        document.override({"algorithm": name})
     return document
 
 
-def refuse_changes(reader: RunReader, problem: Problem) -> None:
-    """Stored evaluations belong to one space, direction, algorithm and seed."""
+def refuse_changes(reader: RunReader, problem: Problem, given: Mapping[str, Any]) -> None:
+    """Stored evaluations belong to one problem, algorithm and seed. `given` is as for `--set`."""
     before, now = reader.config, _settings(problem)
-    changes = [c for key in _FIXED_SECTIONS for c in _changes(key, before.get(key), now.get(key))]
-    for key in _FIXED_OBJECTIVE_KEYS:
-        changes += _changes(
-            f"objective.{key}", before["objective"].get(key), now["objective"].get(key)
-        )
     if "swarm_size" not in before["algorithm"]:
-        changes = [change for change in changes if not change.startswith("algorithm.swarm_size")]
+        now["algorithm"].pop("swarm_size", None)
+    if before["algorithm"]["name"] != now["algorithm"]["name"]:
+        now["algorithm"] = before["algorithm"] | {"name": now["algorithm"]["name"]}
+    changes = frozen_changes(RunConfig, before, now)
     if not changes and problem.space.variables != reader.space.variables:
         changes = ["space: the variables, or their order, are not those of the stored run"]
+    if not changes and list(before.get("goals", ())) != list(now.get("goals", ())):
+        changes = ["goals: their order is not that of the stored run"]
     if changes:
-        raise InputError(
-            "\n".join([*changes, "A resumed run keeps these. Undo the change, or start a new run."])
+        remedy = (
+            "A resumed run keeps these. Undo the change, or start a new run that keeps this one's "
+            f"evaluations:\n{new_run_command(reader, given, problem.config)}"
         )
+        raise InputError("\n".join([*changes, remedy]))
 
 
 def objective_changes(reader: RunReader, problem: Problem) -> list[str]:
     """The names of the code, data and settings of the objective that are not as they were."""
+    if reader.config["objective"].get("python") == TOLD_BY_USER:
+        return []
     before, now = reader.meta["fingerprint"], problem.objective.fingerprint()
     names = [name for name in before | now if before.get(name) != now.get(name)] if now else []
     stored, given = reader.config["objective"], _settings(problem)["objective"]
@@ -66,14 +76,6 @@ def objective_changes(reader: RunReader, problem: Problem) -> list[str]:
 
 def _settings(problem: Problem) -> Any:
     return settings.parsed(config_text(problem.config))
-
-
-def _changes(name: str, before: Any, now: Any) -> list[str]:
-    if isinstance(before, dict) and isinstance(now, dict):
-        # An option that a later release added is absent from an older run.
-        keys = before if name == "algorithm" else before | now
-        return [c for key in keys for c in _changes(f"{name}.{key}", before.get(key), now.get(key))]
-    return [] if before == now else [f"{name}: was {before}, is now {now}"]
 
 
 def _meta(folder: Path, problem: Problem) -> dict[str, Any]:

@@ -33,6 +33,8 @@ def _from_format_1(connection: sqlite3.Connection) -> None:
         (row[:-3] + _outputs_of_format_1(has_scipy, *row[-3:]) for row in rows),
     )
     connection.execute("DROP TABLE evaluations_1")
+    connection.execute("ALTER TABLE rounds ADD COLUMN observed INTEGER NOT NULL DEFAULT 0")
+    connection.execute(layout.TRIALS_TABLE)
 
 
 def _outputs_of_format_1(

@@ -11,6 +11,7 @@ from rdim_dist.problem import outputs
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Field, Status
 from rdim_dist.problem.outputs import Column, Outputs
 from rdim_dist.problem.space import Space
+from rdim_dist.store.records import Trials
 
 _FLOAT = "<f8"
 _WIDTHS = {"number": 1, "flag": 1, "text": 0}
@@ -36,10 +37,12 @@ EVALUATIONS_TABLE = f"""
         arrival INTEGER PRIMARY KEY, {", ".join(map(_declaration, FIELDS.values()))},
         kinds TEXT NOT NULL, numbers BLOB NOT NULL, texts TEXT, UNIQUE (id)
     );"""
-SCHEMA = f"""{EVALUATIONS_TABLE}
+TRIALS_TABLE = "CREATE TABLE trials (id INTEGER PRIMARY KEY, point BLOB NOT NULL, x BLOB NOT NULL);"
+SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE}
     CREATE TABLE rounds (
         number INTEGER PRIMARY KEY, first_id INTEGER NOT NULL, size INTEGER NOT NULL,
-        at_most INTEGER, told INTEGER NOT NULL, budget INTEGER, sub_swarms INTEGER NOT NULL
+        at_most INTEGER, told INTEGER NOT NULL, budget INTEGER, sub_swarms INTEGER NOT NULL,
+        observed INTEGER NOT NULL DEFAULT 0
     );
     CREATE TABLE spans (started REAL NOT NULL, ended REAL NOT NULL, workers INTEGER NOT NULL);
     """
@@ -69,6 +72,15 @@ def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluatio
         if cells.count(field.default) < count:
             columns[name] = np.array(cells, dtype=field.dtype)
     return Evaluations(count, _outputs(kinds, numbers, texts), columns)
+
+
+def rows_of_trials(trials: Trials) -> Iterable[tuple[Any, ...]]:
+    return zip(trials.ids.tolist(), _blobs(trials.points), _blobs(trials.rows), strict=True)
+
+
+def trials_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Trials:
+    ids, points, xs = zip(*rows, strict=True)
+    return Trials(np.array(ids), _matrix(points, space.box.dim), _matrix(xs, len(space.names)))
 
 
 def output_numbers(rows: Sequence[tuple[Any, ...]]) -> int:

@@ -28,7 +28,7 @@ class WriterLock:
     it. It ends with the owner's process or, as seen from another machine, when renewals stop.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, wait_seconds: float = 0.0) -> None:
         refuse_long_path(folder)
         self._path = folder / FILE_NAME
         self._released = threading.Event()
@@ -45,7 +45,7 @@ class WriterLock:
             ) from None
         _held.add(self._file)
         # A reader holds the lock for an instant, to see whether the run is live.
-        for _ in range(10):
+        for _ in range(10 + round(wait_seconds / 0.05)):
             is_ours = _try_lock(self._file, fcntl.LOCK_EX)
             if is_ours or (is_ours is None and self._take_lease()):
                 return

@@ -1,6 +1,7 @@
 """Reading a live or ended run. Nothing in it is unpickled or executed."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,11 +13,12 @@ from rdim_dist.store.database import check_integrity, read_meta, unreadable_as_d
 from rdim_dist.store.files import explained
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import History, Round
+from rdim_dist.store.records import History, Round, Trials
 from rdim_dist.store.table import HistoryTable
 from rdim_dist.store.tally import Tally
 
 _PAGE_NUMBERS = 200_000
+_REVISION = "SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM rounds) FROM evaluations"
 
 
 class Span(NamedTuple):
@@ -41,7 +43,8 @@ class RunReader:
                 self.config: dict[str, Any] = settings.parsed(self.meta["config"])
                 self.space = Space.from_data(self.meta["space"])
                 self.roles = Roles.of(self.space, self.config)
-            self._last = self._rows("SELECT coalesce(max(arrival), 0) FROM evaluations")[0][0]
+            self.revision = self._rows(_REVISION)[0]
+            """Changes with every evaluation and every round that is stored."""
         except BaseException:
             self.close()
             raise
@@ -63,25 +66,40 @@ class RunReader:
         check_integrity(self._connection, self._path)
 
     def pages(self, by_id: bool = False) -> Iterator[Evaluations]:
-        """In order of arrival or of id. No lock is held between pages, to let the writer go on."""
+        """In order of arrival or of id. A page has either imported rows or the run's own. No lock
+        is held between pages, to let the writer go on."""
         key = "id" if by_id else "arrival"
         query = (
             f"SELECT {key}, {layout.COLUMNS} FROM evaluations "
             f"WHERE {key} > ? AND +arrival <= ? ORDER BY {key} LIMIT ?"
         )
         after, size = -(2**63), 64
-        while rows := self._rows(query, (after, self._last, size)):
+        while rows := self._rows(query, (after, self.revision[0], size)):
             after = rows[-1][0]
-            with unreadable_as_damage(self._path):
-                page = layout.evaluations_from([row[1:] for row in rows], self.space)
+            for _, alike in itertools.groupby(rows, key=lambda row: row[1] < 0):
+                with unreadable_as_damage(self._path):
+                    page = layout.evaluations_from([row[1:] for row in alike], self.space)
+                yield page
             # Series make rows long, so the size of the next page follows this one's rows.
             numbers = len(self.space.names) + 20 + layout.output_numbers(rows) // len(rows)
             size = min(max(1, _PAGE_NUMBERS // numbers), 16 * size)
-            yield page
+
+    def evaluations_with(self, ids: Iterable[int]) -> Evaluations | None:
+        """Those of `ids` that are stored, in that order."""
+        query = f"SELECT {layout.COLUMNS} FROM evaluations WHERE id = ?"
+        rows = [row for id_ in ids for row in self._rows(query, (id_,))]
+        with unreadable_as_damage(self._path):
+            return layout.evaluations_from(rows, self.space) if rows else None
+
+    def pending(self) -> Trials | None:
+        """The trials that were asked for and not yet told."""
+        query = "SELECT * FROM trials WHERE id NOT IN (SELECT id FROM evaluations) ORDER BY id"
+        rows = self._rows(query)
+        with unreadable_as_damage(self._path):
+            return layout.trials_from(rows, self.space) if rows else None
 
     def evaluations(self, by_id: bool = False) -> Evaluations | None:
-        pages = list(self.pages(by_id))
-        return Evaluations.join(pages) if pages else None
+        return _joined(list(self.pages(by_id)))
 
     def table(self) -> HistoryTable:
         return HistoryTable(self.roles, lambda: self.pages(by_id=True))
@@ -99,7 +117,10 @@ class RunReader:
         return sum(span.ended - span.started for span in self.spans())
 
     def history(self) -> History:
-        return History(self.evaluations(), self.rounds(), self.seconds())
+        pages = list(self.pages())
+        own = _joined([page for page in pages if not page.is_imported])
+        imported = _joined([page for page in pages if page.is_imported])
+        return History(own, self.rounds(), self.seconds(), imported, self.pending())
 
     def tally(self) -> Tally:
         tally = Tally(self.roles)
@@ -110,3 +131,7 @@ class RunReader:
     def _rows(self, query: str, parameters: tuple[Any, ...] = ()) -> list[tuple[Any, ...]]:
         with explained(self._path):
             return self._connection.execute(query, parameters).fetchall()
+
+
+def _joined(pages: list[Evaluations]) -> Evaluations | None:
+    return Evaluations.join(pages) if pages else None

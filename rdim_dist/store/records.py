@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.problem.evaluations import Evaluations
 
 
@@ -18,6 +19,16 @@ class Round(NamedTuple):
     """How many outcomes the algorithm had been told."""
     budget: int | None
     sub_swarms: int
+    observed: int = 0
+    """How many imported rows the algorithm had been shown."""
+
+
+class Trials(NamedTuple):
+    """Points that were handed to the user, who evaluates them and tells the outcomes later."""
+
+    ids: IntArray
+    points: FloatArray
+    rows: FloatArray
 
 
 class Capacity(NamedTuple):
@@ -26,7 +37,7 @@ class Capacity(NamedTuple):
     workers: int
 
 
-Record = Evaluations | Round | Capacity
+Record = Evaluations | Round | Trials | Capacity
 
 
 class History(NamedTuple):
@@ -36,3 +47,6 @@ class History(NamedTuple):
     """In the order in which they finished."""
     rounds: Sequence[Round] = ()
     seconds: float = 0.0
+    imported: Evaluations | None = None
+    """In the order in which they were imported."""
+    pending: Trials | None = None

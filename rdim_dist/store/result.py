@@ -52,7 +52,7 @@ def result_data(
         "violation": best and _finite(best.violation),
         "constraints": [min(max(margin, -_LARGEST), _LARGEST) for _, margin in margins],
         "extras": _extras(tally),
-        "success": feasible and stop_reason not in UNFINISHED,
+        "success": feasible and stop_reason not in (*UNFINISHED, "failures"),
         "stop_reason": stop_reason,
         "message": _message(tally, stop_reason, margins),
         "seed": seed,
@@ -102,9 +102,12 @@ def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -
         where = f", of {', '.join(broken)}" if broken else ""
         least = f"the least violation is {best.violation:g}{where}"
         sentences.insert(0, f"No feasible point was found; {least}.")
+    if best is not None and best.evaluation.is_imported:
+        sentences.append(f"The best point was imported from {best.evaluation.source[0]}.")
     sentences += [f"Warning: {warning}" for warning in tally.warnings()]
-    if failure is not None and best is None:
-        sentences[:1] = [f"No valid value: {tally.count} evaluated, all failed."]
+    if failure is not None and tally.failed == tally.count:
+        new = "" if best is None else " new"
+        sentences[:1] = [f"No valid{new} value: {tally.count} evaluated, all failed."]
         sentences += [tally.judge.never_returned(), failure_text(failure, roles.space)]
     elif failure is not None:
         sentences.append(f"{tally.failed} of {tally.count} failed, the first with: {failure.cause}")

@@ -8,14 +8,16 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
 from rdim_dist.problem.judge import Judge
 from rdim_dist.problem.outputs import cells_of
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.space import Space
+from rdim_dist.store.records import Trials
 from rdim_dist.text import spreadsheet_safe
 
 _FIRST = ["id", "status", "value"]
-_LAST = [name for name, field in FIELDS.items() if field.exported]
 
 Pages = Callable[[], Iterable[Evaluations]]
 """Gives the evaluations in order of id, as often as it is called."""
@@ -27,20 +29,25 @@ class HistoryTable:
         self._space = roles.space
         self._judge = judge = Judge(roles)
         scalars: set[str] = set()
+        shown = {name for name, field in FIELDS.items() if field.exported == "always"}
         for page in pages():
             judge.verdict(page)
+            shown |= {
+                name for name, f in FIELDS.items() if f.exported == "if set" and page.has(name)
+            }
             scalars |= {name for name in page.outputs.keys() - scalars if _has_scalar(page, name)}
+        self._fields = [name for name in FIELDS if name in shown]
         self._outputs = judge.other_outputs()
         self._is_constrained = bool(roles.conditions or judge.returned.width)
 
         # Where names clash, the earlier of these keeps its name and the later gets a prefix.
         numbered = [f"constraint{index}" for index in range(judge.returned.width)]
         numbered = ["feasible", *numbered] if self._is_constrained else []
-        taken = {*_FIRST, *_LAST, *numbered}
+        taken = {*_FIRST, *self._fields, *numbered}
         variables = _unique(self._space.names, "x.", taken)
         outputs = _unique(self._outputs, "extra.", taken)
         named = _unique([*roles.conditions, *judge.returned.names()], "constraint.", taken)
-        self._header = [*_FIRST, *variables, *numbered, *named, *outputs, *_LAST]
+        self._header = [*_FIRST, *variables, *numbered, *named, *outputs, *self._fields]
         self._named_count = len(named)
         self._output_names = set(outputs)
         self.series = [
@@ -78,7 +85,7 @@ class HistoryTable:
                 page.ids.tolist(),
                 [labels[status] for status in page.status.tolist()],
                 verdict.values.tolist(),
-                *self._variables(page),
+                *variable_columns(self._space, page.rows),
             ]
             if self._is_constrained:
                 margins = judge.by_constraint(verdict.margins)
@@ -89,18 +96,31 @@ class HistoryTable:
             for name in self._outputs:
                 column = page.outputs.get(name, np.full(page.count, None))
                 columns.append([math.nan if cell is None else cell for cell in cells_of(column)])
-            columns += [getattr(page, name).tolist() for name in _LAST]
+            columns += [getattr(page, name).tolist() for name in self._fields]
             yield dict(zip(self._header, columns, strict=True))
 
-    def _variables(self, page: Evaluations) -> list[list[Any]]:
-        columns: list[list[Any]] = page.rows.T.tolist()
-        if not self._space.named:
-            return columns
-        active = self._space.active(page.rows).T.tolist()
-        return [
-            [variable.shown(x) if is_on else math.nan for x, is_on in zip(xs, ons, strict=True)]
-            for variable, xs, ons in zip(self._space.variables, columns, active, strict=True)
+
+def write_trials(file: TextIO, space: Space, trials: Trials) -> None:
+    """The id and the variables of each."""
+    writer = csv.writer(file, lineterminator="\r\n")
+    writer.writerow(map(spreadsheet_safe, ["id", *_unique(space.names, "x.", {*_FIRST})]))
+    columns = [map(_cell, column) for column in variable_columns(space, trials.rows)]
+    writer.writerows(zip(trials.ids.tolist(), *columns, strict=True))
+
+
+def variable_columns(space: Space, rows: FloatArray, as_passed: bool = False) -> list[list[Any]]:
+    """The user's values. An inactive variable is NaN, or `as_passed` its `otherwise`."""
+    columns: list[list[Any]] = rows.T.tolist()
+    if not space.named:
+        return columns
+    for variable, column, active in zip(
+        space.variables, columns, space.active(rows).T, strict=True
+    ):
+        rest = variable.otherwise[0] if as_passed and variable.otherwise else math.nan
+        column[:] = [
+            variable.shown(x) if on else rest for x, on in zip(column, active, strict=True)
         ]
+    return columns
 
 
 def _has_scalar(page: Evaluations, name: str) -> bool:

@@ -1,5 +1,7 @@
 """The best point and the counts of a run, kept in constant memory."""
 
+from collections import defaultdict
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,7 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.judge import Judge, Verdict
-from rdim_dist.problem.outputs import CONSTRAINTS
+from rdim_dist.problem.judge import Judge, Shape, Verdict
 from rdim_dist.problem.roles import Roles
 
 _MAX_WARNINGS = 10
@@ -45,40 +46,44 @@ class Tally:
         self.sign = roles.sign
         self.count = 0
         self.failed = 0
+        self.imported = 0
+        """Not in `count` or `failed`."""
         self.best: Best | None = None
         self.first_failure: Failure | None = None
         self._warnings: dict[str, None] = {}
-        # A constraint that comes back for the first time makes the earlier evaluations invalid,
-        # except those that returned a list. So the two kinds are counted apart.
-        self._with_list = _Standing()
-        self._without_list = _Standing()
+        # A constraint that comes back for the first time makes the evaluations without it invalid,
+        # also earlier ones. So evaluations are ranked apart, by what they have returned.
+        self._standings: defaultdict[Shape, _Standing] = defaultdict(_Standing)
 
     def add(self, evaluations: Evaluations) -> Verdict:
-        required = self.judge.returned.required
-        verdict = self.judge.verdict(evaluations)
-        if self.judge.returned.required > required:
+        judge = self.judge
+        demands = judge.demands
+        verdict = judge.verdict(evaluations)
+        if judge.demands > demands:
             self._invalidate_earlier()
-        self.count += evaluations.count
+        if evaluations.is_imported:
+            self.imported += evaluations.count
+        else:
+            self.count += evaluations.count
         if evaluations.has("warning") and len(self._warnings) < _MAX_WARNINGS:
             lines = (line for text in set(evaluations.warning) for line in text.splitlines())
             self._warnings |= dict.fromkeys(sorted(lines))
-        listed = evaluations.outputs.get(CONSTRAINTS)
         if verdict.is_finite:
-            standing = self._without_list if listed is None else self._with_list
-            self._rank(standing, evaluations, verdict)
+            self._rank(self._standings[judge.shape(evaluations)], evaluations, verdict)
             return verdict
 
         failed = np.isnan(verdict.values)
-        if failed.any():
+        if failed.any() and not evaluations.is_imported:
             self._count_failures(evaluations.take(failed), int(failed.sum()))
-        has_list = np.full(evaluations.count, listed is not None)
-        if listed is not None and listed.dtype == object:
-            has_list = np.array([cell is not None for cell in listed])
-        for standing, rows in ((self._with_list, has_list), (self._without_list, ~has_list)):
-            if (rows := rows & ~failed).any():
-                part = Verdict(verdict.values[rows], verdict.margins[rows], False)
-                self._rank(standing, evaluations.take(rows), part)
+        for shape, rows in judge.shapes(evaluations):
+            if len(rows := rows[~failed[rows]]):
+                self._rank(self._standings[shape], evaluations.take(rows), verdict.take(rows))
         return verdict
+
+    @property
+    def since_progress(self) -> int:
+        """How many of the run's evaluations came after the best one."""
+        return self.count - 1 - max(self.best.id if self.best else -1, -1)
 
     def scores(self, verdict: Verdict) -> ranking.Scores:
         """A condition's violation is relative to its limit, so that its units do not matter."""
@@ -118,7 +123,7 @@ class Tally:
         violation = float(ranking.violation(scores)[index])
         new = Best(one.ids.item(), one.rows[0], verdict.values.item(index), violation, score, one)
         standing.best = _better(best, new)
-        self.best = _better(self._with_list.best, self._without_list.best)
+        self.best = _better(self.best, standing.best)
 
     def _count_failures(self, failures: Evaluations, count: int) -> None:
         self.failed += count
@@ -128,10 +133,15 @@ class Tally:
             self.first_failure = Failure.at(self.judge.explained(one, self.judge.verdict(one)), 0)
 
     def _invalidate_earlier(self) -> None:
-        earlier, self._without_list = self._without_list, _Standing()
-        self.best = self._with_list.best
-        if earlier.first is not None:
-            self._count_failures(earlier.first, earlier.count)
+        for shape in list(self._standings):
+            if lacking := self.judge.lacking(shape):
+                earlier = self._standings.pop(shape)
+                if earlier.first is not None:
+                    self._count_failures(earlier.first, earlier.count)
+                if earlier.imported:
+                    warning = f"imported rows that lack {lacking} are set aside: they cannot win."
+                    self._warnings[warning] = None
+        self.best = reduce(_better, (each.best for each in self._standings.values()), None)
 
 
 class _Standing:
@@ -139,11 +149,15 @@ class _Standing:
 
     def __init__(self) -> None:
         self.count = 0
+        self.imported = 0
         self.best: Best | None = None
         self.first: Evaluations | None = None
         self._first_id = np.inf
 
     def count_in(self, valid: Evaluations) -> None:
+        if valid.is_imported:
+            self.imported += valid.count
+            return
         self.count += valid.count
         if self._first_id and (lowest := valid.ids.item(valid.ids.argmin())) < self._first_id:
             self.first, self._first_id = valid.take(valid.ids == lowest), lowest

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.errors import InputError, RdimError
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.store import layout
 from rdim_dist.store.database import Database, set_meta
 from rdim_dist.store.files import refuse_long_path, write_text
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import Capacity, Record, Round
+from rdim_dist.store.records import Capacity, Record, Round, Trials
 
 COMMIT_SECONDS = 0.05
 """Records that come closer together than this share a commit."""
@@ -38,17 +39,23 @@ def refuse_taken(folder: Path) -> None:
 
 
 class RunWriter:
-    def __init__(self, folder: Path, meta: Mapping[str, Any] | None = None) -> None:
-        """With `meta`, starts a new run. Without, takes over the one in `folder`, which stays as
-        it is, in its own format, until the first commit."""
+    def __init__(
+        self,
+        folder: Path,
+        meta: Mapping[str, Any] | None = None,
+        imported: Evaluations | None = None,
+        wait_seconds: float = 0.0,
+    ) -> None:
+        """With `meta`, starts a new run, which holds `imported` from its first moment. Without,
+        takes over the one in `folder`, which keeps its own format until the first commit."""
         self.folder = folder.absolute()
         if meta is None:
             RUN.locate(folder)  # Take no lock in a folder that holds no run.
-        self._lock = WriterLock(self.folder)
+        self._lock = WriterLock(self.folder, wait_seconds)
         try:
             if meta is not None:
                 refuse_taken(folder)
-                RUN.create(self.folder, meta)
+                RUN.create(self.folder, meta, lambda db: imported and _insert(db, imported))
         except BaseException:
             self._lock.release()
             raise
@@ -72,6 +79,12 @@ class RunWriter:
         starts_span = any(isinstance(record, Capacity) for record in records)
         if starts_span or (is_due and not isinstance(records[-1], Round)):
             self.commit()
+
+    def add_at_once(self, records: list[Record]) -> None:
+        """All of them are stored when this returns, and none if it raises."""
+        with self._mutex:
+            self._database = self._database or Database(RUN, self.folder)
+            self._database.commit(lambda connection: [_insert(connection, r) for r in records])
 
     def commit(self, meta: Mapping[str, Any] | None = None) -> None:
         def write(connection: sqlite3.Connection) -> int | None:
@@ -138,7 +151,9 @@ def _insert(connection: sqlite3.Connection, record: Record) -> int | None:
     if isinstance(record, Round):
         # Later rounds exist only where this release could not repeat another's calls.
         connection.execute("DELETE FROM rounds WHERE number >= ?", (record.number,))
-        connection.execute("INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?)", record)
+        connection.execute("INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?, ?)", record)
+    elif isinstance(record, Trials):
+        connection.executemany("INSERT INTO trials VALUES (?, ?, ?)", layout.rows_of_trials(record))
     else:
         connection.executemany(layout.INSERT, layout.rows_of(record))
     return None

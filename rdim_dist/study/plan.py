@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,11 +18,13 @@ from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, StopSection
 from rdim_dist.config.yaml_text import KeyPath
 from rdim_dist.errors import InputError
+from rdim_dist.importing.history import with_history
 from rdim_dist.study.results import Cell
 from rdim_dist.study.schema import MAX_RUNS, ProblemEntry, StudyConfig
 
 MAX_PROBLEMS = 2_000
-PROBLEM_KEYS = ("objective", "space", *RoleKeys.model_fields, "initial")
+_LAUNCHER = re.compile(r"(ba|z|da)?sh|python[\d.]*|env|Rscript|julia|node|perl|mpirun|srun|\d+")
+PROBLEM_KEYS = ("objective", "space", *RoleKeys.model_fields, "initial", "history")
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def make_plan(document: Document) -> StudyPlan:
                 message = f"{label} is listed twice. Give each a label of its own."
                 document.mistake(("problems", index), message)
             with contextlib.suppress(InputError):
-                problems[label] = entry, resolve(part)
+                problems[label] = entry, with_history(resolve(part), part)
     if config is not None:
         _check_size(document, config, [problem for _, problem in problems.values()])
     document.raise_mistakes()
@@ -135,11 +138,18 @@ def _label(entry: ProblemEntry, varied: dict[str, Any]) -> str:
         label = "f{function}-d{dim}"
     if label is None:
         function = objective.python and objective.python.rpartition(":")[2]
-        label = objective.builtin or function or Path((objective.command or [""])[0]).name
+        label = objective.builtin or function or _program(objective.command or [""])
     label += "".join(f" {key}={{{key}}}" for key in varied if f"{{{key}}}" not in label)
     for key, value in args.items():
         label = label.replace(f"{{{key}}}", yaml_text.as_written(value))
     return label if label.isprintable() and len(label) <= 100 else repr(label)[1:-1][:100]
+
+
+def _program(command: list[str]) -> str:
+    """The script's name says more than that of what runs it."""
+    names = [Path(word).name for word in command]
+    plain = (n for n, word in zip(names, command, strict=True) if not re.search(r"^-|[ {]", word))
+    return next((name for name in plain if not _LAUNCHER.fullmatch(name)), "program")
 
 
 def _check_size(document: Document, config: StudyConfig, problems: list[Problem]) -> None:

@@ -71,7 +71,9 @@ def one_run(
     """Its cell holds the algorithm's name and no problem, as only the study knows the labels."""
     config, started = problem.config, time.perf_counter()
     sink = _Curve(Tally(problem.roles), config.stop.evaluations or 1, is_interrupted)
-    stopped = run_inline(problem, sink, sink.tally, History(), isolated)
+    if problem.imported is not None:
+        sink.record(problem.imported)
+    stopped = run_inline(problem, sink, sink.tally, History(imported=problem.imported), isolated)
     tally, best = sink.tally, sink.tally.best
     cell = Cell(config.algorithm.name, "", config.seed or 0)
     run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
@@ -112,10 +114,10 @@ class _Curve:
             if self.tally.judge.returned.required > required:
                 self.steps.clear()  # The earlier points lack a constraint.
             if (best := self.tally.best) is not None and not best.violation:
-                self.steps[self._share(best.id)] = (best.id + 1, best.value)
+                self.steps[self._share(best.id)] = (max(best.id, 0) + 1, best.value)
 
     def _share(self, id_: int) -> int:
-        return math.ceil((id_ + 1) * CURVE_POINTS / self._budget)
+        return math.ceil((max(id_, 0) + 1) * CURVE_POINTS / self._budget)
 
     def notice(self, message: str) -> None:
         """The loop's advice is on workers, of which such a run has one."""

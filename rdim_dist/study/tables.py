@@ -72,7 +72,7 @@ def summary(results: Results) -> list[StudyTable]:
     """The statistics of each problem, and then, given two algorithms, those across problems."""
     comparison = compare(results)
     tables = [_by_problem(results, comparison)]
-    if comparison.common:
+    if len(comparison.common) > 1:
         tables.append(_overall(results, comparison))
     return tables
 

@@ -101,7 +101,7 @@ def test_any_text_is_refused_or_computed(text):
         ("a > 0 && b > 0", "Write and"),
         ("sqr(a) < 1", "Did you mean sqrt"),
         ("np.sqrt(a) < 1", "Write sqrt"),
-        ("lambda > 0", "`lambda`"),
+        ("a if b else c", "if is not allowed"),
         ("wing.drag > 0", "`wing.drag`"),
         ("x[0] > 0", "x0, x1"),
         ("a <= 1,5", "1.5"),

@@ -30,7 +30,8 @@ def plan_of(variables, text, cache=False):
 
 
 def admitted(plan, points, first=0, stored=None):
-    vetting, rows = Vetting(plan, stored), []
+    vetting, rows = Vetting(plan), []
+    vetting.remember(stored.rows if stored else [])
     for id_, point in enumerate(points, first):
         point, row = vetting.admit(id_, point, plan.space.decode(point[None])[0])
         np.testing.assert_allclose(plan.space.decode(point[None])[0], row, rtol=1e-6, atol=1e-14)

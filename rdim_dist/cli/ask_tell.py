@@ -1,0 +1,104 @@
+"""The `ask` and `tell` commands."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rdim_dist.cli import options
+from rdim_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from rdim_dist.driver.ledger import Ledger
+
+
+def ask(
+    source: Annotated[
+        Path, typer.Argument(metavar="CONFIG|DIR", help="A YAML file to start, a folder to go on.")
+    ],
+    count: Annotated[
+        int | None, typer.Option("-n", min=1, help="How many trials. Left out: a batch.")
+    ] = None,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="Print those that wait for a result again instead.")
+    ] = False,
+    output: options.Output = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Print points to evaluate yourself, as CSV."""
+    from rdim_dist.api.launch import open_ledger, read_problem
+    from rdim_dist.driver.ledger import Ledger, refuse_count
+    from rdim_dist.progress import Progress
+    from rdim_dist.search.first_point import first_point
+    from rdim_dist.store.table import write_trials
+
+    settings = options.settings(assignments, output)
+    with contextlib.redirect_stdout(sys.stderr):
+        if source.is_dir():
+            ledger = open_ledger(source, settings, Progress())
+        elif pending:
+            raise InputError("--pending needs the folder of a run, not a config.")
+        else:
+            problem = read_problem(source, settings, is_told=True)
+            refuse_count(problem.config.algorithm.name, count)
+            first_point(problem)  # Make no folder for constraints that nothing meets.
+            ledger = Ledger(problem, Progress(), is_new=True)
+    trials = ledger.pending() if pending else ledger.ask(count)
+    write_trials(options.csv_output(), ledger.problem.space, trials)
+    _say_state(ledger, "" if pending else f"Asked for {len(trials.ids)}. ")
+
+
+def tell(
+    folder: options.Folder,
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="What ask printed, with a column for each output."),
+    ],
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help='"." or ",", if the file does not show it.')
+    ] = None,
+) -> None:
+    """Give the results of points that ask printed."""
+    from rdim_dist.api.launch import open_ledger
+    from rdim_dist.importing.results import read_results
+    from rdim_dist.progress import Progress
+    from rdim_dist.store.reader import RunReader
+
+    if decimal not in (None, ".", ","):
+        raise InputError(f'--decimal must be "." or ",", got {decimal!r}.')
+    with contextlib.redirect_stdout(sys.stderr):
+        ledger = open_ledger(folder, {}, Progress())
+    with ledger.step():
+        with RunReader(folder) as reader:
+            filled = read_results(file, ledger.problem, reader, decimal)
+        failed = ledger.recorder.tally.failed
+        ledger.tell(filled.told, filled.added)
+    for remark in filled.remarks:
+        print(remark, file=sys.stderr)
+    counts = {
+        "failed or invalid": ledger.recorder.tally.failed - failed,
+        "points of your own": len(filled.added),
+        "told before": filled.repeated,
+    }
+    more = "".join(f"; {name}: {count}" for name, count in counts.items() if count)
+    _say_state(ledger, f"Results taken: {len(filled.told)}{more}. ")
+
+
+def _say_state(ledger: "Ledger", start: str) -> None:
+    import shlex
+
+    from rdim_dist.cli.summary import near
+    from rdim_dist.store.result import STOP_REASONS
+
+    folder = shlex.quote(near(Path(str(ledger.problem.config.output))))
+    waiting, reason = len(ledger.pending().ids), ledger.stop_reason()
+    if reason != "running":
+        advice = f"The run has ended: {STOP_REASONS[reason]}. See: rdim-dist status {folder}"
+    elif waiting:
+        columns = ", ".join(ledger.problem.roles.needed)
+        advice = f"Pending: {waiting}. Fill in {columns}, then: rdim-dist tell {folder} FILE"
+    else:
+        advice = f"Next: rdim-dist ask {folder}"
+    print(start + advice, file=sys.stderr)

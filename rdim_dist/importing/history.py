@@ -1,0 +1,209 @@
+"""The `history` of a new run: the rows that fit today's problem, and what became of the rest."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rdim_dist.arrays import BoolArray, FloatArray
+from rdim_dist.config.history import HistoryEntry
+from rdim_dist.config.problem import Problem
+from rdim_dist.config.reader import Document
+from rdim_dist.errors import InputError, suggest
+from rdim_dist.importing import settings
+from rdim_dist.importing.columns import Columns, check_renames, read_sheet
+from rdim_dist.objectives.sheets import MemorySheet, Sheet
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.outputs import CONSTRAINTS, SCIPY_CONSTRAINTS, VALUE, cells_of
+from rdim_dist.store.reader import RunReader
+from rdim_dist.store.table import variable_columns
+
+MAX_ROWS = 2_000_000
+
+
+class _Source(NamedTuple):
+    sheet: Sheet
+    variables: dict[str, str]
+    """The column of each of today's variables that has one."""
+    gone: dict[str, str]
+    """The same for variables that today's space lacks."""
+    outcomes: Evaluations
+    unfinished: dict[str, BoolArray]
+    is_table: bool = True
+
+
+def with_history(problem: Problem, document: Document) -> Problem:
+    """The same problem with its imported rows. Raises `InputError` with all mistakes."""
+    parts: list[Evaluations] = []
+    notes, hints = [], list(problem.hints)
+    seen: set[bytes] = set()
+    for index, entry in enumerate(problem.config.history):
+        try:
+            source = _read(entry, problem, document)
+            taken, faults = _usable(source, entry, problem)
+            if len(problem.config.history) > 1:
+                faults["an earlier source has the same"] = _repeats(taken, seen)
+            is_left, reasons = _left_out(faults, source)
+            if is_left.all() and source.is_table and not parts:
+                raise InputError(f"{source.sheet.source} has no usable row: {reasons}.")
+        except InputError as error:
+            document.mistake(("history", index), str(error))
+            continue
+        count, name = int((~is_left).sum()), source.sheet.source
+        note = f"took {count:,} of {len(is_left):,} rows from {name}."
+        if reasons:
+            hints.append(f"history: {note} Left out: {reasons}.")
+        else:
+            notes.append(f"history: {note}")
+        if count:
+            parts.append(taken.take(~is_left).set(source=name))
+            hints += _on_gone_variables(source, entry, ~is_left)
+    if (total := sum(part.count for part in parts)) > MAX_ROWS:
+        document.mistake(("history",), f"has {total:,} rows. The limit is {MAX_ROWS:,}.")
+    document.raise_mistakes()
+    imported = problem.completed(Evaluations.join(parts), np.arange(-total, 0)) if parts else None
+    return replace(problem, imported=imported, notes=tuple(notes), hints=tuple(hints))
+
+
+def _read(entry: HistoryEntry, problem: Problem, document: Document) -> _Source:
+    path = Path(entry.source)
+    sheet: Sheet
+    name = str(path.relative_to(document.base) if path.is_relative_to(document.base) else path)
+    if entry.source in document.passed:
+        sheet = MemorySheet(document.passed[entry.source], entry.source.strip("<>"))
+    elif path.is_dir() or path.name == "run.db":
+        return _read_run(path if path.is_dir() else path.parent, name, entry, problem)
+    elif not path.exists():
+        others = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        remedy = suggest(path.name, sorted(others)) if others else "Check the path."
+        raise InputError(f"there is no run folder or table {path}. {remedy}")
+    else:
+        sheet = read_sheet(path, name, problem.roles, list(entry.rename), entry.decimal)
+    if not sheet.count:
+        raise InputError(f"{sheet.source} has no rows.")
+    columns = Columns(sheet, problem.roles, entry.rename)
+    return _Source(sheet, columns.variables, columns.gone, *columns.outcomes())
+
+
+def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) -> _Source:
+    with RunReader(folder) as reader:
+        stored, space = reader.evaluations(by_id=True), reader.space
+    if stored is None:
+        raise InputError(f"{name} holds no evaluation yet.")
+    check_renames(entry.rename, [*space.names, *stored.outputs], name)
+    names = [entry.rename.get(old, old) for old in space.names]
+    table = dict(zip(names, variable_columns(space, stored.rows, True), strict=True))
+    outputs = {entry.rename.get(old, old): column for old, column in stored.outputs.items()}
+    # Format 1 keeps the objective's constraints and SciPy's as one list.
+    margins, listed = outputs.pop(SCIPY_CONSTRAINTS, None), outputs.get(CONSTRAINTS)
+    if margins is not None and listed is not None and not any(map(np.any, listed)):
+        outputs[CONSTRAINTS] = margins
+    variables = {name: name for name in names if name in problem.space.names}
+    gone = {name: name for name in names if name not in variables}
+    for old in gone:
+        outputs.setdefault(old, _as_output(table[old]))
+    outcomes = Evaluations(stored.count, outputs, {})
+    outcomes.set(ids=stored.ids, status=stored.status, cause=stored.cause)
+    return _Source(MemorySheet(table, name), variables, gone, outcomes, {}, is_table=False)
+
+
+def _as_output(values: list[Any]) -> Any:
+    cells = [float(v) if type(v) is int else None if v != v else v for v in values]
+    return np.array(cells, dtype=np.float64 if set(map(type, cells)) == {float} else object)
+
+
+def _usable(
+    source: _Source, entry: HistoryEntry, problem: Problem
+) -> tuple[Evaluations, dict[str, BoolArray]]:
+    """All rows, and by reason those to leave out."""
+    sheet, outcomes = source.sheet, source.outcomes
+    filled = _filled(source, entry, problem)
+    rows, outside = settings.rows_in(sheet, problem.space, source.variables, filled)
+    faults = source.unfinished | outside
+    for name, value in entry.fill.items():
+        if column := source.gone.get(name) or (
+            name not in problem.space.names and sheet.find(name)
+        ):
+            is_other = [not settings.is_same(cell, value) for cell in sheet.written(column)]
+            faults[f"{name} is not {value}"] = np.array(is_other)
+    has_failed = outcomes.status != Status.OK
+    if (bare := outcomes.outputs.get(VALUE)) is not None:
+        has_failed |= np.array([type(cell) is float and cell != cell for cell in cells_of(bare)])
+    for name in problem.roles.needed:
+        cells = outcomes.outputs.get(name)
+        if cells is None:
+            remedy = suggest(name, outcomes.outputs).rstrip(".")
+            faults[f"the output {name} is missing ({remedy})"] = np.ones(sheet.count, dtype=bool)
+        elif cells.dtype == object:
+            is_missing = np.array([cell is None for cell in cells])
+            faults[f"the output {name} is missing"] = is_missing & ~has_failed
+    if problem.constraints is not None and problem.has_scipy_constraints:
+        is_broken = (problem.constraints.margins(rows) > 0).any(axis=1)
+        faults["a constraint on variables is broken"] = np.asarray(is_broken)
+    return outcomes.set(rows=rows), faults
+
+
+def _filled(source: _Source, entry: HistoryEntry, problem: Problem) -> FloatArray:
+    """A row with what `fill` gives, and NaN elsewhere."""
+    space, sheet = problem.space, source.sheet
+    for name in entry.fill:
+        if name not in (*space.names, *source.gone) and sheet.find(name) is None:
+            raise InputError(f"fill: there is no variable {name}. {suggest(name, space.names)}")
+    row, lacking = np.full(len(space.names), np.nan), []
+    for place, variable in enumerate(space.variables):
+        if variable.name in entry.fill:
+            try:
+                row[place] = variable.number(entry.fill[variable.name])
+            except InputError as error:
+                raise InputError(f"fill: {error}") from None
+        elif variable.name not in source.variables:
+            if variable.size == 1:
+                row[place] = variable.low
+            elif variable.when is None:
+                lacking.append(variable.name)
+    if lacking:
+        others = [name for name in sheet.names if name not in source.variables.values()]
+        raise InputError(
+            f"{sheet.source} lacks {', '.join(lacking[:10])}. Give the value that it had, as in "
+            f"{{from: ..., fill: {{{lacking[0]}: VALUE}}}}, or its old name, as in rename: "
+            f"{{OLD: {lacking[0]}}}. Other names there: {', '.join(others[:20]) or 'none'}."
+        )
+    return row
+
+
+def _repeats(evaluations: Evaluations, seen: set[bytes]) -> BoolArray:
+    """A run that imported another holds its rows too. Adds the new ones to `seen`."""
+    numbers = [
+        np.array([cell if type(cell) is float else np.nan for cell in cells_of(column)])
+        for _, column in sorted(evaluations.outputs.items())
+    ]
+    keys = [row[~np.isnan(row)].tobytes() for row in np.column_stack([evaluations.rows, *numbers])]
+    is_repeat = np.array([key in seen for key in keys])
+    seen.update(keys)
+    return is_repeat
+
+
+def _left_out(faults: Mapping[str, BoolArray], source: _Source) -> tuple[BoolArray, str]:
+    """Each row counts under its first fault."""
+    is_left, reasons = np.zeros(source.sheet.count, dtype=bool), []
+    for reason, rows in faults.items():
+        if len(new := np.flatnonzero(rows & ~is_left)):
+            first = f", first at {source.sheet.where(new[0])}" if source.is_table else ""
+            reasons.append(f"{len(new):,} where {reason}{first}")
+        is_left |= rows
+    return is_left, "; ".join(reasons[:10]) + "; and others" * (len(reasons) > 10)
+
+
+def _on_gone_variables(source: _Source, entry: HistoryEntry, is_taken: BoolArray) -> list[str]:
+    hints = []
+    for name, column in source.gone.items():
+        cells = source.sheet.written(column)
+        if name not in entry.fill and len({str(cells[i]) for i in np.flatnonzero(is_taken)}) > 1:
+            hints.append(
+                f"history: the rows of {source.sheet.source} differ in {name}, which is no longer "
+                "a variable. They are taken as if it made no difference, and it is kept as an "
+                f"output. To take only those with one value, add fill: {{{name}: VALUE}}."
+            )
+    return hints

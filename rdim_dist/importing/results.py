@@ -1,0 +1,113 @@
+"""The file of `rdim-dist tell`: the trials that `ask` printed, with their outputs filled in."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.config.problem import Problem
+from rdim_dist.errors import InputError, suggest
+from rdim_dist.importing import settings
+from rdim_dist.importing.columns import Columns, read_sheet
+from rdim_dist.objectives.sheets import Sheet
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.outputs import VALUE
+from rdim_dist.store.reader import RunReader
+
+_SAME = 1e-12
+"""Relative. Spreadsheets keep 15 digits."""
+
+
+class Filled(NamedTuple):
+    """What a file tells."""
+
+    told: list[Evaluations]
+    added: list[Evaluations]
+    """Rows without an id, which are the user's own points."""
+    repeated: int
+    remarks: list[str]
+
+
+def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str | None) -> Filled:
+    """Raises `InputError` with every row that cannot be taken."""
+    sheet = read_sheet(path, str(path), problem.roles, ["id"], decimal)
+    columns = Columns(sheet, problem.roles, {})
+    outcomes, unfinished = columns.outcomes()
+    has_failures = bool((outcomes.status != Status.OK).any())
+    for name in problem.roles.needed:
+        if name not in columns.outputs and not has_failures:
+            raise InputError(f"{path} has no column {name}. {suggest(name, sheet.names)}")
+    ids = _ids(sheet)
+    stored = reader.evaluations_with({id_ for id_ in ids if id_ is not None})
+    known = {one.ids.item(): one for one in stored.singly()} if stored else {}
+    asked = {id_: one.rows[0] for id_, one in known.items()}
+    if pending := reader.pending():
+        asked |= dict(zip(pending.ids.tolist(), pending.rows, strict=True))
+    unset = np.full(len(problem.space.names), np.nan)
+    before = np.array([asked.get(id_, unset) for id_ in ids])
+    rows, outside = settings.rows_in(sheet, problem.space, columns.variables, before)
+    rows = np.where(np.isclose(rows, before, rtol=_SAME, atol=0), before, rows)
+    own = _own_points(reader) if None in ids else []
+
+    told, added, repeated, moved, mistakes = [], [], 0, [], []
+    for index, id_ in enumerate(ids):
+        one = outcomes.take(slice(index, index + 1)).set(rows=rows[index : index + 1])
+        cells, where = one.cells(0), sheet.where(index)
+        has_result = one.status[0] != Status.OK or cells.keys() & {VALUE, *problem.roles.needed}
+        if id_ is not None and id_ not in asked:
+            mistakes.append(
+                f"{where}: no trial has the id {id_}. Clear it for a point of your own."
+            )
+        elif not has_result or any(which[index] for which in unfinished.values()):
+            continue
+        elif faults := [reason for reason, which in outside.items() if which[index]]:
+            mistakes.append(f"{where}: {faults[0]}. Mend it, or remove the row.")
+        elif id_ is None:
+            is_repeat = any(_is_same(one, earlier) for earlier in own)
+            repeated += is_repeat
+            added += [] if is_repeat else [one]
+        elif id_ not in known:
+            known[id_] = one.set(ids=id_)
+            told.append(one)
+            moved += [] if np.array_equal(rows[index], before[index]) else [id_]
+        elif _is_same(one, known[id_]):
+            repeated += 1
+        else:
+            mistakes.append(
+                f"{where}: trial {id_} already has another result. Remove the row, or clear its "
+                "id to add it as a further measurement."
+            )
+    if mistakes:
+        raise InputError("\n".join([*mistakes[:30], "Nothing of the file was taken."]))
+    listed = ", ".join(map(str, moved[:10])) + ", ..." * (len(moved) > 10)
+    remarks = [f"Kept at the file's settings, which differ from those asked: id {listed}."]
+    return Filled(told, added, repeated, remarks if moved else [])
+
+
+def _ids(sheet: Sheet) -> list[int | None]:
+    column = sheet.find("id")
+    if column is None:
+        raise InputError(f"{sheet.source} has no column id. Keep the one that ask printed.")
+    numbers: FloatArray = sheet.numbers(column)
+    for index in np.flatnonzero(~np.isnan(numbers) & ((abs(numbers) > 2**53) | (numbers % 1 != 0))):
+        raise InputError(f"{sheet.where(int(index))}: the id {numbers[index]} is no whole number.")
+    return [None if np.isnan(number) else int(number) for number in numbers]
+
+
+def _own_points(reader: RunReader) -> list[Evaluations]:
+    return [one for page in reader.pages() if page.is_imported for one in page.singly()]
+
+
+def _is_same(new: Evaluations, stored: Evaluations) -> bool:
+    """Notes may have been edited since, so texts do not count."""
+    if not np.allclose(new.rows, stored.rows, rtol=_SAME, atol=0):
+        return False
+    first, second = new.cells(0), stored.cells(0)
+    shared = [name for name in first.keys() & second.keys() if not isinstance(first[name], str)]
+    return (new.status[0] == Status.OK) == (stored.status[0] == Status.OK) and all(
+        not isinstance(second[name], str)
+        and np.shape(first[name]) == np.shape(second[name])
+        and np.allclose(first[name], second[name], rtol=_SAME, atol=0, equal_nan=True)
+        for name in shared
+    )

@@ -1,0 +1,57 @@
+"""The run's algorithm, which starts afresh if what it was told turns out to be wrong."""
+
+from rdim_dist.algorithms import registry
+from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.search.plan import Plan
+from rdim_dist.search.telling import Teller
+
+
+class Searcher:
+    """Imported rows may lack a constraint that the objective returns, which shows only later. The
+    best of them would then lead the search astray for good, as algorithms forget no score."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._teller = Teller(plan.roles)
+        self._budget = plan.config.stop.evaluations
+        self._imported: list[Evaluations] = []
+        self._start_at(0)
+
+    def set_budget(self, budget: int | None) -> None:
+        self._budget = budget
+        self._algorithm.budget = budget and max(1, budget - self._first_id)
+
+    def ask(self, at_most: int | None) -> FloatArray:
+        return self._algorithm.ask(at_most)
+
+    def sub_swarms(self) -> int:
+        return self._algorithm.sub_swarms()
+
+    def tell(self, evaluations: Evaluations) -> None:
+        """In order of id."""
+        demands = self._teller.demands
+        told = self._teller.told(evaluations)
+        if self._imported and self._teller.demands > demands:
+            self._start_at(self._first_id + self._algorithm.asked)
+        if not self._first_id:
+            self._algorithm.tell(told)
+            return
+        is_own = told.ids >= self._first_id
+        self._algorithm.observe(told.take(~is_own))
+        if is_own.any():
+            self._algorithm.tell(told._replace(ids=told.ids - self._first_id).take(is_own))
+
+    def observe(self, imported: Evaluations) -> None:
+        self._imported.append(imported)
+        self._algorithm.observe(self._teller.told(imported))
+
+    def _start_at(self, first_id: int) -> None:
+        plan, section = self._plan, self._plan.config.algorithm
+        self._first_id = first_id
+        budget = self._budget and max(1, self._budget - first_id)
+        self._algorithm = registry.find(section.name)(
+            plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
+        )
+        if self._imported:
+            self._algorithm.observe(self._teller.told(Evaluations.join(self._imported)))
