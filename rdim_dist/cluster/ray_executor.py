@@ -32,6 +32,7 @@ _SLOW_SECONDS = 1.0
 _QUEUED_SECONDS = 4.0
 """A task that has reported neither its start nor its end for this long is taken to be queued."""
 _STARVED_SECONDS = 10.0
+_NODE_LOST_CAUSE = "its node was lost, again and again"
 
 NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
 
@@ -42,11 +43,18 @@ News = Started | Answer | Future[bytes]
 class _Flight:
     task: Task
     reference: Any
-    queued_since: float
-    """Infinite once it is known to have started."""
+    submitted: float
     reported: int
     kept: int
     """The evaluations from `reported` up to here are still the worker's."""
+    node: str | None = None
+    """Set once it is known to have started."""
+
+    def rest(self) -> Task:
+        return self.task.part(slice(self.reported, self.kept))
+
+    def is_queued_for(self, seconds: float) -> bool:
+        return self.node is None and time.monotonic() - self.submitted > seconds
 
 
 class RayExecutor:
@@ -75,6 +83,9 @@ class RayExecutor:
         self._counted = -math.inf
         self._empty_since: float | None = None
         self._last_news = time.monotonic()
+        self._live_nodes: set[str] = set()
+        self._suspects: set[int] = set()
+        """The keys of the flights that may have been on a node when it died."""
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
@@ -115,28 +126,43 @@ class RayExecutor:
         try:
             arrivals = [self._inbox.get(timeout=_WAIT_SECONDS)]
         except queue.Empty:
-            return []
+            return self._stranded()
         arrivals += [self._inbox.get() for _ in range(self._inbox.qsize())]
         reports: list[Done | Undone] = []
         self._last_news = time.monotonic()
         for key, news in arrivals:
             if (flight := self._flights.get(key)) is None:
                 continue
-            flight.queued_since = math.inf
             if isinstance(news, Future):
                 reports += self._ended(self._flights.pop(key), news)
             elif isinstance(news, Answer):
                 reports += self._answered(flight, news)
-        return reports
+            else:
+                flight.node = news.node
+        return reports + self._stranded()
 
     def withdraw(self) -> int:
-        cutoff, count = time.monotonic() - _QUEUED_SECONDS, 0
-        for key, flight in list(self._flights.items()):
-            if flight.queued_since < cutoff:
-                del self._flights[key]
-                ray.cancel(flight.reference, force=True)
-                count += len(flight.task.ids)
-        return count
+        keys = [key for key, f in self._flights.items() if f.is_queued_for(_QUEUED_SECONDS)]
+        return sum(len(self._cancel(key).ids) for key in keys)
+
+    def _stranded(self) -> list[Done | Undone]:
+        """Ray gives up a frozen node minutes before it gives up the tasks that were on it."""
+        reports: list[Done | Undone] = []
+        for key in list(self._suspects):
+            flight = self._flights.get(key)
+            if flight is None or flight.node in self._live_nodes:
+                self._suspects.remove(key)
+            elif flight.node is not None:
+                reports.append(Undone(self._cancel(key), "node lost", _NODE_LOST_CAUSE))
+            elif flight.is_queued_for(_QUEUED_SECONDS):
+                reports.append(Undone(self._cancel(key), "handed back"))
+        return [report for report in reports if len(report.task.ids)]
+
+    def _cancel(self, key: int) -> Task:
+        """Returns its unreported evaluations."""
+        flight = self._flights.pop(key)
+        ray.cancel(flight.reference, force=True)
+        return flight.rest()
 
     def _ended(self, flight: _Flight, future: Future[bytes]) -> list[Done | Undone]:
         error = future.exception()
@@ -144,12 +170,12 @@ class RayExecutor:
             if isinstance(answer := pickle.loads(future.result()), str):
                 raise RunError(answer)
             return self._answered(flight, answer)
-        rest = flight.task.part(slice(flight.reported, flight.kept))
+        rest = flight.rest()
         if not len(rest.ids):
             return []
         if isinstance(error, NODE_LOST):
             self._counted = -math.inf
-            return [Undone(rest, "node lost", "its node was lost, again and again")]
+            return [Undone(rest, "node lost", _NODE_LOST_CAUSE)]
         if isinstance(error, exceptions.OutOfMemoryError):
             return [
                 Undone(rest, "worker died", "Ray killed the worker: its node ran out of memory")
@@ -180,7 +206,7 @@ class RayExecutor:
         cutoff = time.monotonic() - _STARVED_SECONDS
         if not self._capacity or not self._flights or self._last_news > cutoff:
             return
-        if all(flight.queued_since < cutoff for flight in self._flights.values()):
+        if all(flight.is_queued_for(_STARVED_SECONDS) for flight in self._flights.values()):
             self._last_news = math.inf
             self._notice(
                 f"no evaluation has started for {_STARVED_SECONDS:g} s: waiting for Ray to grant "
@@ -190,6 +216,10 @@ class RayExecutor:
 
     def _count_slots(self) -> None:
         nodes, evaluation, execution = ray.nodes(), self._config.evaluation, self._config.execution
+        live = {node["NodeID"] for node in nodes if node["Alive"]}
+        if self._live_nodes - live:
+            self._suspects.update(self._flights)
+        self._live_nodes = live
         fitting = resources.slots(nodes, evaluation)
         self._capacity = min(fitting, execution.workers or fitting)
         self._counted = now = time.monotonic()

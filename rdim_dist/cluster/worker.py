@@ -32,8 +32,10 @@ class Answer(NamedTuple):
     worker: tuple[str, int]
 
 
-class Started:
+class Started(NamedTuple):
     """Ray does not tell a running task from a queued one, so the worker does."""
+
+    node: str
 
 
 class _Group:
@@ -59,8 +61,8 @@ class _Worker:
         self._children = ProcessTree()
         self._cpus = cpus
         self._is_loaded = False
-        node = ray.get_runtime_context().get_node_id()
-        self._name = (f"{socket.gethostname()}-{node[:8]}", os.getpid())
+        self._node: str = ray.get_runtime_context().get_node_id()
+        self._name = (f"{socket.gethostname()}-{self._node[:8]}", os.getpid())
         self._group: _Group | None = None
         self._unannounced: tuple[int, float] | None = None
         """The running task's key and start, until the actor is told of it."""
@@ -124,7 +126,7 @@ class _Worker:
         with self._mutex:
             if self._unannounced and self._unannounced[0] == key:
                 self._unannounced = None
-        self._actor.call.remote("hear", key, Started())
+        self._actor.call.remote("hear", key, Started(self._node))
 
     def _split(self, group: _Group) -> None:
         """One of the group is slow: report those before it, and hand back those after it."""
