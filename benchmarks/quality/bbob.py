@@ -1,15 +1,46 @@
-"""Run optimizers on the 24 BBOB functions and store the results. Stored runs are not repeated."""
+"""Run optimizers on COCO's suites and store the results. Stored runs are not repeated."""
 
 import argparse
 import contextlib
-import itertools
 import time
 import warnings
-from pathlib import Path
+from typing import NamedTuple
 
 import scoring
-from peers import PEERS
+import stored
+from peers import PEERS, SERIAL
 from threadpoolctl import threadpool_limits
+
+INSTANCES = range(6, 11)
+"""Instances 1-5 are for tuning."""
+MULTIMODAL = (3, 4, *range(15, 25))
+
+
+class Case(NamedTuple):
+    suite: str = "bbob"
+    dim: int = 10
+    budget: int = 1000
+    batch: int = 16
+    functions: tuple = tuple(range(1, 25))
+
+    def keys(self, name, instances):
+        setting = (self.suite, self.dim, self.budget, 1 if name in SERIAL else self.batch)
+        return [(*setting, function, each) for each in instances for function in self.functions]
+
+
+CASES = {
+    "standard": Case(),
+    "multimodal": Case(functions=MULTIMODAL),
+    "wide": Case(batch=64),
+    "short": Case(budget=200),
+    "serial": Case(budget=200, batch=1),
+    "d20": Case(dim=20, budget=2000),
+    "d40": Case(dim=40, budget=2000),
+    "d3-wide": Case(dim=3, batch=64),
+    # Each of the nine objectives with 3 and with 16 constraints.
+    "constrained": Case("bbob-constrained", functions=(*range(2, 55, 6), *range(4, 55, 6))),
+    "mixint": Case("bbob-mixint"),
+}
 
 
 def find(name):
@@ -17,42 +48,34 @@ def find(name):
         return PEERS[name]
     import ours
 
-    return ours.on_bbob(name)
+    return ours.on_coco(name)
 
 
-def measure(name, dim, budget, batch, function, instance):
+def measure(name, suite, dim, budget, batch, function, instance):
     optimizer = find(name)
-    problem = scoring.Problem(function, dim, instance, budget)
+    problem = scoring.Problem(suite, function, dim, instance, budget)
     started = time.process_time()
     with contextlib.suppress(scoring.BudgetSpent), warnings.catch_warnings(action="ignore"):
         optimizer(problem, batch, seed=100 * instance + function)
-    key = dict(zip(scoring.KEY, (dim, budget, batch, function, instance), strict=True))
-    return key | {"cpu": round(time.process_time() - started, 2), "hits": problem.hits}
+    run = {"cpu": round(time.process_time() - started, 2), "hits": problem.hits}
+    if problem.is_constrained:
+        run["feasible_hits"] = int((problem.least_feasible_error <= scoring.TARGETS).sum())
+    return run
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("optimizers", nargs="+")
-    parser.add_argument("--dim", type=int, default=10)
-    parser.add_argument("--per-dim", type=int, default=100, help="evaluations for each dimension")
-    parser.add_argument("--batch", type=int, default=16)
-    parser.add_argument("--instances", type=int, nargs="+", default=range(4, 9))
-    parser.add_argument("--functions", type=int, nargs="+", default=scoring.FUNCTIONS)
-    parser.add_argument("--results", type=Path, default=scoring.RESULTS)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=["standard"])
+    parser.add_argument("--instances", type=int, nargs="+", default=INSTANCES)
     args = parser.parse_args()
-    setting = (args.dim, args.per_dim * args.dim, args.batch)
     for name in args.optimizers:
-        stored = scoring.load(name, args.results)
-        measure(name, args.dim, 5 * args.dim, args.batch, 1, 1)  # Keeps imports out of the times.
-        runs = []
-        for instance, function in itertools.product(args.instances, args.functions):
-            key = (*setting, function, instance)
-            if key not in stored:
-                stored[key] = measure(name, *key)
-                scoring.store(name, stored[key], args.results)
-            runs.append(stored[key])
-        cpu = sum(run["cpu"] for run in runs)
-        print(f"{name} {setting}: score {scoring.score(runs):.3f}, {cpu:.1f} s of CPU", flush=True)
+        for case in args.cases:
+            runs = stored.fetch(name, CASES[case].keys(name, args.instances), measure)
+            cpu = sum(run["cpu"] for run in runs)
+            print(
+                f"{name}, {case}: score {scoring.score(runs):.3f}, {cpu:.0f} s of CPU", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -12,22 +12,23 @@ import rdim_dist
 from rdim_dist.objectives.cec2014 import Cec2014
 from rdim_dist.problem.space import Space
 
-FUNCTIONS = (8, 10, 15)
+FUNCTIONS = (6, 15)
+"""Neither optimizer solves these, so each spends its whole budget."""
 
 
 def beside_lq_cma_es(dim):
     """A BBOB function takes microseconds, so the time is the optimizer's."""
     times = {}
     for name, batch in (("rdim-plus", 16), ("lq-cma-es", 1)):
-        bbob.measure(name, dim, 5 * dim, batch, 1, 1)
-        runs = [bbob.measure(name, dim, 100 * dim, batch, each, 4) for each in FUNCTIONS]
+        bbob.measure(name, "bbob", dim, 5 * dim, batch, 1, 1)
+        runs = [bbob.measure(name, "bbob", dim, 100 * dim, batch, each, 6) for each in FUNCTIONS]
         times[name] = 1000 * np.mean([run["cpu"] for run in runs]) / (100 * dim)
     plus, peer = times.values()
     print(f"D = {dim}: {plus:.2f} ms an evaluation, {plus / peer:.2f} of lq-CMA-ES's {peer:.2f} ms")
 
 
 def as_the_history_grows(dim=10, budget=10_000, part=2000):
-    problem, stamps = scoring.Problem(15, dim, 4, budget), [time.process_time()]
+    problem, stamps = scoring.Problem("bbob", 15, dim, 6, budget), [time.process_time()]
 
     def timed(x):
         value = problem(x)
@@ -35,7 +36,7 @@ def as_the_history_grows(dim=10, budget=10_000, part=2000):
             stamps.append(time.process_time())
         return value
 
-    space = Space.vector([(-scoring.BOUND, scoring.BOUND)] * dim)
+    space = Space.vector(list(zip(problem.low, problem.high, strict=True)))
     ours.optimize("rdim-plus", timed, space, budget, 16, seed=1)
     times = ", ".join(f"{1000 * each / part:.2f}" for each in np.diff(stamps))
     print(f"D = {dim}, each {part} of {budget} evaluations: {times} ms an evaluation")

@@ -1,37 +1,56 @@
 """This package's algorithms, driven through their ask/tell contract with a simulated clock."""
 
 import heapq
+from unittest import mock
 
 import numpy as np
-from scoring import BOUND
 
 from rdim_dist.algorithms import ranking, registry
 from rdim_dist.algorithms.contract import Told
-from rdim_dist.algorithms.plus.parts import Parts
-from rdim_dist.problem.space import Space
+from rdim_dist.problem.space import Space, Variable
 
 DURATION_SPREAD = 1.0
 """Of the logarithm: the slowest of 16 evaluations takes about six times the median."""
 
 
-def find(name):
-    """`rdim-plus-no-jumps` is rdim-plus with that one of its `Parts` switched off."""
-    name, _, removed = name.partition("-no-")
-    kind = registry.find(name)
-    if removed:
-        return type("Ablated", (kind,), {"_parts": Parts(**{removed: False})})
-    return kind
+def _refuse(points):
+    raise np.linalg.LinAlgError
 
 
-def optimize(name, function, space, budget, batch, seed, asynchronous=False):
+PARTS = {
+    "metric": ("region.Region", {"correct": lambda self, correction: None}),
+    "polynomial": ("models", {"PolynomialFitter": _refuse}),
+    "squares": ("surrogate", {"TIP_DEPTHS": ()}),
+    "merit": ("surrogate.Surrogate", {"merit": lambda self, multipliers: None}),
+    "jumps": ("search", {"JUMP_SHARE": 0, "SETTLED_JUMP_SHARE": 0}),
+    "sweeps": ("search", {"SWEEP_SPREAD": 0}),
+    "recombination": ("search", {"ROUGH_NOISE": np.inf}),
+    "restarts": ("search.Search", {"is_spent": lambda self, record: False}),
+    "parallel-searches": ("guided", {"SMALLEST_SHARE": 10**9}),
+}
+"""What to replace in the package so that `rdim-plus-no-PART` runs without that part."""
+
+
+def optimize(name, *args, **kwargs):
     """The best row and its score. `function` gives a value, or a value and its constraints."""
-    kind = find(name)
+    name, _, part = name.partition("-no-")
+    if not part:
+        return _optimize(name, *args, **kwargs)
+    target, changes = PARTS[part]
+    with mock.patch.multiple(f"rdim_dist.algorithms.plus.{target}", **changes):
+        return _optimize(name, *args, **kwargs)
+
+
+def _optimize(name, function, space, budget, batch, seed, asynchronous=False, start=None):
+    kind = registry.find(name)
     size = batch or kind.default_swarm_size(space.box.dim, 1)
     algorithm = kind(space.box, size, kind.options_type(), budget, seed)
     best_row, best_score = None, ranking.WORST
 
     def evaluate(first_id, points):
         nonlocal best_row, best_score
+        if first_id == 0 and start is not None:
+            points[0] = space.encode(start[None])[0]
         rows = space.decode(points)
         outcomes = np.array([function(row) for row in rows]).reshape(len(rows), -1)
         values, constraints = outcomes[:, 0], outcomes[:, 1:]
@@ -55,12 +74,18 @@ def optimize(name, function, space, budget, batch, seed, asynchronous=False):
     return best_row, best_score
 
 
-def on_bbob(name):
+def on_coco(name):
     """A runner like those in `peers`. A name that ends in `-async` has `batch` uneven workers."""
 
     def run(problem, batch, seed):
-        space = Space.vector([(-BOUND, BOUND)] * problem.dim)
+        variables = [
+            Variable(f"x{i}", "int" if i < problem.integers else "float", low, high)
+            for i, (low, high) in enumerate(zip(problem.low, problem.high, strict=True))
+        ]
         algorithm = name.removesuffix("-async")
-        optimize(algorithm, problem, space, problem.budget, batch, seed, algorithm != name)
+        optimize(
+            algorithm, problem.outcome, Space(variables, named=False), problem.budget, batch, seed,
+            asynchronous=algorithm != name, start=problem.start if problem.is_constrained else None,
+        )  # fmt: skip
 
     return run

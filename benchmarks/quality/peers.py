@@ -1,101 +1,125 @@
-"""Other optimizers on a `scoring.Problem`, each with its recommended settings.
+"""Other optimizers, each with its recommended settings.
 
-Each is imported when called, as Nevergrad needs an environment of its own.
+Each is imported when called, as Optuna's GP sampler needs PyTorch and so an environment of its own.
+Local methods begin at the problem's own start, and then at random points until the budget ends.
 """
 
 import contextlib
-import logging
-import tempfile
 
 import numpy as np
-from scoring import BOUND
 
 
-def _cma_start(problem, seed):
-    """The start, step size and options that pycma's authors use on BBOB."""
+def _starts(problem, seed):
     rng = np.random.default_rng(seed)
-    options = {"seed": seed, "verbose": -9}
-    return lambda: rng.uniform(-4, 4, problem.dim), 2.0, options
+    yield problem.start
+    while True:
+        yield rng.uniform(0.8 * problem.low, 0.8 * problem.high)
+
+
+def _scipy(method, options):
+    def run(problem, batch, seed):
+        """One evaluation gives the value and the constraints together, as it does for ours."""
+        from scipy.optimize import Bounds, NonlinearConstraint, minimize
+
+        seen = {}
+
+        def outcome(x):
+            if x.tobytes() not in seen:
+                seen[x.tobytes()] = problem.outcome(x)
+            return seen[x.tobytes()]
+
+        limits = [NonlinearConstraint(lambda x: outcome(x)[1:], -np.inf, 0.0)]
+        for start in _starts(problem, seed):
+            minimize(
+                lambda x: outcome(x)[0], start, method=method, options=options,
+                bounds=Bounds(problem.low, problem.high),
+                constraints=limits if problem.is_constrained else (),
+            )  # fmt: skip
+
+    return run
+
+
+def bobyqa(problem, batch, seed):
+    import nlopt
+
+    for start in _starts(problem, seed):
+        optimizer = nlopt.opt(nlopt.LN_BOBYQA, problem.dim)
+        optimizer.set_min_objective(lambda x, _: problem(x))
+        optimizer.set_lower_bounds(problem.low)
+        optimizer.set_upper_bounds(problem.high)
+        optimizer.set_initial_step(2.0)
+        optimizer.set_xtol_abs(1e-10)
+        optimizer.set_maxeval(problem.budget - problem.evaluations)
+        with contextlib.suppress(nlopt.RoundoffLimited):
+            optimizer.optimize(start)
+        if problem.is_over:
+            return
 
 
 def pycma(problem, batch, seed):
+    """With the step size that its authors use on BBOB, and their handling of integers."""
     import cma
 
-    start, step, options = _cma_start(problem, seed)
-    options |= {"popsize": batch, "bounds": [-BOUND, BOUND]}
-    cma.fmin2(problem, start, step, options, restarts=9)
+    options = {
+        "seed": seed,
+        "verbose": -9,
+        "popsize": batch,
+        "bounds": [problem.low, problem.high],
+        "CMA_stds": (problem.high - problem.low) / 10,
+        "integer_variables": list(range(problem.integers)),
+    }
+    cma.fmin2(problem, _starts(problem, seed).__next__, 2.0, options, restarts=9)
 
 
 def lq_cma_es(problem, batch, seed):
     """One evaluation at a time, as each decides whether another is needed."""
     import cma
 
-    cma.fmin_lq_surr2(problem, *_cma_start(problem, seed), restarts=9)
+    options = {"seed": seed, "verbose": -9}
+    cma.fmin_lq_surr2(problem, _starts(problem, seed).__next__, 2.0, options, restarts=9)
 
 
-def dycors(problem, batch, seed):
-    import soogo
-
-    bounds = [[-BOUND, BOUND]] * problem.dim
-    rng = np.random.default_rng(seed)
-    # It returns when its step size has collapsed, and is then meant to be started afresh.
-    while (left := problem.budget - problem.evaluations) > 2 * (problem.dim + 1):
-        soogo.dycors(problem.each, bounds, left, batchSize=batch, seed=int(rng.integers(2**31)))
-
-
-def ngopt(problem, batch, seed):
-    import nevergrad
-
-    np.random.seed(seed)  # noqa: NPY002 (some of its parts draw from the global generator)
-    space = nevergrad.p.Array(shape=(problem.dim,), lower=-BOUND, upper=BOUND)
-    space.random_state.seed(seed)
-    optimizer = nevergrad.optimizers.NGOpt(space, budget=problem.budget, num_workers=batch)
-    while True:
-        for candidate in [optimizer.ask() for _ in range(batch)]:
-            optimizer.tell(candidate, problem(candidate.value))
-
-
-def tpe(problem, batch, seed):
+def optuna_study(name, seed):
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    if name == "optuna-gp":
+        return optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed))
     sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
-    study = optuna.create_study(sampler=sampler)
-    side = optuna.distributions.FloatDistribution(-BOUND, BOUND)
-    space = {f"x{i}": side for i in range(problem.dim)}
-    while True:
-        for trial in [study.ask(space) for _ in range(batch)]:
-            study.tell(trial, problem([trial.params[name] for name in space]))
+    return optuna.create_study(sampler=sampler)
 
 
-def scipy_de(problem, batch, seed):
-    """With its own population of 15·D, updated once a generation as it is with `workers`."""
-    from scipy.optimize import differential_evolution
+def _optuna(name):
+    def run(problem, batch, seed):
+        from optuna.distributions import FloatDistribution
 
-    bounds = [(-BOUND, BOUND)] * problem.dim
-    differential_evolution(problem, bounds, rng=seed, tol=0, polish=False, updating="deferred")
+        study = optuna_study(name, seed)
+        sides = map(FloatDistribution, problem.low, problem.high)
+        space = {f"x{i}": side for i, side in enumerate(sides)}
+        study.enqueue_trial(dict(zip(space, problem.start.tolist(), strict=True)))
+        while True:
+            for trial in [study.ask(space) for _ in range(batch)]:
+                study.tell(trial, problem([trial.params[each] for each in space]))
 
-
-def pyswarms(problem, batch, seed):
-    """Global best, as in its manual. Its default of wrapping around at the bounds does worse."""
-    # PySwarms writes report.log into the current folder.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        from pyswarms.single import GlobalBestPSO
-
-        logging.disable(logging.INFO)
-        np.random.seed(seed)  # noqa: NPY002 (it has no generator of its own)
-        corner = np.full(problem.dim, BOUND)
-        options = {"w": 0.9, "c1": 0.5, "c2": 0.3}
-        swarm = GlobalBestPSO(batch, problem.dim, options, (-corner, corner), bh_strategy="nearest")
-        swarm.optimize(problem.each, iters=-(-problem.budget // batch), verbose=False)
+    return run
 
 
 PEERS = {
+    "slsqp": _scipy("SLSQP", {"ftol": 1e-15, "maxiter": 10_000}),
+    "cobyqa": _scipy("COBYQA", {"initial_tr_radius": 2.0, "final_tr_radius": 1e-10}),
+    "bobyqa": bobyqa,
     "pycma": pycma,
     "lq-cma-es": lq_cma_es,
-    "dycors": dycors,
-    "ngopt": ngopt,
-    "tpe": tpe,
-    "scipy-de": scipy_de,
-    "pyswarms": pyswarms,
+    "optuna-gp": _optuna("optuna-gp"),
+    "optuna-tpe": _optuna("optuna-tpe"),
+}
+SERIAL = ("slsqp", "cobyqa", "bobyqa", "lq-cma-es")
+PACKAGES = {
+    "slsqp": "scipy",
+    "cobyqa": "scipy",
+    "bobyqa": "nlopt",
+    "pycma": "cma",
+    "lq-cma-es": "cma",
+    "optuna-gp": "optuna",
+    "optuna-tpe": "optuna",
 }

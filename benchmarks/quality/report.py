@@ -1,58 +1,51 @@
-"""Print the tables of docs/rdim-plus.md and draw its plots, from the runs that bbob.py stored."""
+"""Print the COCO tables of docs/rdim-plus.md and draw its plots, from the runs of bbob.py."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
+import ours
 import scoring
+import stored
+from bbob import CASES, INSTANCES
 from matplotlib.figure import Figure
-
-from rdim_dist.algorithms.plus.parts import Parts
+from peers import SERIAL
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 OURS = "rdim-plus"
-OTHERS = {
-    "lq-cma-es": "lq-CMA-ES (one at a time)",
-    "ngopt": "NGOpt",
+LABELS = {
+    OURS: OURS,
+    "slsqp": "SLSQP",
+    "cobyqa": "COBYQA",
+    "bobyqa": "BOBYQA",
+    "lq-cma-es": "lq-CMA-ES",
     "pycma": "pycma",
-    "dycors": "DYCORS",
     "rdim-pso": "rdim-pso",
-    "pyswarms": "PySwarms",
-    "tpe": "Optuna TPE",
-    "scipy-de": "SciPy DE",
-}
-# Evaluations for each dimension, batch, functions.
-COLUMNS = {
-    "100·D": (100, 16, scoring.FUNCTIONS),
-    "20·D": (20, 16, scoring.FUNCTIONS),
-    "Batch 64": (100, 64, scoring.FUNCTIONS),
-    "Multimodal": (100, 16, scoring.MULTIMODAL),
+    "random": "random",
 }
 
 
-def select(name, dim, per_dim=100, batch=16, functions=scoring.FUNCTIONS):
-    """Runs by function and instance: those with that very budget, or else the longer ones."""
-    batch = 1 if name == "lq-cma-es" else batch
-    stored = scoring.load(name)
-    for budget in (per_dim * dim, 100 * dim):
-        runs = {key[3:]: run for key, run in stored.items() if key[:3] == (dim, budget, batch)}
-        if runs:
-            break
-    whole = [i for _, i in runs if all((function, i) in runs for function in scoring.FUNCTIONS)]
-    return {key: run for key, run in runs.items() if key[0] in functions and key[1] in whole}
+def select(name, case, instances=INSTANCES):
+    """The stored runs, by instance, of the instances on which all functions have one."""
+    runs = stored.load(name)
+    keys = {each: CASES[case].keys(name, [each]) for each in instances}
+    return {i: [runs[key] for key in its] for i, its in keys.items() if set(its) <= set(runs)}
 
 
-def cell(name, dim, per_dim, batch, functions):
-    """The score; for a peer on fewer instances, also their count and our score on just those."""
-    if name == "lq-cma-es" and batch != 16:
-        return "no batches"
-    runs, own = (select(each, dim, per_dim, batch, functions) for each in (name, OURS))
-    if not runs:
-        return "not run"
-    text = f"{scoring.score(runs.values(), per_dim * dim):.3f}"
+def shares(by_instance, feasible=False):
+    """For each run, the share of the targets that it reached."""
+    runs = [run for each in by_instance.values() for run in each]
+    hits = [run["feasible_hits"] if feasible else len(run["hits"]) for run in runs]
+    return np.array(hits) / len(scoring.TARGETS)
+
+
+def cell(name, case, feasible=False):
+    """The score on our instances. For one that ran on fewer, also our score on just those."""
+    own = select(OURS, case)
+    if not (runs := select(name, case, own)):
+        return ""
+    text = f"{shares(runs, feasible).mean():.3f}"
     if len(runs) < len(own):
-        same = scoring.score([own[key] for key in runs], per_dim * dim)
-        text += f" ({len(runs) // len(functions)}: {same:.3f})"
+        text += f" ({len(runs)}: {shares(select(OURS, case, runs), feasible).mean():.3f})"
     return text
 
 
@@ -62,56 +55,50 @@ def table(header, rows):
     print()
 
 
+def scores():
+    for case in CASES:
+        for feasible in (False, True) if CASES[case].suite == "bbob-constrained" else (False,):
+            cells = [cell(name, case, feasible) for name in LABELS]
+            yield [case + ", feasible" * feasible, str(len(select(OURS, case))), *cells]
+
+
+def changes():
+    """Each variant against the whole method on the same problems, with the standard error."""
+    for variant in ("async", *(f"no-{part}" for part in ours.PARTS)):
+        for case in CASES:
+            if runs := select(f"{OURS}-{variant}", case, select(OURS, case)):
+                change = shares(runs) - shares(select(OURS, case, runs))
+                error = change.std(ddof=1) / np.sqrt(len(change))
+                yield [variant, case, str(len(change)), f"{change.mean():+.3f} ± {error:.3f}"]
+
+
 def plot(by_rounds, path):
     figure = Figure(figsize=(10, 4.2), layout="constrained")
-    for axes, dim in zip(figure.subplots(1, 2, sharey=True), (10, 20), strict=True):
-        for number, (name, label) in enumerate(({OURS: OURS} | OTHERS).items()):
-            if not (runs := list(select(name, dim).values())):
+    titles = {"standard": "BBOB, D = 10", "constrained": "bbob-constrained, D = 10"}
+    for axes, case in zip(figure.subplots(1, 2, sharey=True), titles, strict=True):
+        own = select(OURS, case)
+        for number, (name, label) in enumerate(LABELS.items()):
+            if len(by_instance := select(name, case, own)) < len(own):
                 continue
-            batch = runs[0]["batch"]
-            spent = np.unique([*range(0, 100 * dim, max(batch, 4)), 100 * dim])[1:]
-            shares = [scoring.score(runs, each) for each in spent]
+            runs = [run for each in by_instance.values() for run in each]
+            batch, budget = 1 if name in SERIAL else CASES[case].batch, CASES[case].budget
+            spent = np.array([*range(0, budget, max(batch, 4)), budget])[1:]
             style = {"color": "black", "linewidth": 2.5} if name == OURS else {}
-            style = {"color": f"C{number - 1}", "linestyle": "--" if batch == 1 else "-"} | style
-            axes.plot(spent / batch if by_rounds else spent, shares, label=label, **style)
-        axes.set_title(f"BBOB, D = {dim}")
+            style = {"color": f"C{number}", "linestyle": "--" if batch == 1 else "-"} | style
+            reached = [scoring.score(runs, each) for each in spent]
+            axes.plot(spent / batch if by_rounds else spent, reached, label=label, **style)
+        axes.set_title(titles[case])
         axes.set_xlabel("Parallel rounds with 16 workers" if by_rounds else "Evaluations")
         axes.set_xscale("log" if by_rounds else "linear")
         axes.grid(alpha=0.3)
+        axes.legend(loc="upper left")
     figure.axes[0].set_ylabel("Share of targets reached")
     figure.axes[0].set_ylim(bottom=0)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
     figure.savefig(path, dpi=100)
 
 
-def ablation():
-    whole = select(OURS, 10)
-    rows = []
-    for part in dataclasses.fields(Parts):
-        if runs := select(f"{OURS}-no-{part.name}", 10):
-            changes = [len(run["hits"]) - len(whole[key]["hits"]) for key, run in runs.items()]
-            changes = np.array(changes) / len(scoring.TARGETS)
-            error = changes.std(ddof=1) / np.sqrt(len(changes))
-            score = scoring.score(runs.values())
-            rows.append([part.name, f"{score:.3f}", f"{changes.mean():+.3f} ± {error:.3f}"])
-    table(["Without", "Score", "Change"], rows)
-
-
-def main():
-    for dim in (10, 20):
-        rows = [
-            [label, *(cell(name, dim, *column) for column in COLUMNS.values())]
-            for name, label in ({OURS: OURS} | OTHERS).items()
-        ]
-        table([f"D = {dim}", *COLUMNS], rows)
-    for dim in (10, 20):
-        print(f"Async, D = {dim}:", cell(f"{OURS}-async", dim, *COLUMNS["100·D"]))
-    print()
-    ablation()
-    IMAGES.mkdir(exist_ok=True)
+if __name__ == "__main__":
+    table(["Case", "Instances", *LABELS.values()], scores())
+    table(["Variant", "Case", "Runs", "Change"], changes())
     plot(False, IMAGES / "bbob-evaluations.png")
     plot(True, IMAGES / "bbob-rounds.png")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,57 +1,66 @@
-"""A BBOB problem that keeps its own score, and the stored results."""
+"""A problem of COCO's suites that keeps its own score."""
 
-import json
-from pathlib import Path
+import contextlib
+import tempfile
 
 import cocoex
 import numpy as np
 
-RESULTS = Path(__file__).parent / "results"
 TARGETS = np.logspace(2, -8, 51)
-BOUND = 5.0
-FUNCTIONS = range(1, 25)
-MULTIMODAL = (3, 4, *range(15, 25))
-KEY = ("dim", "budget", "batch", "function", "instance")
 
 
 class BudgetSpent(Exception):
-    """Ends an optimizer that has no exact budget of its own."""
+    """Ends an optimizer from within its objective."""
 
 
 class Problem:
-    """Notes the evaluation at which each target was first reached: a whole curve in 51 numbers."""
+    """Notes the evaluation at which each target was first reached: a whole curve in 51 numbers.
 
-    def __init__(self, function, dim, instance, budget):
-        self._function = cocoex.BareProblem("bbob", function, dim, instance)
-        self._optimum = self._function.best_value()
+    The error is COCO's: the excess over the least value plus the summed constraint violation.
+    """
+
+    def __init__(self, suite, function, dim, instance, budget):
+        options = f"dimensions: {dim} function_indices: {function}"
+        self._suite = cocoex.Suite(suite, f"instances: {instance}", options)
+        self._coco = coco = self._suite.get_problem(0)
+        # COCO gives away the optimum only as a file in the current folder.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            coco._best_parameter("print")
+            self._optimum = coco(np.loadtxt("._bbob_problem_best_parameter.txt"))
         self.dim = dim
         self.budget = budget
+        self.low, self.high = coco.lower_bounds, coco.upper_bounds
+        self.integers = coco.number_of_integer_variables
+        """So many of the variables, the first ones, are integers."""
+        self.is_constrained = coco.number_of_constraints > 0
+        self.start = coco.initial_solution if self.is_constrained else (self.low + self.high) / 2
         self.evaluations = 0
         self.hits = []
+        self.least_feasible_error = np.inf
 
-    def __call__(self, x):
-        if self.evaluations == self.budget:
+    @property
+    def is_over(self):
+        """Once a feasible point has reached the last target, no evaluation can change the score."""
+        return self.evaluations == self.budget or self.least_feasible_error <= TARGETS[-1]
+
+    def outcome(self, x):
+        """The value and then the constraints, for one evaluation."""
+        if self.is_over:
             raise BudgetSpent
         self.evaluations += 1
-        value = float(self._function(np.asarray(x, dtype=float)))
-        while len(self.hits) < len(TARGETS) and value - self._optimum <= TARGETS[len(self.hits)]:
+        x = np.asarray(x, dtype=float)
+        value = float(self._coco(x))
+        constraints = self._coco.constraint(x) if self.is_constrained else np.empty(0)
+        violation = np.maximum(constraints, 0.0).sum()
+        error = max(value - self._optimum, 0.0) + violation
+        if not violation:
+            self.least_feasible_error = min(self.least_feasible_error, error)
+        while len(self.hits) < len(TARGETS) and error <= TARGETS[len(self.hits)]:
             self.hits.append(self.evaluations)
-        return value
+        return np.array([value, *constraints])
 
-    def each(self, points):
-        return np.array([self(x) for x in points])
-
-
-def load(name, folder=RESULTS):
-    """The stored runs of one optimizer, by KEY."""
-    path = folder / f"{name}.jsonl"
-    runs = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
-    return {tuple(run[field] for field in KEY): run for run in runs}
-
-
-def store(name, run, folder=RESULTS):
-    with (folder / f"{name}.jsonl").open("a") as file:
-        file.write(json.dumps(run, separators=(",", ":")) + "\n")
+    def __call__(self, x):
+        return float(self.outcome(x)[0])
 
 
 def score(runs, evaluations=np.inf):

@@ -65,3 +65,9 @@ def best_indices(scores: Scores, count: int) -> IntArray:
 def best_index(scores: Scores) -> int:
     """The first of the best."""
     return int(scores.argmin())
+
+
+def best_of(scores: Scores, so_far: Score = WORST) -> Score:
+    """The best of the scores and `so_far`."""
+    best: Score = scores.min(initial=so_far)
+    return best

@@ -1,13 +1,10 @@
 """rdim-plus: a search guided by models while they can pay, then a population without them."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Algorithm, Options, Told, batch_for
 from rdim_dist.algorithms.plus.guided import Guided
-from rdim_dist.algorithms.plus.parts import Parts
 from rdim_dist.algorithms.plus.population import Population
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
@@ -30,13 +27,12 @@ def guided_evaluations(dim: int, budget: int | None) -> int:
 class RdimPlus(Algorithm[Options]):
     has_async_form = True
     outgrows_swarm = True
-    _parts: ClassVar[Parts] = Parts()
 
     def __init__(
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
     ) -> None:
         super().__init__(box, swarm_size, options, budget, seed)
-        self._guided = Guided(box, swarm_size, budget, self._parts, self.rng)
+        self._guided = Guided(box, swarm_size, budget, self.rng)
         self._population: Population | None = None
         self._best_point = np.zeros(box.dim)
         self._best_score = ranking.WORST
@@ -44,6 +40,9 @@ class RdimPlus(Algorithm[Options]):
     @classmethod
     def default_swarm_size(cls, dim: int, workers: int) -> int:
         return batch_for(workers)
+
+    def sub_swarms(self) -> int:
+        return 1 if self._population else max(1, len(self._guided.searches))
 
     def _propose(self, limit: int | None) -> FloatArray:
         count = self.swarm_size if limit is None else limit

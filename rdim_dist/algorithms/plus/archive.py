@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.contract import Told
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 
 CAPACITY = 3000
@@ -21,7 +20,7 @@ class Archive(NamedTuple):
 
     @classmethod
     def empty(cls, dim: int) -> "Archive":
-        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, 0)), np.empty(0, ranking.Score))
+        return cls(np.empty((0, dim)), np.empty(0), np.empty((0, 0)), np.full(0, ranking.WORST))
 
     @property
     def size(self) -> int:
@@ -31,26 +30,27 @@ class Archive(NamedTuple):
     def valid(self) -> BoolArray:
         return np.isfinite(self.values)
 
-    def rows(self, which: IntArray | BoolArray) -> "Archive":
+    @property
+    def best(self) -> ranking.Score:
+        return ranking.best_of(self.scores)
+
+    def rows(self, which: IntArray | BoolArray | slice) -> "Archive":
         return Archive(
             self.points[which], self.values[which], self.constraints[which], self.scores[which]
         )
 
-    def extended(self, told: Told, which: BoolArray) -> "Archive":
+    def extended(self, news: "Archive") -> "Archive":
         """With those outcomes added. Past the capacity, the best and the newest stay."""
-        width = max(self.constraints.shape[1], told.constraints.shape[1])
-        limits = [
-            np.hstack([each, np.full((len(each), width - each.shape[1]), np.nan)])
-            for each in (self.constraints, told.constraints[which])
-        ]
-        whole = Archive(
-            np.concatenate([self.points, told.points[which]]),
-            np.concatenate([self.values, told.values[which]]),
-            np.concatenate(limits),
-            np.concatenate([self.scores, told.scores[which]]),
-        )
+        width = max(self.constraints.shape[1], news.constraints.shape[1])
+        columns = zip(self.padded(width), news.padded(width), strict=True)
+        whole = Archive._make(map(np.concatenate, columns))
         if whole.size <= CAPACITY:
             return whole
         keep = np.arange(whole.size) >= whole.size - CAPACITY // 2
-        keep[ranking.order(whole.scores)[: CAPACITY // 4]] = True
+        keep[ranking.best_indices(whole.scores, CAPACITY // 4)] = True
         return whole.rows(keep)
+
+    def padded(self, width: int) -> "Archive":
+        """With that many constraints, of which the new ones are unknown."""
+        unknown = np.full((self.size, width - self.constraints.shape[1]), np.nan)
+        return self._replace(constraints=np.hstack([self.constraints, unknown]))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.models import Quadratic
 from rdim_dist.arrays import BoolArray, FloatArray
 
@@ -11,6 +12,23 @@ NEWTON_STEPS = 12
 SAFETY = 1.0
 """Added to the log-odds, so that a point counts as safe at a chance of failure under 27%."""
 CLIFF = 1e4
+
+
+def usable(archive: Archive) -> BoolArray:
+    """The rows that did not fail. To break a pass/fail constraint is to fail, if any row does not.
+
+    Such a constraint has the same margin wherever it is met, and so shows no distance to its edge.
+    """
+    is_valid = archive.valid
+    if not archive.constraints.size:
+        return is_valid
+    margins = archive.constraints
+    met = np.where(margins <= 0, margins, np.nan)
+    lowest, highest = np.fmin.reduce(met), np.fmax.reduce(met)
+    is_pass_fail = (lowest == highest) & ((margins <= 0).sum(axis=0) > 1)
+    broken = (margins[:, is_pass_fail] > 0).sum(axis=1)
+    is_usable: BoolArray = is_valid & (broken == broken[is_valid].min(initial=margins.shape[1]))
+    return is_usable
 
 
 def beyond_cliff(values: FloatArray) -> BoolArray:
@@ -24,6 +42,8 @@ def beyond_cliff(values: FloatArray) -> BoolArray:
 
 def boundary(successes: FloatArray, failures: FloatArray) -> Quadratic | None:
     """The log-odds of failure, as a plane or a sphere; None if failures strike at random."""
+    if not len(failures):
+        return None
     points = np.concatenate([successes, failures])
     nearest = np.linalg.norm(points, axis=1).argsort()[: 3 * len(successes) // 2]
     points, failed = points[nearest], nearest >= len(successes)
@@ -41,4 +61,4 @@ def boundary(successes: FloatArray, failures: FloatArray) -> Quadratic | None:
     if mistakes >= 0.6 * min(failed.sum(), (~failed).sum()):
         return None
     quadratic = weights[-1] * np.eye(dim)
-    return Quadratic(weights[0] + SAFETY, weights[1:-1], quadratic)
+    return Quadratic(weights[:1] + SAFETY, weights[None, 1:-1], quadratic[None])

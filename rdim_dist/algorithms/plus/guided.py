@@ -1,26 +1,26 @@
-"""The model-guided phase: one local search after another, each starting from a design."""
+"""The model-guided phase: local searches that start from good, far-apart points of one design."""
 
 from collections import deque
-from itertools import compress
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
-from rdim_dist.algorithms.plus import moves
-from rdim_dist.algorithms.plus.offers import Move, Outcome, Proposal
-from rdim_dist.algorithms.plus.parts import Parts
-from rdim_dist.algorithms.plus.region import FIRST_WIDTH
+from rdim_dist.algorithms.plus import design
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.offers import Move, Proposal
 from rdim_dist.algorithms.plus.search import Search
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
-SMALLEST_PLAN = 4
-LARGEST_DESIGN = 50
-REMEMBERED_POINTS = 1000
+FIRST_WIDTH = 0.3
 GIVEN_WIDTH = 0.07
 """A point from the user that beats the whole design is likely near an optimum."""
+SHARE_PER_DIM = 8
+"""More points in a batch than this teach one search little, so the rest go to another."""
+SMALLEST_SHARE = 16
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
 _THREADS = ThreadpoolController()
@@ -30,26 +30,41 @@ np.empty(2**21)
 
 
 class Guided:
-    def __init__(
-        self, box: Box, batch: int, budget: int | None, parts: Parts, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, box: Box, batch: int, budget: int | None, rng: np.random.Generator) -> None:
         self.box = box
-        self.parts = parts
+        self.batch = batch
         self.rng = rng
-        self.plan_size = max(SMALLEST_PLAN, batch // 2)
-        """So many outcomes make a plan stale, which matters when they come one at a time."""
-        self.design_size = min(2 * box.dim + 2, LARGEST_DESIGN, budget // 5 if budget else np.inf)
-        self.search = Search(box, parts)
-        self.searches = 0
+        self.design_size = design.size_for(box.dim, budget)
+        self.design = design.first(box, self.design_size, rng)
+        """The design points that are yet to be proposed."""
+        self.design_due = self.design_size
+        """How many more of their outcomes the next search waits for."""
+        self.shared = Archive.empty(box.dim)
+        """The outcomes of design points and observed points, with which each search begins."""
+        self.searches: list[Search] = []
+        self.visited = np.empty((0, box.dim))
+        """Where searches began and ended."""
         self.record = ranking.WORST
-        """The best score of all searches."""
-        self.queue: deque[tuple[Move, FloatArray]] = deque()
-        self.pending: dict[int, tuple[Search, Proposal]] = {}
-        self.outcomes: list[Outcome] = []
-        """Those of the current search since it last planned."""
+        """The best score of all."""
+        self.queue: deque[tuple[Search | None, Proposal]] = deque()
+        self.pending: dict[int, tuple[Search | None, Proposal]] = {}
+        self._taken: set[int] = set()
+        """Hashes of the points that are queued, pending or evaluated."""
+        self._first_width = FIRST_WIDTH
+        self._is_warm = False
+        self._told = 0
+        self._news = 0
+
+    @property
+    def plan_size(self) -> int:
+        """Refit after this many outcomes, which matters when they come one at a time."""
+        if any(search.recombination for search in self.searches):
+            return max(4, self.batch // 2)
+        return max(min(4, 1 + self._told // 100), self.batch // 2)
 
     def propose(self, first_id: int, count: int) -> FloatArray:
-        if len(self.outcomes) >= self.plan_size:
+        if self._news >= self.plan_size and any(search for search, _ in self.queue):
+            self._taken -= {hash(proposal.point.tobytes()) for _, proposal in self.queue}
             self.queue.clear()
         points = np.empty((count, self.box.dim))
         for row in range(count):
@@ -57,52 +72,107 @@ class Guided:
                 # More threads would change the rounding, and so the run, with the machine.
                 with _THREADS.limit(limits=1), np.errstate(all="ignore"):
                     self._plan(max(count - row, self.plan_size))
-            move, point = self.queue.popleft()
-            search = self.search
-            proposal = Proposal(move, point, search.region.centre, search.best)
-            self.pending[first_id + row] = search, proposal
-            points[row] = point
+            self.pending[first_id + row] = entry = self.queue.popleft()
+            points[row] = entry[1].point
         return points
 
     def learn(self, told: Told) -> None:
-        searches, proposals = zip(*map(self.pending.pop, told.ids.tolist()), strict=True)
-        current = np.array([search is self.search for search in searches])
-        told = told._replace(points=self.box.snap(told.points))
-        best = ranking.best_index(told.scores)
-        if told.scores[best] < self.record:
-            self.record = told.scores[best]
-            if self.searches == 0 and self.search.history.size < self.design_size:
-                is_given = not np.allclose(told.points[best], proposals[best].point)
-                self.search.region.width = GIVEN_WIDTH if is_given else FIRST_WIDTH
-        self.search.history = self.search.history.extended(told, current)
-        self.outcomes += compress(map(Outcome, proposals, told.scores), current)
+        owners, proposals = zip(*map(self.pending.pop, told.ids.tolist()), strict=True)
+        if not len(self.visited):
+            best = ranking.best_index(told.scores)
+            if ranking.better(told.scores[best], self.record):
+                is_given = not np.allclose(self.box.snap(told.points)[best], proposals[best].point)
+                self._first_width = GIVEN_WIDTH if is_given else FIRST_WIDTH
+        news = self._note(told)
+        self._told += news.size
+        for owner in dict.fromkeys(owners):
+            rows = np.flatnonzero([each is owner for each in owners])
+            if owner in self.searches:
+                owner.learn(news.rows(rows), [proposals[row] for row in rows])
+            else:
+                self.shared = self.shared.extended(news.rows(rows))
+                self.design_due -= 0 if owner else len(rows)
 
     def observe(self, told: Told) -> None:
-        told = told._replace(points=self.box.snap(told.points))
-        self.record = min(self.record, told.scores[ranking.best_index(told.scores)])
-        everything = np.ones(len(told.ids), dtype=np.bool_)
-        self.search.history = self.search.history.extended(told, everything)
-        self.queue.clear()
+        record, news = self.record, self._note(told)
+        self.shared = self.shared.extended(news)
+        self._is_warm = not len(self.visited)
+        if ranking.better(self.record, record):
+            self._news, self._first_width = max(self._news, self.plan_size), FIRST_WIDTH
+        if self.searches:
+            search = self.searches[0]
+            if self.record == record:
+                # These would only draw a search that is behind into a basin that is known.
+                news = news.rows(~ranking.better(news.scores, search.best))
+            search.observe(news)
+
+    def _note(self, told: Told) -> Archive:
+        news = Archive(self.box.snap(told.points), told.values, told.constraints, told.scores)
+        self.record = ranking.best_of(news.scores, self.record)
+        self._taken.update(hash(point.tobytes()) for point in news.points)
+        self._news += news.size
+        return news
 
     def _plan(self, count: int) -> None:
-        """Queue `count` points, of which none is pending or was lately evaluated, if possible."""
-        search = self.search
-        if search.history.valid.any():
-            search.adapt(self.outcomes)
-            if self.parts.restarts and search.is_spent(self.record):
-                search = self.search = Search(self.box, self.parts)
-                self.searches += 1
-        self.outcomes = []
-        if search.history.valid.any() and search.history.size >= self.design_size:
-            seen = {proposal.point.tobytes() for _, proposal in self.pending.values()}
-            seen.update(point.tobytes() for point in search.history.points[-REMEMBERED_POINTS:])
-            for move, points, wanted in search.offers(count, self.rng):
-                full = min(count, len(self.queue) + wanted)
-                for point in points[np.isfinite(points).all(axis=1)]:
-                    if len(self.queue) < full and (key := point.tobytes()) not in seen:
-                        seen.add(key)
-                        self.queue.append((move, point))
-                if len(self.queue) == count:
-                    return
-        design = moves.latin_hypercube(count - len(self.queue), self.box.dim, self.rng)
-        self.queue.extend((Move.DESIGN, point) for point in self.box.snap(design))
+        """Queue `count` points: a share from each search, the best first, and then the design's."""
+        self._news = 0
+        for search in [each for each in self.searches if each.is_spent(self.record)]:
+            self.searches.remove(search)
+            self.visited = np.vstack([self.visited, search.region.centre])
+        bests = np.array([search.best for search in self.searches])
+        self.searches = [self.searches[index] for index in ranking.order(bests)]
+        if self._is_warm:
+            missing = self.design_size - self.shared.size - len(self.pending)
+            self.design = design.still_needed(self.design, self.shared.points, missing)
+            self.design_due = min(self.design_due, len(self.design) + len(self.pending))
+
+        share, turn = max(SMALLEST_SHARE, SHARE_PER_DIM * self.box.dim), 0
+        while len(self.queue) < count and (turn < len(self.searches) or self._start()):
+            self._take_offers(self.searches[turn], min(share, count - len(self.queue)))
+            turn += 1
+        missing = count - len(self.queue)
+        if len(self.design) < missing:
+            more = design.latin_hypercube(missing - len(self.design), self.box.dim, self.rng)
+            self.design = np.vstack([self.design, more])
+        points, self.design = self.box.snap(self.design[:missing]), self.design[missing:]
+        for point in points:
+            self._queue(None, Proposal(Move.DESIGN, point, point, None, ranking.WORST))
+
+    def _take_offers(self, search: Search, count: int) -> None:
+        """Queue up to `count` of its points, of which none is pending or evaluated."""
+        end = len(self.queue) + count
+        for move, points, wanted in search.offers(count, search.best == self.record, self.rng):
+            full = min(end, len(self.queue) + wanted)
+            for point in points[np.isfinite(points).all(axis=1)]:
+                if len(self.queue) == full:
+                    break
+                if hash(point.tobytes()) not in self._taken:
+                    self._queue(search, search.proposal(move, point))
+            if len(self.queue) == end:
+                return
+
+    def _queue(self, owner: Search | None, proposal: Proposal) -> None:
+        self._taken.add(hash(proposal.point.tobytes()))
+        self.queue.append((owner, proposal))
+
+    def _start(self) -> bool:
+        """Begin another search, unless the design is unfinished or all its values are equal."""
+        shared = self.shared
+        scores = shared.scores[shared.valid]
+        if self.design_due > 0 or not len(scores) or (scores == scores[0]).all():
+            return False
+        if len(self.visited):
+            others = np.vstack([self.visited, *(search.region.centre for search in self.searches)])
+            remoteness = cdist(shared.points[shared.valid], others).min(axis=1)
+            usual = cdist(self.rng.uniform(-1.0, 1.0, (25, self.box.dim)), others).min(axis=1)
+            is_far = remoteness >= min(float(np.median(usual)), np.quantile(remoteness, 0.9))
+            start = ranking.best_of(scores[is_far])
+            shared = shared.rows(~ranking.better(shared.scores, start))
+        search = Search(self.box, shared, self._first_width)
+        if self._is_warm:
+            search.catch_up()
+        self.searches.append(search)
+        self.visited = np.vstack([self.visited, search.region.centre])
+        self.design_due = self.design_size // 2
+        self._first_width, self._is_warm = FIRST_WIDTH, False
+        return True

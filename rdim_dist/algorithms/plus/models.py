@@ -1,7 +1,7 @@
-"""Models of the objective and the constraints, chosen by how well they predict left-out points.
+"""Regression models: a weighted quadratic and the mean of a Gaussian process.
 
-Both kinds are linear in the targets, so one inverse serves every output and gives its
-leave-one-out errors exactly (Dubrule, 1983).
+Both are linear in the targets, so one inverse serves any number of outputs and gives their
+leave-one-out errors exactly (Dubrule, 1983). Targets and predictions have a column for each output.
 """
 
 from dataclasses import dataclass
@@ -14,14 +14,13 @@ from rdim_dist.arrays import FloatArray
 
 POINTS_PER_TERM = 1.1
 WEIGHT_OF_WORST = 0.1
-TIP_DEPTHS = (0.05, 0.25, 1.0)
-"""Guesses at how far a pointed minimum lies below the best value, in median gaps."""
 
 
 class Model(Protocol):
     def __call__(self, points: FloatArray) -> FloatArray: ...
 
-    def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]: ...
+    def with_slopes(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The outputs at one point, and a row of slopes for each."""
 
 
 class Fitter(Protocol):
@@ -35,22 +34,22 @@ class Fitter(Protocol):
 
 @dataclass(frozen=True)
 class Quadratic:
-    constant: float
+    constant: FloatArray
     linear: FloatArray
     quadratic: FloatArray
 
     def __call__(self, points: FloatArray) -> FloatArray:
-        values: FloatArray = np.einsum("ij,ij->i", points @ self.quadratic + self.linear, points)
-        return values + self.constant
+        bends: FloatArray = np.einsum("kij,ij->ik", points @ self.quadratic, points)
+        return self.constant + points @ self.linear.T + bends
 
-    def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]:
+    def with_slopes(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
         bend = self.quadratic @ point
-        return float(self.constant + (self.linear + bend) @ point), self.linear + 2.0 * bend
+        return self.constant + (self.linear + bend) @ point, self.linear + 2.0 * bend
 
 
 @dataclass(frozen=True)
 class ProcessMean:
-    constant: float
+    constant: FloatArray
     sites: FloatArray
     """In units of `length`."""
     weights: FloatArray
@@ -59,11 +58,25 @@ class ProcessMean:
     def __call__(self, points: FloatArray) -> FloatArray:
         return covariances(points / self.length, self.sites) @ self.weights + self.constant
 
-    def with_slope(self, point: FloatArray) -> tuple[float, FloatArray]:
+    def with_slopes(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
         offsets = self.sites - point / self.length
         near = 1.0 / (1.0 + 0.5 * np.einsum("ij,ij->i", offsets, offsets))
-        shares = near * self.weights
-        return self.constant + float(shares.sum()), (near * shares) @ offsets / self.length
+        shares = self.weights.T * (near * near / self.length)
+        return self.constant + near @ self.weights, shares @ offsets
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The outputs of several models, side by side."""
+
+    models: list[Model]
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        return np.hstack([model(points) for model in self.models])
+
+    def with_slopes(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+        outputs, slopes = zip(*(model.with_slopes(point) for model in self.models), strict=True)
+        return np.concatenate(outputs), np.concatenate(slopes)
 
 
 class PolynomialFitter:
@@ -78,7 +91,7 @@ class PolynomialFitter:
             first, second = np.triu_indices(self._dim, 1)
             columns.append(points[:, first] * points[:, second])
         self._terms = np.hstack(columns)
-        weights = np.linspace(1.0, WEIGHT_OF_WORST, count)
+        weights = np.linspace(1.0, WEIGHT_OF_WORST, count) ** 2
         weighted = self._terms * weights[:, None]
         # A term that is all rounding error, as of a variable that never moved, must stay small.
         sizes = np.linalg.norm(weighted, axis=0) + 1e-9
@@ -90,16 +103,19 @@ class PolynomialFitter:
     def fit(self, targets: FloatArray) -> Quadratic:
         dim = self._dim
         constant, linear, squares, products = np.split(
-            self._to_coefficients @ targets, [1, dim + 1, 2 * dim + 1]
+            (self._to_coefficients @ targets).T, [1, dim + 1, 2 * dim + 1], axis=1
         )
-        quadratic = np.diag(squares) if len(squares) else np.zeros((dim, dim))
-        if len(products):
-            quadratic[np.triu_indices(dim, 1)] = products
-        return Quadratic(float(constant[0]), linear, (quadratic + quadratic.T) / 2)
+        upper = np.zeros((len(constant), dim, dim))
+        if squares.size:
+            upper[:, np.arange(dim), np.arange(dim)] = squares
+        if products.size:
+            first, second = np.triu_indices(dim, 1)
+            upper[:, first, second] = products
+        return Quadratic(constant[:, 0], linear, (upper + upper.swapaxes(1, 2)) / 2)
 
     def left_out(self, targets: FloatArray) -> FloatArray:
         residuals = targets - self._terms @ (self._to_coefficients @ targets)
-        predictions: FloatArray = targets - residuals / self._freedom
+        predictions: FloatArray = targets - residuals / self._freedom[:, None]
         return predictions
 
 
@@ -115,66 +131,10 @@ class ProcessFitter:
         self._precisions = self._inverse.diagonal() - totals * self._to_constant
 
     def fit(self, targets: FloatArray) -> ProcessMean:
-        constant = float(self._to_constant @ targets)
+        constant = self._to_constant @ targets
         weights = self._inverse @ (targets - constant)
         return ProcessMean(constant, self._sites, weights, self._length)
 
     def left_out(self, targets: FloatArray) -> FloatArray:
-        predictions: FloatArray = targets - self.fit(targets).weights / self._precisions
+        predictions: FloatArray = targets - self.fit(targets).weights / self._precisions[:, None]
         return predictions
-
-
-def gaps(values: FloatArray) -> FloatArray:
-    """How far each value is above the least, with the median gap as the unit."""
-    above: FloatArray = values / 2 - values.min() / 2
-    positive = np.sort(above[above > 0])
-    if len(positive):
-        above = np.minimum(above / positive[len(positive) // 2], 1e30)
-    return above
-
-
-def rank_correlation(first: FloatArray, second: FloatArray) -> float:
-    """Spearman's, with tied values sharing a rank; 0 where either is constant."""
-    ranks = []
-    for values in (first, second):
-        ordered = np.sort(values)
-        twice = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
-        ranks.append(twice - float(len(values)))
-    size = np.sqrt((ranks[0] @ ranks[0]) * (ranks[1] @ ranks[1]))
-    return float(ranks[0] @ ranks[1] / size) if size else 0.0
-
-
-def of_objective(
-    fitters: list[Fitter], gaps: FloatArray, warp: float, squares: bool
-) -> tuple[list[Model], float]:
-    """Models, by how well they order the better half of the points; and the first one's skill."""
-    half = max(len(gaps) // 2, 8)
-    scales = [gaps, np.log1p(warp * gaps)]
-    if squares:
-        # A root-mean-square error comes to a point at its minimum, where its square is smooth.
-        scales += [gaps * (gaps + 2 * depth) for depth in TIP_DEPTHS]
-    trials = [(fitter, targets) for fitter in fitters for targets in scales]
-    skills = [rank_correlation(fitter.left_out(y)[:half], gaps[:half]) for fitter, y in trials]
-    ranked = [trials[index] for index in np.argsort(np.negative(skills), kind="stable")]
-    return [fitter.fit(targets) for fitter, targets in ranked], max(skills)
-
-
-def of_constraint(fitters: list[Fitter], values: FloatArray) -> Model | None:
-    """The model with the least typical error. It keeps the constraint's sign, but not its scale.
-
-    None for a constraint that is met with room to spare, or always met and unpredictable, as is
-    one on whose edge the engine has put every point.
-    """
-    sizes = np.abs(values)
-    scaled = values / (np.quantile(sizes, 0.75) or sizes.max() or 1.0)
-    scaled = np.clip(np.nan_to_num(scaled), -1e30, 1e30)
-    if not np.ptp(scaled) or scaled.max() + 2 * np.ptp(scaled) < 0:
-        return None
-    squashed = np.arcsinh(scaled)
-    trials = [(fitter, scaled, np.arcsinh(fitter.left_out(scaled))) for fitter in fitters]
-    trials += [(fitter, squashed, fitter.left_out(squashed)) for fitter in fitters]
-    errors = [np.abs(predicted - squashed).mean() for _, _, predicted in trials]
-    if scaled.max() <= 0 and min(errors) > 0.5 * np.abs(squashed - squashed.mean()).mean():
-        return None
-    fitter, targets, _ = trials[int(np.argmin(errors))]
-    return fitter.fit(targets)

@@ -4,6 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from rdim_dist.algorithms import ranking
+from rdim_dist.algorithms.plus.merit import Merit
 from rdim_dist.arrays import FloatArray
 
 
@@ -24,11 +25,12 @@ class Offer(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A point that was taken from an offer, with the search's centre and best at that time."""
+    """A point that was taken from an offer, with the search's centre and its score at that time."""
 
     move: Move
     point: FloatArray
     centre: FloatArray
+    merit: Merit | None
     to_beat: ranking.Score
 
 

@@ -12,8 +12,9 @@ from scipy.optimize import minimize
 
 from rdim_dist.arrays import BoolArray, FloatArray
 
-PENALTY = 15.0
-STEPS = 7
+SCALE_PENALTY = 15.0
+ROTATION_PENALTY = 30.0
+STEPS = 6
 
 
 class Kernel(NamedTuple):
@@ -87,7 +88,7 @@ def learn(
     evidence over many calls.
     """
     first_logs = np.log(kernel)
-    unit = 1 / np.sqrt(PENALTY)
+    unit = np.where(np.eye(len(free)), SCALE_PENALTY, ROTATION_PENALTY)[free] ** -0.5
 
     def unpack(vector: FloatArray) -> tuple[Kernel, FloatArray]:
         correction = np.eye(len(free))

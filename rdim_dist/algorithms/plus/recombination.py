@@ -7,9 +7,7 @@ path that the centre takes, as in an evolution strategy (Hansen and Ostermeier, 
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.region import Region
-from rdim_dist.algorithms.plus.surrogate import Surrogate
 from rdim_dist.arrays import FloatArray
 
 
@@ -23,21 +21,29 @@ class Recombination:
     def __init__(self, dim: int) -> None:
         self.path = np.zeros(dim)
 
-    def step(self, region: Region, newest: Archive, surrogate: Surrogate | None) -> None:
+    def step(
+        self,
+        region: Region,
+        points: FloatArray,
+        scores: ranking.Scores,
+        predicted: ranking.Scores | None,
+    ) -> None:
         """Points rank by their outcome and, where there is one, by the model's smoother view."""
-        if newest.size < 2 or not newest.valid.any():
+        if len(points) < 2 or not ranking.better(scores, ranking.WORST).any():
             return
-        ranks = ranking.order(newest.scores).argsort()
-        if surrogate is not None:
-            ranks += ranking.order(surrogate.scores(newest.points)).argsort()
-        parents = newest.points[ranks.argsort(kind="stable")[: newest.size // 2]]
+        ranks = ranking.order(scores).argsort()
+        if predicted is not None:
+            ranks += ranking.order(predicted).argsort()
+        parents = points[ranks.argsort(kind="stable")[: len(points) // 2]]
         weights = rank_weights(len(parents))
-        step = weights @ parents - region.centre
+        centre = weights @ parents
+        centre[region.choices] = parents[0, region.choices]
+        step = region.offsets(centre[None])[0, : len(self.path)]
 
         dim, mass = len(step), 1 / (weights @ weights)
         rate = (mass + 2) / (dim + mass + 5)
         self.path *= 1 - rate
-        self.path += np.sqrt(rate * (2 - rate) * mass) * step @ region.metric / region.width
+        self.path += np.sqrt(rate * (2 - rate) * mass) * step / region.width
         excess = np.linalg.norm(self.path) / np.sqrt(dim - 0.5) - 1
         region.widen(np.exp(min(0.5, rate / (1 + rate) * excess)))
-        region.centre = region.centre + step
+        region.centre = centre

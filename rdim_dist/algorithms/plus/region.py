@@ -1,45 +1,85 @@
-"""Where a local search samples: a Gaussian around its centre."""
+"""The trust region of a local search: a centre, a width and a metric."""
+
+import math
 
 import numpy as np
 
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 
-FIRST_WIDTH = 0.3
 WIDTHS = (1e-15, 0.6)
 LARGEST_AXIS_RATIO = 1e6
 LARGEST_ROTATED_DIM = 50
 FEWEST_CELLS_TO_ROTATE = 33
+LONGEST_CODE = 12
+
+
+def _codes(cells: int) -> FloatArray:
+    """A row for each choice, all about as far apart as two uniform draws of a coordinate.
+
+    They are one-hot, so the kernel sees a Hamming distance. Many choices get random codes.
+    """
+    if cells <= LONGEST_CODE:
+        return np.eye(cells) / math.sqrt(3)
+    codes = np.random.default_rng(cells).standard_normal((cells, LONGEST_CODE))
+    return codes / math.sqrt(3 * LONGEST_CODE)
 
 
 class Region:
-    def __init__(self, box: Box) -> None:
+    """Distances are between features: the ordered coordinates, then a code for each choice."""
+
+    def __init__(self, box: Box, centre: FloatArray, width: float) -> None:
         self.box = box
-        self.centre: FloatArray = np.zeros(box.dim)
-        self.width = FIRST_WIDTH
-        self.metric = np.eye(box.dim)
-        """Maps offsets to coordinates in which the objective is round. Its determinant is 1."""
-        self.shape = np.eye(box.dim)
-        """The inverse of the metric."""
+        self.centre = centre
+        self.width = width
+        is_choice = box.unordered & (box.cells > 2)
+        self.ordered, self.choices = np.flatnonzero(~is_choice), np.flatnonzero(is_choice)
+        self._codes = [_codes(cells) for cells in box.cells[self.choices].tolist()]
+        cells = box.cells[self.ordered]
+        self.is_fine: BoolArray = (cells == 0) | (cells >= FEWEST_CELLS_TO_ROTATE)
+        """For each ordered coordinate, whether it is continuous or nearly so."""
+        self.metric = np.eye(self.features(centre[None]).shape[1])
+        """Maps offsets of features to coordinates in which the objective is round."""
+        self.shape = np.eye(len(self.ordered))
+        """The inverse of the metric on the ordered coordinates. Its determinant is 1."""
+
+    @property
+    def is_rotated(self) -> bool:
+        """In many dimensions the data cannot pay for more than a scale for each."""
+        return len(self.metric) <= LARGEST_ROTATED_DIM
 
     @property
     def learnable(self) -> BoolArray:
-        """The entries of the metric that may change.
-
-        Rounding would undo a slanted step in a coordinate with few values, and in many dimensions
-        the data cannot pay for more than a scale for each.
-        """
-        box = self.box
-        turns = (box.cells == 0) | ((box.cells >= FEWEST_CELLS_TO_ROTATE) & ~box.unordered)
-        turns &= box.dim <= LARGEST_ROTATED_DIM
-        entries: BoolArray = np.outer(turns, turns) | np.eye(box.dim, dtype=np.bool_)
+        """The entries of the metric that may change. Rounding would undo a slanted step."""
+        entries = np.eye(len(self.metric), dtype=np.bool_)
+        if self.is_rotated:
+            fine = np.flatnonzero(self.is_fine)
+            entries[np.ix_(fine, fine)] = True
         return entries
 
     @property
     def spreads(self) -> FloatArray:
-        """The standard deviation of each coordinate."""
+        """The standard deviation of each ordered coordinate."""
         spreads: FloatArray = self.width * np.linalg.norm(self.shape, axis=0)
         return spreads
+
+    def features(self, points: FloatArray) -> FloatArray:
+        if not self._codes:
+            return points
+        coded = [
+            codes[np.minimum((column + 1) / 2 * len(codes), len(codes) - 1).astype(np.int64)]
+            for codes, column in zip(self._codes, points.T[self.choices], strict=True)
+        ]
+        return np.hstack([points[:, self.ordered], *coded])
+
+    def offsets(self, points: FloatArray) -> FloatArray:
+        """From the centre, in the metric."""
+        return (self.features(points) - self.features(self.centre[None])) @ self.metric
+
+    def distances(self, points: FloatArray) -> FloatArray:
+        """From the centre, in the unit of the width: a draw lies about one width away."""
+        distances: FloatArray = np.linalg.norm(self.offsets(points), axis=1)
+        return distances / float(np.sqrt(self.box.dim))
 
     def widen(self, factor: float) -> None:
         self.width = float(np.clip(self.width * np.nan_to_num(factor, nan=1.0), *WIDTHS))
@@ -47,15 +87,11 @@ class Region:
     def correct(self, correction: FloatArray) -> None:
         """Multiply a correction into the metric, and keep it symmetric and well-conditioned."""
         axes, scales, _ = np.linalg.svd(self.metric @ correction)
-        scales = np.maximum(scales, scales[0] / LARGEST_AXIS_RATIO)
-        scales /= np.exp(np.log(scales).mean())
-        self.metric = (axes * scales) @ axes.T
-        self.shape = (axes / scales) @ axes.T
-
-    def distances(self, points: FloatArray) -> FloatArray:
-        """From the centre, in the metric."""
-        distances: FloatArray = np.linalg.norm((points - self.centre) @ self.metric, axis=1)
-        return distances
+        metric = (axes * np.maximum(scales, scales[0] / LARGEST_AXIS_RATIO)) @ axes.T
+        count = len(self.ordered)
+        size = count or len(metric)
+        self.metric = metric / np.exp(np.linalg.slogdet(metric[:size, :size])[1] / size)
+        self.shape = np.linalg.inv(self.metric[:count, :count])
 
     def legal(self, points: FloatArray) -> FloatArray:
         return self.box.snap(np.clip(points, -1.0, 1.0))

@@ -1,16 +1,15 @@
 """One local search: it fits models around its centre, proposes points and adapts its width."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.plus import moves
 from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.merit import Merit, judged
 from rdim_dist.algorithms.plus.minimizer import minimizer
-from rdim_dist.algorithms.plus.offers import Move, Offer, Outcome
-from rdim_dist.algorithms.plus.parts import Parts
+from rdim_dist.algorithms.plus.offers import Move, Offer, Outcome, Proposal
 from rdim_dist.algorithms.plus.recombination import Recombination, rank_weights
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Learner, Surrogate
@@ -33,86 +32,90 @@ SWEEP_SHARE = 0.625
 SWEEP_SPREAD = 0.03
 """A region this narrow has chosen its basin."""
 ON_A_WALL = 1 - 1e-9
+DRAWS_PER_SAMPLE = 15
 
 # In widths.
 SETTLED_STEP = 0.02
+SAMPLE_SPREAD = 0.5
+TRUSTED_SPREAD = 0.5
 FAR_REACH = 4.0
 LONG_STEP = 10.0
 
 
 def width_factor(kept_up: float, step: float, skill: float) -> float:
     """From the share of samples that kept up, and the centre's step as a share of the width."""
-    factor = 1.3 if kept_up > 0.4 else 1.0 if kept_up else 0.75
+    by_samples = float(np.interp(kept_up, [0.0, 0.2, 0.5], [0.75, 1.0, 1.3]))
     if skill <= TRUSTED_SKILL or not step:
-        return factor
+        return by_samples
     # A good model leaves the samples behind even far from the optimum, so its step must decide.
-    if step > 0.6:
-        return 1.3 if step > 1.2 else max(factor, 1.0)
-    if step < 0.2 and not kept_up:
-        return FASTEST_NARROWING if skill > EXACT_SKILL else 0.6
-    return factor
+    by_step = float(np.clip((step / 0.7) ** 0.4, 0.5, 1.4))
+    return max(by_step, by_samples) if kept_up else by_step
 
 
 class Search:
-    def __init__(self, box: Box, parts: Parts) -> None:
-        self.parts = parts
-        self.history = Archive.empty(box.dim)
-        self.region = Region(box)
-        self.learner = Learner(box.dim, parts)
-        self.best = ranking.WORST
+    def __init__(self, box: Box, archive: Archive, width: float) -> None:
+        self.archive = archive
+        self.best = archive.best
+        self.region = Region(box, archive.points[ranking.best_index(archive.scores)], width)
+        self.learner = Learner(box.dim)
+        self.merit: Merit | None = None
+        """Set while constraints may bind."""
         self.skill = 0.0
-        self.velocity = np.zeros(box.dim)
         self.recombination: Recombination | None = None
-        """Set while the ground is rough."""
-        self._may_recombine = parts.recombination
+        """Set while the values are noisy or rugged."""
+        self._may_recombine = not box.cells.all()
         self._sweep: Sweep | None = None
+        self._to_beat = self.best
         self._since_best = 0
-        self._news = 0
+        self._news = archive.size
+        """Outcomes since the last fit."""
+        self._outcomes: list[Outcome] = []
+        """Those since the width last changed, when the centre was at `_anchor`."""
+        self._anchor = self.region.centre
         self._is_settled = False
         """Whether an exact model has its minimum at the centre."""
 
-    def adapt(self, outcomes: list[Outcome]) -> None:
-        """Take account of the outcomes that were added to the history since the last call."""
-        region, history, dim = self.region, self.history, self.region.box.dim
-        self._news += len(outcomes)
-        best = history.scores.min()
-        self._since_best = 0 if best < self.best else self._since_best + len(outcomes)
-        self.best = best
-        if self._sweep:
-            self._sweep.learn([each for each in outcomes if each.proposal.move is Move.SWEEP])
-        self._judge_ground()
-        if self.recombination:
-            self.velocity = np.zeros(dim)
-            return
-        # Taking the newest of equals lets the search drift across a plateau.
-        centre = history.points[np.flatnonzero(history.scores == best)[-1]]
-        step = region.distances(centre[None])[0] / np.sqrt(dim) / region.width
-        if step > LONG_STEP:
-            # A jump has won, and its surroundings are not known at the old scale.
-            region.widen(step / LONG_STEP)
-            self.velocity = np.zeros(dim)
-        elif sampled := [each.kept_up for each in outcomes if each.proposal.move is Move.SAMPLE]:
-            self.velocity = (self.velocity + centre - region.centre) / 2
-            factor = width_factor(float(np.mean(sampled)), step, self.skill)
-            if self._is_settled and not any(sampled):
-                factor = FASTEST_NARROWING
-            # The width may change only as fast as the models' points are renewed.
-            pace = 9 * len(outcomes) / max(self.learner.size, 8 * dim)
-            region.widen(factor ** min(pace, np.sqrt(pace), 2.0))
-        region.centre = centre
+    def catch_up(self) -> None:
+        """Learn the metric and the width from observed points, as if they had come worst first."""
+        region, archive = self.region, self.archive.rows(self.archive.valid)
+        worst_first = ranking.order(archive.scores)[::-1]
+        lesson = max(self.learner.lesson, archive.size // 40)
+        for end in range(archive.size, lesson, -lesson)[::-1]:
+            region.centre = archive.points[worst_first[end - 1]]
+            self.learner.fit(archive.rows(worst_first[:end]), region, None, lesson, newest=False)
+            self._news = 0
+        nearest = np.unique(region.distances(archive.points))[: 2 * region.box.dim + 1]
+        if len(nearest) > region.box.dim:
+            region.widen(min(1.0, 2 * nearest[-1] / region.width))
+
+    def proposal(self, move: Move, point: FloatArray) -> Proposal:
+        return Proposal(move, point, self.region.centre, self.merit, self._to_beat)
+
+    def observe(self, news: Archive) -> None:
+        self.archive = self.archive.extended(news)
+        self._news += news.size
+        if ranking.better(news.best, self.best):
+            self.best, self._since_best = news.best, 0
+
+    def learn(self, news: Archive, proposals: list[Proposal]) -> None:
+        self._since_best += news.size
+        self.observe(news)
+        news = news.padded(self.archive.constraints.shape[1])
+        scores = {merit: judged(news, merit) for merit in {each.merit for each in proposals}}
+        self._outcomes += [Outcome(each, scores[each.merit][i]) for i, each in enumerate(proposals)]
 
     def is_spent(self, record: ranking.Score) -> bool:
         """Whether a fresh start promises more, given the best score of all searches."""
-        dim = self.region.box.dim
-        if self.history.size < 10 * dim:
+        box = self.region.box
+        if self.archive.size < 10 * box.dim or self._news >= self.archive.size:
             return False
-        if self._since_best > PATIENCE_PER_DIM * dim + 50:
+        if self._since_best > PATIENCE_PER_DIM * box.dim + 50:
             return True
         if self._sweep and self._sweep.is_open and self.best == record:
             return False
-        if self.region.spreads.max() < 1e-11:
+        if self.region.width < 1e-12 and not box.cells.all():
             return True
-        top = np.sort(self.history.scores)[: 2 * dim + 5]
+        top = self.archive.scores[ranking.best_indices(self.archive.scores, 2 * box.dim + 5)]
         if ranking.violation(top[-1]) > 0:
             return False
         values = ranking.value(top)
@@ -121,90 +124,143 @@ class Search:
         cannot_catch_up = 5 * spread < values[0] - ranking.value(record)
         return bool(spread > 0 and (at_rounding_error or cannot_catch_up))
 
-    def offers(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:
+    def offers(self, count: int, is_leading: bool, rng: np.random.Generator) -> Iterator[Offer]:
         """Refit the models, and offer points until the caller has `count` that are new."""
-        region, history, news, self._news = self.region, self.history, self._news, 0
-        surrogate = self.learner.fit(history, region, news, newest=bool(self.recombination))
+        region, archive, news, self._news = self.region, self.archive, self._news, 0
+        self._choose_mode()
+        if not self.recombination:
+            centre = self._move_centre()
+            self._adapt_width()
+        surrogate = self.learner.fit(archive, region, self.merit, news, bool(self.recombination))
         self.skill = surrogate.skill if surrogate else 0.0
-        if news == history.size:
+        if news == archive.size and is_leading:
             # With many variables, the mean of a design's better half beats all of its points.
-            parents = history.points[ranking.order(history.scores)[: (news + 1) // 2]]
-            yield Offer(Move.DESIGN, region.legal(rank_weights(len(parents))[None] @ parents), 1)
+            parents = archive.points[ranking.order(archive.scores)[: (news + 1) // 2]]
+            yield Offer(Move.JUMP, region.legal(rank_weights(len(parents))[None] @ parents), 1)
         if self.recombination:
-            newest = history.rows(np.arange(history.size) >= history.size - news)
-            self.recombination.step(region, newest, surrogate)
-            if surrogate and self.parts.minimizers:
-                yield Offer(Move.MINIMIZER, minimizer(region, surrogate, 1.0)[None], 1)
-            yield Offer(Move.SAMPLE, moves.draws(region, 2 * count, rng), count)
+            newest = archive.rows(np.arange(archive.size) >= archive.size - news)
+            yield from self._recombine(self.recombination, newest, surrogate)
         else:
-            yield from self._descend(surrogate, count, rng)
+            mean, self._is_settled = region.centre, False
+            if surrogate:
+                minimizers, mean = self._minimizers(surrogate, count, rng)
+                self._to_beat = judged(centre, self.merit)[0]
+                yield minimizers
+            yield from self._leave(count, is_leading, rng)
+            if surrogate:
+                yield Offer(Move.SAMPLE, self._samples(surrogate, mean, count, rng), count)
+        drawn = moves.draws(region, region.centre, region.width, 2 * count, rng)
+        yield Offer(Move.SAMPLE, drawn, count)
         yield Offer(Move.JUMP, moves.jumps(region, 5 * count, rng), count)
 
-    def _descend(
-        self, surrogate: Surrogate | None, count: int, rng: np.random.Generator
-    ) -> Iterator[Offer]:
-        region = self.region
-        means = np.tile(region.centre, (count, 1))
-        self._is_settled = False
-        if surrogate and self.parts.minimizers:
-            far = near = minimizer(region, surrogate, FAR_REACH)
-            step = far - region.centre
-            widths = np.abs(step @ region.metric).max() / region.width
-            self._is_settled = bool(self.skill > EXACT_SKILL and widths < SETTLED_STEP)
-            if widths > 1:
-                near = minimizer(region, surrogate, 1.0)
-            yield self._minimizers(surrogate, far, near, max(1, int(MINIMIZER_SHARE * count)))
-            means += step if self.skill > TRUSTED_SKILL else (near - region.centre) / 2
-            if self.skill > TRUSTED_SKILL and self.parts.look_ahead:
-                # Points on the way ahead let the next model interpolate, and so step further.
-                means += rng.exponential(size=(count, 1)) * (step + self.velocity)
-        yield from self._leave(count, rng)
-        if surrogate:
-            yield Offer(Move.SAMPLE, moves.picks(region, surrogate, means, rng), count)
-        yield Offer(Move.SAMPLE, moves.draws(region, 2 * count, rng), count)
-
-    def _minimizers(
-        self, surrogate: Surrogate, far: FloatArray, near: FloatArray, wanted: int
-    ) -> Offer:
-        region, found = self.region, [far]
-        if np.abs(far).max() > ON_A_WALL:
-            # A slope flattens the region against itself, and no slanted step then fits the wall.
-            found.append(minimizer(region, surrogate, FAR_REACH, along_axes=True))
-        if near is not far:
-            found.append(near)
-        if self.parts.look_ahead:
-            found += list(region.legal(far + np.array([far - region.centre, self.velocity])))
-        if self.parts.rivals:
-            for rival in surrogate.rivals[: max(0, wanted - len(found))]:
-                found.append(minimizer(region, replace(surrogate, objective=rival), FAR_REACH))
-        return Offer(Move.MINIMIZER, np.array(found), wanted)
-
-    def _leave(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:
-        """Points far outside the region."""
-        region = self.region
-        if self._sweep is None and self.parts.sweeps and region.spreads.max() < SWEEP_SPREAD:
-            self._sweep = Sweep(region)
-        if self._sweep and self._sweep.is_open:
-            yield Offer(Move.JUMP, self._sweep.all_wins(), 1)
-            yield Offer(Move.SWEEP, self._sweep.points(int(SWEEP_SHARE * count)), count)
-            return
-        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
-        # Once the region is narrower than one step, little else changes an integer or a choice.
-        is_needless = is_advancing and not region.box.cells.any()
-        share = SETTLED_JUMP_SHARE if self._is_settled else 0 if is_needless else JUMP_SHARE
-        if self.parts.jumps and (wanted := int(share * count + rng.random())):
-            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)
-
-    def _judge_ground(self) -> None:
-        """Recombine while the process puts the values down to noise, for as long as that helps."""
+    def _choose_mode(self) -> None:
+        """Recombine while the Gaussian process estimates high noise, for as long as that helps."""
         dim, noise = self.region.box.dim, self.learner.kernel.noise
         if self.recombination is None:
             is_rough = noise > ROUGH_NOISE and self.skill < ROUGH_SKILL
-            if is_rough and self._may_recombine and self.history.size > 6 * dim:
-                self.recombination = Recombination(dim)
+            if is_rough and self._may_recombine and self.archive.size > 6 * dim:
+                self.recombination = Recombination(len(self.region.ordered))
                 # The trend that the roughness hides shows only at a larger scale.
                 self.region.widen(2.5)
         elif self._since_best > PATIENCE_PER_DIM * dim:
             self.recombination, self._may_recombine, self._since_best = None, False, 0
         elif noise < ROUGH_NOISE / 10:
             self.recombination = None
+
+    def _move_centre(self) -> Archive:
+        """To the best point, whose row is returned."""
+        scores = judged(self.archive, self.merit)
+        self._to_beat = scores[ranking.best_index(scores)]
+        # Taking the newest of equals lets the search drift across a plateau.
+        row = self.archive.rows(np.flatnonzero(scores == self._to_beat)[-1:])
+        self.region.centre = row.points[0]
+        return row
+
+    def _adapt_width(self) -> None:
+        if len(self._outcomes) < 4:
+            return
+        region, outcomes, self._outcomes = self.region, self._outcomes, []
+        if self._sweep:
+            self._sweep.learn([each for each in outcomes if each.proposal.move is Move.SWEEP])
+        step = region.distances(self._anchor[None])[0] / region.width
+        self._anchor = region.centre
+        if step > LONG_STEP:
+            # A jump has won, and its surroundings are not known at the old scale.
+            region.widen(step / LONG_STEP)
+        elif sampled := [each.kept_up for each in outcomes if each.proposal.move is Move.SAMPLE]:
+            factor = width_factor(float(np.mean(sampled)), step, self.skill)
+            if self._is_settled and not any(sampled):
+                factor = FASTEST_NARROWING
+            # The width may change only as fast as the models' points are renewed.
+            pace = 9 * len(outcomes) / max(self.learner.size, 8 * region.box.dim)
+            region.widen(factor ** min(pace, pace**0.8, 3.0))
+
+    def _recombine(
+        self, recombination: Recombination, newest: Archive, surrogate: Surrogate | None
+    ) -> Iterator[Offer]:
+        region, scores = self.region, judged(newest, self.merit)
+        predicted, step = None, None
+        if surrogate:
+            predicted = surrogate.scores(region.offsets(newest.points), self.merit)
+            step = minimizer(region, surrogate, 1.0)
+            self.merit = surrogate.merit(step.multipliers)
+        recombination.step(region, newest.points, scores, predicted)
+        self._anchor, self._outcomes = region.centre, []
+        if step:
+            yield Offer(Move.MINIMIZER, step.point[None], 1)
+
+    def _minimizers(
+        self, surrogate: Surrogate, count: int, rng: np.random.Generator
+    ) -> tuple[Offer, FloatArray]:
+        """The trust-region steps, and the point around which to sample. It updates the merit."""
+        region = self.region
+        wanted = max(1, int(MINIMIZER_SHARE * count)) if count > 1 else int(rng.random() < 0.4)
+        far = near = minimizer(region, surrogate, FAR_REACH)
+        self._is_settled = self.skill > EXACT_SKILL and far.widths < SETTLED_STEP
+        self.merit = surrogate.merit(far.multipliers)
+        steps = [far]
+        if np.abs(far.point).max() > ON_A_WALL:
+            # A slope flattens the region against itself, and no slanted step then fits the wall.
+            steps.append(minimizer(region, surrogate, FAR_REACH, along_axes=True))
+        if far.widths > 1:
+            steps.append(near := minimizer(region, surrogate, 1.0))
+        if self.merit:
+            for caution in (4.0, 0.0)[: max(0, wanted - len(steps))]:
+                steps.append(minimizer(region, surrogate, FAR_REACH, caution))
+        mean = far.point if self.skill > TRUSTED_SKILL else (region.centre + near.point) / 2
+        return Offer(Move.MINIMIZER, np.array([step.point for step in steps]), wanted), mean
+
+    def _samples(
+        self, surrogate: Surrogate, mean: FloatArray, count: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Random points, in the order in which the models favour them."""
+        region, is_discrete = self.region, self.region.box.cells.all()
+        tries = max(2, min(100 if is_discrete else DRAWS_PER_SAMPLE, 3000 // count))
+        spread = TRUSTED_SPREAD if self.skill > TRUSTED_SKILL else SAMPLE_SPREAD
+        drawn = moves.draws(region, mean, spread * region.width, tries * count, rng)
+        order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit))
+        if not is_discrete:
+            # The best of each group lie further apart than the best of all, and so teach more.
+            winners = order[np.unique(order % count, return_index=True)[1]]
+            order = np.concatenate([winners, order])
+        points: FloatArray = drawn[order]
+        return points
+
+    def _leave(self, count: int, is_leading: bool, rng: np.random.Generator) -> Iterator[Offer]:
+        """Points far outside the region. In a discrete space, every sample is one already."""
+        region = self.region
+        if region.box.cells.all():
+            return
+        if self._sweep is None and is_leading and region.spreads.max() < SWEEP_SPREAD:
+            self._sweep = Sweep(region)
+        if self._sweep and self._sweep.is_open:
+            yield Offer(Move.JUMP, self._sweep.all_wins(), 1)
+            points = self._sweep.points(int(SWEEP_SHARE * count + rng.random()))
+            yield Offer(Move.SWEEP, points, count)
+            return
+        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
+        # Once the region is narrower than one step, little else changes an integer or a choice.
+        is_needless = is_advancing and not region.box.cells.any()
+        share = SETTLED_JUMP_SHARE if self._is_settled else 0 if is_needless else JUMP_SHARE
+        if wanted := int(share * count + rng.random()):
+            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)

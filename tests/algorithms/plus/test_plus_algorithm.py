@@ -8,7 +8,7 @@ from rdim_dist.algorithms.plus import archive, process
 from rdim_dist.algorithms.plus.algorithm import RdimPlus, guided_evaluations
 from rdim_dist.algorithms.ranking import best_index, score
 from rdim_dist.problem.space import Space, Variable
-from tests.algorithms.driving import build, run, sphere, tell
+from tests.algorithms.driving import build, observe, run, sphere, tell
 
 
 def plus(dim, size=8, budget=1000):
@@ -157,7 +157,7 @@ def test_a_full_history_keeps_its_best(monkeypatch):
     monkeypatch.setattr(archive, "CAPACITY", 40)
     algorithm = plus(6)
     best = least(algorithm, valley, 120)
-    kept = algorithm._guided.search.history
+    kept = algorithm._guided.searches[0].archive
     assert kept.size <= 40
     assert kept.values.min() == best
 
@@ -200,3 +200,68 @@ def test_it_finds_the_deeper_of_two_wells_in_every_variable(size):
 
 def test_it_closes_in_on_the_tip_of_a_root_mean_square_error():
     assert least(plus(6), lambda x: np.sqrt(ellipsoid(x, 100)), 400) < 1e-7
+
+
+@pytest.mark.parametrize("size", [1, 8])
+def test_it_converges_where_many_curved_constraints_meet(size):
+    normals = np.random.default_rng(5).normal(size=(4, 6))
+
+    def limits(x):
+        return (x - 0.3) @ normals.T + 0.3 * np.abs(x - 0.3) ** 3 @ normals.T**2
+
+    def cost(x):
+        return np.expm1(sphere(x) - (x - 0.3) @ normals.sum(axis=0))
+
+    algorithm, best = plus(6, size), np.inf
+    while algorithm.told < 240 and best > 1e-7:
+        points = algorithm.ask()
+        tell(algorithm, points, cost(points), constraints=limits(points))
+        best = cost(points)[(limits(points) <= 0).all(axis=1)].min(initial=best)
+    assert best < 1e-6
+
+
+def test_on_a_plateau_it_covers_the_box_as_random_points_do():
+    points = run(plus(6), lambda x: np.ones(len(x)), 400)[16:]
+    shares = np.histogram(points, bins=5, range=(-1, 1))[0] / points.size
+    assert shares == pytest.approx(0.2, abs=0.03)
+
+
+def test_the_order_of_the_choices_does_not_matter():
+    space = Space([Variable.choice(f"c{i}", range(6)) for i in range(6)], named=True)
+    costs = np.random.default_rng(4).permuted(np.tile(np.arange(6), (6, 1)), axis=1)
+
+    def cost(points):
+        return costs[np.arange(6), space.decode(points).astype(int)].sum(axis=1)
+
+    algorithms = [RdimPlus(space.box, 4, RdimPlus.options_type(), 80, seed) for seed in range(5)]
+    assert np.median([least(algorithm, cost, 80) for algorithm in algorithms]) == 0
+
+
+def test_a_wide_batch_searches_several_basins_at_once():
+    algorithm, counts = plus(2, 64), []
+    for _ in range(4):
+        run(algorithm, lambda x: np.cos(7 * x).sum(axis=1) + 0.1 * sphere(x), 64)
+        counts.append(algorithm.sub_swarms())
+    assert max(counts) > 1
+
+
+def test_a_warm_start_takes_up_the_width_and_metric_of_the_earlier_run():
+    def cost(x):
+        return ellipsoid(x, 1e4) ** 0.7
+
+    gains = []
+    for seed in range(3):
+        earlier = run(build("rdim-plus", 6, seed=seed), cost, 160)
+        algorithm = build("rdim-plus", 6, seed=seed)
+        observe(algorithm, earlier, cost(earlier))
+        first = run(algorithm, cost, 8)
+        gains.append(np.median(cost(first)) / np.median(cost(earlier[-24:])))
+    assert np.median(gains) < 10
+
+
+def test_a_warm_start_finishes_an_interrupted_design_and_no_more():
+    whole = run(plus(8, 1), sphere, 17)
+    algorithm = plus(8, 1)
+    observe(algorithm, whole[:12], sphere(whole[:12]))
+    assert np.array_equal(run(algorithm, sphere, 5), whole[12:])
+    assert np.count_nonzero(algorithm.ask()) == 8

@@ -12,15 +12,13 @@ CENTRE = np.full(DIM, -0.9)
 
 
 def sweep():
-    region = Region(Space.vector([(-1.0, 1.0)] * DIM).box)
-    region.centre = CENTRE
-    return Sweep(region)
+    return Sweep(Region(Space.vector([(-1.0, 1.0)] * DIM).box, CENTRE, 0.01))
 
 
 def step(sweep, function):
     points = sweep.points(DIM)
     *scores, best = score(function(np.vstack([points, CENTRE]) - CENTRE), np.empty(0))
-    proposals = [Proposal(Move.SWEEP, point, CENTRE, best) for point in points]
+    proposals = [Proposal(Move.SWEEP, point, CENTRE, None, best) for point in points]
     sweep.learn(list(map(Outcome, proposals, scores)))
     return points
 
