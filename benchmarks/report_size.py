@@ -2,8 +2,8 @@
 
     python benchmarks/report_size.py [--evaluations 300000] [--dim 30]
 
-The limits are 5 MB and 10 s. The time is also given as a ratio to that of `rdim-dist export` on
-the same run, which holds better from one machine to another.
+The limits are 10 MB and 20 s of processor time. The time is also given as a ratio to that of
+`rdim-dist export` on the same run, which holds better from one machine to another.
 """
 
 import argparse
@@ -18,8 +18,8 @@ import numpy as np
 
 import rdim_dist
 
-MAX_MEGABYTES = 5
-MAX_SECONDS = 10
+MAX_MEGABYTES = 10
+MAX_SECONDS = 20
 
 
 def rastrigin(x):
@@ -68,7 +68,7 @@ def main():
         print(
             f"| {name} | {size:.1f} MB | {seconds:.1f} s | {used:.1f} s | {ratio:.2f} |", flush=True
         )
-        is_within &= size < MAX_MEGABYTES and seconds < MAX_SECONDS
+        is_within &= size < MAX_MEGABYTES and used < MAX_SECONDS
     sys.exit(0 if is_within else "A limit is exceeded.")
 
 

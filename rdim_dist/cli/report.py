@@ -10,10 +10,15 @@ _File = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help="Left out: report.html in DIR."),
 ]
+_Watch = Annotated[
+    bool,
+    typer.Option("--watch", help="Rewrite the page until the run ends. An open page follows."),
+]
 
 
-def report(folder: options.Folder, output: _File = None) -> None:
+def report(folder: options.Folder, output: _File = None, watch: _Watch = False) -> None:
     """Write an HTML page on a live or ended run or study."""
+    from rdim_dist.report import watching
     from rdim_dist.report.page import html
     from rdim_dist.store.files import write_text
 
@@ -22,5 +27,8 @@ def report(folder: options.Folder, output: _File = None) -> None:
     if output is not None and not output.parent.is_dir():
         raise InputError(f"--output: there is no folder {output.parent}. Create it first.")
     page = output or folder / "report.html"
-    write_text(page, html(folder))
-    print(page)
+    if watch:
+        watching.watch(folder, page, on_first_page=lambda: print(page, flush=True))
+    else:
+        write_text(page, html(folder))
+        print(page)

@@ -1,9 +1,9 @@
 """One HTML file that needs nothing else."""
 
 import base64
-import io
+import hashlib
 import time
-import warnings
+from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +12,10 @@ from matplotlib.figure import Figure
 
 import rdim_dist
 from rdim_dist.report import wording
+from rdim_dist.report.images import wide_and_narrow
 from rdim_dist.report.run_data import read_run
 from rdim_dist.report.run_page import run_facts, run_figures
 from rdim_dist.study.folder import is_study, load
-
-_DPI = 160
-_MAX_PIXELS = 5_000_000
 
 
 class Report(NamedTuple):
@@ -37,7 +35,8 @@ def read(folder: Path) -> Report:
     return Report("run.html", run_facts(run), run_figures(run))
 
 
-def html(folder: Path) -> str:
+def html(folder: Path, reload_after: float | None = None) -> str:
+    """With `reload_after`, an open page loads itself again after so many seconds."""
     report = read(folder)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rdim_dist.report"),
@@ -46,24 +45,30 @@ def html(folder: Path) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("counted", "duration", "exact", "share", "shortened"):
+    for name in ("brief", "counted", "duration", "exact", "share", "shortened"):
         environment.filters[name] = getattr(wording, name)
+    scripts = [_own_script("follow.js")] if reload_after else []
+    if report.facts.get("explorer"):
+        from plotly.offline import get_plotlyjs
+
+        scripts += [get_plotlyjs(), _own_script("explorer.js")]
     return environment.get_template(report.template).render(
         title=folder.resolve().name,
-        images={name: _image(figure) for name, figure in report.figures.items()},
+        images={name: wide_and_narrow(figure) for name, figure in report.figures.items()},
+        scripts=scripts,
+        script_policy=_script_policy(scripts),
+        reload_after=reload_after,
         version=rdim_dist.__version__,
-        written=time.strftime("%Y-%m-%d %H:%M %Z"),
+        written=time.strftime("%Y-%m-%d %H:%M:%S %Z"),
         **report.facts,
     )
 
 
-def _image(figure: Figure) -> dict[str, Any]:
-    """A bitmap, whose size does not grow with the number of points."""
-    width, height = figure.get_size_inches()
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        # The page's own text has every name, in the browser's fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(content, format="png", dpi=min(_DPI, (_MAX_PIXELS / width / height) ** 0.5))
-    source = "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
-    return {"source": source, "width": round(100 * width), "height": round(100 * height)}
+def _own_script(name: str) -> str:
+    return (resources.files("rdim_dist.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _script_policy(scripts: list[str]) -> str:
+    """Lets the browser run these scripts and no others. Plotly's WebGL code needs `eval`."""
+    digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+    return " ".join([*(f"'sha256-{d}'" for d in digests), "'unsafe-eval'"]) if scripts else "'none'"

@@ -24,6 +24,7 @@ def convergence(run: RunData) -> Figure | None:
     figure = style.new_figure(3.3)
     by_count, by_time, lately = figure.subplots(1, 3)
 
+    name = style.label(run.goal, 20) if name == "value" else name
     better = "higher" if sign < 0 else "lower"
     style.dress(by_count, "By evaluations", "evaluations", f"{name} ({better} is better)")
     style.count_along(by_count, 5)
@@ -55,7 +56,8 @@ def diversity(run: RunData) -> Figure | None:
     if len(run.spreads) < 2:
         return None
     figure = style.new_figure(2.5)
-    spread, sub_swarms = figure.subplots(1, 2, sharex=True)
+    has_sub_swarms = bool(np.ptp(run.sub_swarms))
+    spread, *others = figure.subplots(1, 1 + has_sub_swarms, sharex=True, squeeze=False)[0]
     whole = len(run.spreads) * run.group_size
     counts = _averaged(np.arange(1.0, len(run.spreads) + 1) * run.group_size)
 
@@ -69,14 +71,17 @@ def diversity(run: RunData) -> Figure | None:
         spread.set_ylim(0, max(1.05, 1.05 * spreads.max()))
     spread.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{100 * number:g}%"))
     spread.plot(counts, spreads, color=style.BLUE, lw=1.4)
+    style.count_along(spread, 5)
+    spread.set_xlim(left=0)
+    if not has_sub_swarms:
+        return figure
 
+    (sub_swarms,) = others
     style.dress(sub_swarms, "Sub-swarms", "evaluations")
     means = _averaged(run.sub_swarms[:whole].reshape(-1, run.group_size).mean(axis=1))
     sub_swarms.plot(counts, means, color=style.BLUE, lw=1.4, drawstyle="steps-pre")
     sub_swarms.set_ylim(0, means.max() * 1.1 + 0.5)
     sub_swarms.yaxis.set_major_locator(style.round_ticks(5, whole=True))
-    style.count_along(sub_swarms)
-    sub_swarms.set_xlim(left=0)
     return figure
 
 

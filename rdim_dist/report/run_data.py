@@ -9,27 +9,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.judge import Verdict
+from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
+from rdim_dist.report.constraints import Constraint, ConstraintCounts
 from rdim_dist.report.failures import Failures
+from rdim_dist.report.importance import Importance, importance
+from rdim_dist.report.points import Points, Sampler, without_series
 from rdim_dist.store.reader import RunReader, Span
-from rdim_dist.store.result import best_margins, result_data
-from rdim_dist.store.tally import Best
+from rdim_dist.store.result import result_data
+from rdim_dist.store.tally import Best, Tally
 
-MAX_SAMPLE = 3000
-_MAX_SAMPLE_NUMBERS = 5_000_000
+MAX_EXPLAINED_CONSTRAINTS = 8
 _SMALLEST_GROUP = 4
 """Fewer points say little of a spread."""
-
-
-class Sample(NamedTuple):
-    indices: IntArray
-    rows: FloatArray
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,11 @@ class RunData:
     objective_figures: dict[str, float]
     """Such as a network's test loss."""
     best: Best | None
-    goal: str
-    direction: str
-    margins: list[tuple[str, float]]
-    """Of each constraint, by name, at the best point."""
+    roles: Roles
+    constraints: list[Constraint]
+    output_names: list[str]
+    """Of the outputs that are no series, with those that have a role first."""
     warnings: list[str]
-    sign: float
-    """Times a value, this gives one to minimize."""
     values: FloatArray
     violations: FloatArray
     """Infinite where the evaluation failed."""
@@ -58,14 +56,23 @@ class RunData:
     worker_indices: IntArray
     workers: list[tuple[str, int]]
     spans: list[Span]
-    """End to end, without the pauses before resumes."""
-    sample: Sample
+    """In running time, without the pauses before resumes."""
+    sample: Points
     failures: Failures
     group_size: int
     spreads: FloatArray
     """Of each whole group of consecutive points; 1 for uniform random ones."""
     sub_swarms: IntArray
     """When the point was proposed."""
+
+    @property
+    def goal(self) -> str:
+        return self.roles.goal.text
+
+    @property
+    def sign(self) -> float:
+        """Times a value, this gives one to minimize."""
+        return self.roles.sign
 
     @property
     def count(self) -> int:
@@ -96,6 +103,28 @@ class RunData:
         _, numbers, sign = self.measure
         return sign * np.fmin.accumulate(sign * numbers[order])
 
+    @cached_property
+    def importances(self) -> dict[tuple[str, str], Importance]:
+        """By role and name: for the goal, and for the measured constraints that matter most."""
+        if self.best is None or self.space.box.dim < 2:
+            return {}
+        sample, known = self.sample, self.roles.known
+        measured = [each for each in self.constraints if each.name not in known]
+        targets = {("goal", self.goal): sample.values} | {
+            ("constraint", each.name): sample.margins[:, each.column]
+            for each in measured[:MAX_EXPLAINED_CONSTRAINTS]
+        }
+        return {key: importance(self.space, sample.rows, y) for key, y in targets.items()}
+
+    @cached_property
+    def ranked_variables(self) -> list[int]:
+        """The places of the free variables, by their importance for the goal and for the
+        constraints that bind."""
+        slack = {("constraint", each.name) for each in self.constraints if each.state == "met"}
+        shares = [found.shares for key, found in self.importances.items() if key not in slack]
+        free = [place for place, v in enumerate(self.space.variables) if v.low < v.high]
+        return sorted(free, key=lambda place: -sum(own.get(place, 0.0) for own in shares))
+
 
 def read_run(folder: Path) -> RunData:
     with RunReader(folder) as reader:
@@ -104,16 +133,21 @@ def read_run(folder: Path) -> RunData:
         tally, failures, done = reader.tally(), Failures(), 0
         group_size = max(reader.config["algorithm"].get("swarm_size") or 0, _SMALLEST_GROUP)
         spreads = _Spreads(group_size, reader.space.box.dim)
-        sampler = _Sampler(len(reader.space.names))
+        names = tally.judge.constraint_names()
+        empty = Points.none(len(reader.space.names), len(names))
+        width = len(reader.space.names) + len(names) + len(tally.judge.other_outputs())
+        sampler, counts = Sampler(tally.count, width, empty), ConstraintCounts(names, tally.sign)
         workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
         columns = [np.empty((6, 0))]
         for page in reader.pages(by_id=True):
-            sampler.add(done, page.rows)
-            done += page.count
             verdict = tally.judge.verdict(page)
+            points = _points(page, done, verdict, tally)
+            done += page.count
+            sampler.add(points)
+            counts.add(points)
             failures.add(tally.judge.explained(page, verdict))
             spreads.add(page.points)
-            violations = ranking.violation(tally.scores(verdict))
+            violations = ranking.violation(points.scores)
             places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
             indices = [workers[place] for place in places]
             times = page.started, page.finished
@@ -124,7 +158,9 @@ def read_run(folder: Path) -> RunData:
     first_ids = [round_.first_id for round_ in asked]
     sub_swarms = np.array([1, *(round_.sub_swarms for round_ in asked)])
     figures, seed = reader.meta.get("figures") or {}, reader.config["seed"]
-    clock = _RunningTime(spans)
+    clock, sample = _RunningTime(spans), sampler.sample()
+    scalars = [name for name in tally.judge.other_outputs() if sample.has(name)]
+    scalars = [name for name in scalars if name != reader.roles.goal.name]
     return RunData(
         folder=folder,
         config=reader.config,
@@ -132,11 +168,10 @@ def read_run(folder: Path) -> RunData:
         result=result_data(tally, reader.stop_reason, len(asked), seed, figures),
         objective_figures=figures,
         best=tally.best,
-        goal=reader.roles.goal.text,
-        direction=reader.roles.direction,
-        margins=best_margins(tally),
+        roles=reader.roles,
+        constraints=counts.constraints(sample),
+        output_names=sorted(scalars, key=lambda name: name not in reader.roles.needed),
         warnings=tally.warnings(),
-        sign=tally.sign,
         values=values,
         violations=violations,
         started=clock.at(started),
@@ -144,7 +179,7 @@ def read_run(folder: Path) -> RunData:
         worker_indices=worker_indices.astype(np.int64),
         workers=list(workers),
         spans=clock.spans,
-        sample=sampler.sample(),
+        sample=sample,
         failures=failures,
         group_size=group_size,
         spreads=np.concatenate(spreads.parts),
@@ -152,7 +187,21 @@ def read_run(folder: Path) -> RunData:
     )
 
 
+def _points(page: Evaluations, first: int, verdict: Verdict, tally: Tally) -> Points:
+    return Points(
+        indices=first + np.arange(page.count),
+        ids=page.ids,
+        rows=page.rows,
+        values=verdict.values,
+        scores=tally.scores(verdict),
+        margins=tally.judge.by_constraint(verdict.margins),
+        outputs=without_series(page.outputs),
+    )
+
+
 class _RunningTime:
+    """Turns clock times into running time, which leaves out the pauses before resumes."""
+
     def __init__(self, spans: list[Span]) -> None:
         edges = np.cumsum([0.0, *(span.ended - span.started for span in spans)]).tolist()
         self.spans = [Span(edges[i], edges[i + 1], span.workers) for i, span in enumerate(spans)]
@@ -176,31 +225,3 @@ class _Spreads:
         # A coordinate that is uniform on [-1, 1] has the variance 1/3.
         self.parts.append(np.sqrt(3 * groups.var(axis=1, ddof=1).mean(axis=1)))
         self._rest = points[whole:]
-
-
-class _Sampler:
-    """A reservoir sample. Every k-th row could be the same few particles."""
-
-    def __init__(self, width: int) -> None:
-        self._size = min(MAX_SAMPLE, _MAX_SAMPLE_NUMBERS // width)
-        self._rng = np.random.default_rng(0)
-        self._highest_lot = 1.0
-        self._parts = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty((0, width)))]
-
-    def add(self, first: int, rows: FloatArray) -> None:
-        lots = self._rng.random(len(rows))
-        kept = np.flatnonzero(lots < self._highest_lot)
-        self._parts.append((lots[kept], first + kept, rows[kept]))
-        if sum(len(part[0]) for part in self._parts) > 2 * self._size:
-            self._thin_out()
-
-    def sample(self) -> Sample:
-        self._thin_out()
-        return Sample(*self._parts[0][1:])
-
-    def _thin_out(self) -> None:
-        lots, indices, rows = map(np.concatenate, zip(*self._parts, strict=True))
-        if len(lots) > self._size:
-            self._highest_lot = np.partition(lots, self._size)[self._size]
-        kept = lots < self._highest_lot
-        self._parts = [(lots[kept], indices[kept], rows[kept])]

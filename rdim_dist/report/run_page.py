@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
 from rdim_dist.problem.space import Space, Variable
-from rdim_dist.report import findings
+from rdim_dist.report import findings, point_tables
+from rdim_dist.report.explorer import explorer_data
+from rdim_dist.report.map_figure import mapped_variables, variable_map
 from rdim_dist.report.prediction_figure import predictions
 from rdim_dist.report.progress_figures import convergence, diversity
-from rdim_dist.report.run_data import RunData
+from rdim_dist.report.run_data import MAX_EXPLAINED_CONSTRAINTS, RunData
 from rdim_dist.report.variable_figure import drawn_variables, variables
 from rdim_dist.report.wording import exact, shortened
 from rdim_dist.report.worker_figure import workers
@@ -22,13 +24,22 @@ _MAX_SETTINGS_LENGTH = 30_000
 
 
 def run_figures(run: RunData) -> dict[str, Figure]:
-    drawings = (convergence, variables, workers, diversity, predictions)
-    return {draw.__name__: figure for draw in drawings if (figure := draw(run)) is not None}
+    drawn = {
+        "convergence": convergence(run),
+        "variables": variables(run),
+        "map": variable_map(run),
+        "workers": workers(run),
+        "diversity": diversity(run),
+        "predictions": predictions(run),
+    }
+    return {name: figure for name, figure in drawn.items() if figure is not None}
 
 
 def run_facts(run: RunData) -> dict[str, Any]:
     reason, best = run.result["stop_reason"], run.best
     point = _point_facts(run.space, best.row) if best else []
+    measured = len({each.name for each in run.constraints} - run.roles.known.keys())
+    recorded = run.result["extras"] | run.objective_figures
     durations = run.finished - run.started
     return {
         "run": run,
@@ -36,12 +47,17 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "state": STOP_REASONS.get(reason, reason),
         "point": point,
         "at_bounds": [entry for entry in point if entry["note"]],
-        "recorded": [*run.result["extras"].items(), *run.objective_figures.items()],
+        "recorded": [(name, value) for name, value in recorded.items() if name != run.goal],
+        "best_points": point_tables.best_points(run),
+        "alternatives": point_tables.alternatives(run),
+        "unexplained": max(measured - MAX_EXPLAINED_CONSTRAINTS, 0),
+        "mapped": [run.space.names[place] for place in mapped_variables(run)],
+        "explorer": explorer_data(run),
         "budget": findings.more_budget(run),
         "next_command": findings.how_to_go_on(run),
         "infeasible": int((~run.feasible & ~run.failed).sum()),
         "drawn_variables": len(drawn_variables(run)),
-        "free_variables": sum(variable.low < variable.high for variable in run.space.variables),
+        "free_variables": len(run.ranked_variables),
         "idle": findings.idle_share(run),
         "idle_advice": findings.idle_advice(run),
         "most_workers": max((span.workers for span in run.spans), default=0),

@@ -18,6 +18,11 @@ WIDTH = 10.0
 LARGEST = 1e150
 """Matplotlib's arithmetic overflows on numbers near the largest float."""
 
+BEST: dict[str, Any] = {
+    "marker": "*", "ls": "", "ms": 13, "mfc": "#ffc233", "mec": INK, "mew": 0.7, "clip_on": False,
+    "zorder": 4,
+}  # fmt: skip
+
 _FIRST_POINTS = 16
 _LOG_RATIO = 30
 _LOWEST_LOG_RATIO = 1e-100
@@ -27,8 +32,8 @@ _FALLBACK_FONTS = (
 )
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
 def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
@@ -41,8 +46,8 @@ def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_axisbelow(True)
     # Given a height, Matplotlib skips its costly search for a free place for the title.
     axes.set_title(title, y=1.02, fontsize=9.5, color=INK, **as_written())
-    axes.set_xlabel(x, fontsize=8.5, color=MUTED)
-    axes.set_ylabel(y, fontsize=8.5, color=MUTED)
+    axes.set_xlabel(x, fontsize=8.5, color=MUTED, **as_written())
+    axes.set_ylabel(y, fontsize=8.5, color=MUTED, **as_written())
 
 
 def add_legend(figure: Figure, *sources: Axes) -> None:
@@ -67,6 +72,10 @@ def as_written() -> dict[str, Any]:
     installed = set(fontManager.get_font_names())
     families = ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)]
     return {"parse_math": False, "usetex": False, "fontfamily": families}
+
+
+def dot_size(crowd: int) -> float:
+    return 4.2 if crowd < 150 else 3.2 if crowd < 800 else 2.2
 
 
 def round_ticks(most: int, whole: bool = False) -> MaxNLocator:
@@ -99,7 +108,7 @@ class ValueAxis(NamedTuple):
         """For values in the order of the run. Outliers, such as penalties, are off the scale."""
         losses = np.clip(sign * np.append(values[~np.isnan(values)], best), -LARGEST, LARGEST)
         least, most = float(losses.min()), float(losses.max())
-        # Most of a converged run lies at its best, so its first points count by themselves too.
+        # Most values of a converged run are near its best, so also cover its first points.
         usual = max(
             float(np.quantile(part, share, method="lower"))
             for part, share in ((losses, 0.9), (losses[:_FIRST_POINTS], 0.75))
@@ -149,7 +158,7 @@ class ValueAxis(NamedTuple):
             "mew": 0,
             "alpha": 0.8 if crowd < 400 else 0.5,
         }
-        size = 4.2 if crowd < 150 else 3.2 if crowd < 800 else 2.2
+        size = dot_size(crowd)
         inside = (y >= self.low) & (y <= self.high)
         if inside.any():
             axes.plot(x[inside], y[inside], marker="o", ms=size, label=name, **look)

@@ -21,6 +21,20 @@ def exact(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
+def brief(value: object) -> str:
+    """For a cell of a wide table."""
+    return f"{value + 0.0:.6g}" if isinstance(value, float) else shortened(exact(value), 40)
+
+
+def told_apart(numbers: list[float]) -> list[str]:
+    """With 6 digits, or up to 10 where it takes more to show that they differ."""
+    for digits in range(6, 11):
+        texts = [f"{number + 0.0:.{digits}g}" for number in numbers]
+        if len(set(texts)) == len(set(numbers)):
+            break
+    return texts
+
+
 def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with enough digits to show that they differ."""
     digits = next((n for n in range(3, 17) if f"{first:.{n}g}" != f"{second:.{n}g}"), 16) + 1

@@ -4,12 +4,16 @@ import contextlib
 import sqlite3
 
 import numpy as np
+from typer.testing import CliRunner
 
 import rdim_dist
+from rdim_dist.cli import app
+from rdim_dist.config import yaml_text
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.store import layout
+from tests import running
 
-MARKUP = '<img src=x onerror="document.title=1"></pre>$\\frac{$'
+MARKUP = '<img src=x onerror="document.title=1"></pre></script><!--<a href="//b">%{x}$\\frac{$'
 EPOCH = 1.7e9
 
 
@@ -30,6 +34,27 @@ def full_of_markup(folder):
     choices = {"choices": [f"</td>{MARKUP}", "$5", None, "long" * 80]}
     space = {MARKUP: [0, 1], "温度": [0, 1], "kind": choices}
     return real(folder / "<b>$run", objective, space, 80, x0={MARKUP: 0, "温度": 1, "kind": "$5"})
+
+
+def study_of_markup(folder):
+    running.project(folder)
+    problem = {"objective": {"python": "model.py:loss"}, "space": {"dim": 2, "bounds": [-1, 1]}}
+    config = {
+        "algorithms": [{"name": "rdim-pso", "label": MARKUP[-22:]}, "jaya"],
+        "problems": [problem | {"label": f"</table>{MARKUP}"}],
+        "seeds": 2,
+        "budget": 50,
+        "execution": {"backend": "inline"},
+    }
+    (folder / "study.yaml").write_text(yaml_text.dump(config))
+    command("compare", folder / "study.yaml", "--output", folder / "out")
+    return folder / "out"
+
+
+def command(*arguments):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def chosen(

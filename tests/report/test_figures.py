@@ -80,7 +80,7 @@ def test_penalties_do_not_flatten_the_other_values():
 def test_of_many_variables_those_at_a_bound_are_drawn(tmp_path):
     x0 = [0.5] * 299 + [1.0]
     run = read_run(real(tmp_path, sum, [(0, 1)] * 300, 1, x0=x0))
-    assert variable_figure.drawn_variables(run) == [*range(29), 299]
+    assert variable_figure.drawn_variables(run) == [*range(11), 299]
 
 
 @pytest.mark.parametrize("most_bars", [0, 100])
@@ -102,6 +102,20 @@ def test_the_sub_swarms_are_those_of_the_rounds(tmp_path):
         expected = [round_.sub_swarms for round_ in reader.rounds()]
     drawn = figures(folder)["diversity"].axes[1].lines[0].get_ydata()
     assert drawn.tolist() == expected and len(set(expected)) > 1
+
+
+def test_a_steady_number_of_sub_swarms_is_not_drawn(tmp_path):
+    folder = real(tmp_path, lambda x: x @ x, [(-1, 2)], 40, algorithm="jaya")
+    assert [axes.get_title() for axes in figures(folder)["diversity"].axes] == [
+        "Spread of the points"
+    ]
+
+
+def test_the_map_is_of_the_two_variables_that_matter_most(tmp_path):
+    folder = real(tmp_path, lambda x: x[1] ** 2 + 3 * x[3] ** 2, [(-1, 1)] * 4, 80)
+    whole, best = figures(folder)["map"].axes[0], rdim_dist.load(folder).x
+    assert (whole.get_xlabel(), whole.get_ylabel()) == ("x3", "x1")
+    assert line(whole, "best") == [[best[3], best[1]]]
 
 
 def test_a_network_shows_its_predictions(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import rdim_dist
 from rdim_dist.problem.evaluations import Status
 from rdim_dist.problem.space import Variable
-from rdim_dist.report import findings, run_data
+from rdim_dist.report import findings, point_tables, points
 from rdim_dist.report.run_data import read_run
 from rdim_dist.store import reader
 from tests import running
@@ -125,12 +125,49 @@ def test_failures_are_grouped_by_cause_whatever_their_numbers(tmp_path):
 
 def test_spreads_and_the_sample_hold_across_pages(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "_PAGE_NUMBERS", 21 * 37)
-    monkeypatch.setattr(run_data, "MAX_SAMPLE", 100)
+    monkeypatch.setattr(points, "MAX_SAMPLE", 100)
     rows = np.random.default_rng(1).uniform(-1, 1, (1603, 1))
     rows[800:] *= 0.1
     run = read_run(chosen(tmp_path, rows[:, 0], rows))
     assert run.spreads == pytest.approx(rows[:1600].reshape(-1, 8).std(axis=1, ddof=1) * 3**0.5)
     assert run.spreads.reshape(2, -1).mean(axis=1) == pytest.approx([1, 0.1], rel=0.1)
-    indices, sampled = run.sample
-    assert len(indices) == 100 and 35 < (indices < 800).sum() < 65
-    assert sampled[:, 0].tolist() == run.values[indices].tolist()
+    sample = run.sample
+    assert set(range(16)) | set(run.values.argsort()[:100]) <= set(sample.ids)
+    assert len(sample) <= 200 and 30 < (sample.indices >= 800).sum() < 55
+    assert sample.rows[:, 0].tolist() == run.values[sample.indices].tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_which_constraints_hold_the_best_point_back(tmp_path, sign):
+    outcomes = [
+        (5, [-1e-9, -4, -0.001, -3]),
+        (9, [-5e-9, -9, -2, -3]),
+        (2, [1e-9, -1, -1, -3]),
+        (3, [2e-9, -1, -1, -3]),
+        (1, [1e-9, 7, -1, -3]),
+        (math.nan, [1, 1, 1, 1]),
+    ]
+    notes = {n: {"outputs": {"constraints": np.array(o[1], float)}} for n, o in enumerate(outcomes)}
+    direction = "minimize" if sign > 0 else "maximize"
+    values = [sign * value for value, _ in outcomes]
+    run = read_run(chosen(tmp_path, values, notes=notes, direction=direction))
+    assert [(c.name, c.state, c.margin, c.broken, c.without) for c in run.constraints] == [
+        ("constraint0", "holds it back", -1e-9, 0.6, sign * 2),
+        ("constraint2", "at its limit", -0.001, 0, None),
+        ("constraint1", "met", -4, 0.2, None),
+        ("constraint3", "met", -3, 0, None),
+    ]
+
+
+def test_the_best_points_and_the_best_that_differ(tmp_path):
+    rows = [[0.5], [0.0], [0.0], *([n * 1e-4] for n in range(1, 12)), [0.52], [-0.7]]
+    notes = {1: {"outputs": {"mass": 2.5, "mesh": "fine", "flow": np.ones(3)}}}
+    run = read_run(chosen(tmp_path, [abs(x) + 1000 for (x,) in rows], rows, notes=notes))
+    header, best, _ = point_tables.best_points(run)
+    assert header == ["value", "mass", "mesh", "x0"]
+    assert [row.id for row in best] == [1, *range(3, 12)]
+    assert [row.cells for row in best[:2]] == [
+        ["1000", "2.5", "fine", "0"],
+        ["1000.0001", "", "", "0.0001"],
+    ]
+    assert [row.id for row in point_tables.alternatives(run).rows] == [1, 0, 15]

@@ -1,0 +1,83 @@
+"""Which constraints hold the best point back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.report.points import Points
+
+AT_ITS_LIMIT = 0.01
+"""As a share of the margin's usual size."""
+
+_FIRST_POINTS = 100
+
+
+class Constraint(NamedTuple):
+    name: str
+    column: int
+    margin: float
+    """At the best point: at most 0 when met."""
+    broken: float
+    """The share of the valid evaluations that broke it."""
+    without: float | None
+    """The best value of the points that break it alone, if that beats the best point."""
+    is_at_limit: bool
+    is_flag: bool
+    """It is only true or false, so its margin means nothing."""
+
+    @property
+    def state(self) -> str:
+        if self.margin > 0:
+            return "violated"
+        if self.without is not None:
+            return "holds it back"
+        return "at its limit" if self.is_at_limit else "met"
+
+
+class ConstraintCounts:
+    """Of every evaluation, page by page."""
+
+    def __init__(self, names: list[str], sign: float) -> None:
+        self._names = names
+        self._sign = sign
+        self._valid = 0
+        self._broken = np.zeros(len(names))
+        self._is_flag = np.ones(len(names), dtype=bool)
+        self._least_without = np.full(len(names), np.inf)
+
+    def add(self, page: Points) -> None:
+        margins, losses = page.margins[~page.failed], self._sign * page.values[~page.failed]
+        is_broken = margins > 0
+        self._valid += len(losses)
+        self._broken += is_broken.sum(axis=0)
+        self._is_flag &= (np.abs(margins) == 1).all(axis=0)
+        is_alone = is_broken & (is_broken.sum(axis=1, keepdims=True) == 1)
+        least = np.where(is_alone, losses[:, None], np.inf).min(axis=0, initial=np.inf)
+        self._least_without = np.minimum(self._least_without, least)
+
+    def constraints(self, sample: Points) -> list[Constraint]:
+        """Those that matter most come first."""
+        best = sample.best(1)
+        if not len(best):
+            return []
+        # Later points gather at an active limit, so the first ones tell a margin's usual size.
+        first = np.abs(sample.margins[~sample.failed][:_FIRST_POINTS])
+        usual = np.quantile(np.where(np.isfinite(first), first, 0.0), 0.75, axis=0, method="lower")
+        to_beat = self._sign * best.values[0] if best.feasible[0] else -np.inf
+        found = [
+            Constraint(
+                name=name,
+                column=column,
+                margin=margin,
+                broken=float(self._broken[column] / self._valid),
+                without=float(self._sign * least) if least < to_beat else None,
+                is_at_limit=bool(abs(margin) <= AT_ITS_LIMIT * usual[column]),
+                is_flag=bool(self._is_flag[column]),
+            )
+            for column, (name, margin, least) in enumerate(
+                zip(self._names, best.margins[0].tolist(), self._least_without, strict=True)
+            )
+            if not np.isnan(margin)
+        ]
+        states = ("violated", "holds it back", "at its limit", "met")
+        return sorted(found, key=lambda constraint: states.index(constraint.state))
