@@ -7,8 +7,12 @@ import warnings
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.recorder import Ending
+from rdim_dist.problem.roles import Roles
+from rdim_dist.store.front import Front
 from rdim_dist.store.tally import Tally
 
 if TYPE_CHECKING:
@@ -117,15 +121,27 @@ class Progress(Silent):
         best = "none yet"
         if (entry := tally.best) is not None:
             best = f"{entry.value:.6g}" + (" (infeasible)" if entry.violation else "")
+        best = f"best {best}"
+        if (front := tally.front) is not None:
+            best = f"front {len(front.ids)} ({front_extent(front, tally.judge.roles, 3)})"
         parts = [
             f"{tally.count}/{rules.evaluations}" if rules.evaluations else f"{tally.count} done",
-            f"best {best}",
+            best,
             f"failed {tally.failed}",
             _rate(rate),
         ]
         if times_left:
             parts.append(f"{timedelta(seconds=round(min(max(0, min(times_left)), 1e9)))} left")
         return "  ".join(parts), max(shares, default=None)
+
+
+def front_extent(front: Front, roles: Roles, digits: int) -> str:
+    """Each goal from its best value on the front to its worst."""
+    ends = np.array([front.losses.min(axis=0), front.losses.max(axis=0)]) * roles.signs
+    return ", ".join(
+        f"{goal.text} {best:.{digits}g} to {worst:.{digits}g}"
+        for goal, (best, worst) in zip(roles.goals, ends.T, strict=True)
+    )
 
 
 def _rate(per_second: float) -> str:

@@ -1,7 +1,7 @@
 """Algorithms by name. Each is imported on first use, as some need SciPy or scikit-learn."""
 
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from rdim_dist.algorithms.contract import Algorithm
 from rdim_dist.errors import InputError, suggest
@@ -24,11 +24,21 @@ _CLASSES = {
 }
 NAMES = tuple(_CLASSES)
 
+Aim = Literal["value", "front", "fit"]
+"""What a run seeks: the best value, the trade-off of several goals, or the least misfit."""
+_FOR_AIMS = {
+    ("rdim-plus", "front"): "front.algorithm:FrontSearch",
+    ("random", "front"): _CLASSES["random"],
+    ("rdim-plus", "fit"): "fit.algorithm:FitSearch",
+}
 
-def find(name: str) -> type[Algorithm[Any]]:
+
+def find(name: str, aim: Aim = "value") -> type[Algorithm[Any]]:
     if name not in _CLASSES:
         raise InputError(f"there is no algorithm {name!r}. {suggest(name, NAMES)}")
-    module, class_name = _CLASSES[name].split(":")
+    if aim == "front" and (name, aim) not in _FOR_AIMS:
+        raise InputError(f"{name} takes only one goal. Use {DEFAULT}, or random.")
+    module, class_name = _FOR_AIMS.get((name, aim), _CLASSES[name]).split(":")
     found: type[Algorithm[Any]] = getattr(
         import_module(f"rdim_dist.algorithms.{module}"), class_name
     )

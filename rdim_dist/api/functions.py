@@ -62,7 +62,8 @@ def minimize(
         bounds: (low, high) pairs or a `scipy.optimize.Bounds`, and `x` is an array; or a mapping of
             named variables as under `space.variables` in a config, and `x` is a dict.
         goals: An output of `fun` or an expression, and its direction, as in {"power": "minimize"}.
-            `fun` then returns a mapping of outputs. Left out, the goal is what `fun` returns.
+            `fun` then returns a mapping of outputs. Left out, the goal is what `fun` returns. With
+            two to four goals, the result's `front` has the trade-off, and `x` its balanced point.
         constraints: Conditions such as "gain >= 26", in a list or by name, and SciPy constraints.
             `fun` is only called where those on variables alone hold, and SciPy's.
         x0: One known point or several, evaluated first.

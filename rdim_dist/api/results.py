@@ -46,12 +46,20 @@ class Result(OptimizeResult):  # type: ignore[misc]
             for key, value in self.items()
             if key not in ("config", "history") and (not isinstance(value, dict) or value)
         }
+        if "front" in shown:
+            shown["front"] = f"{len(shown['front'])} points"
         return repr(OptimizeResult(shown))
 
 
 def as_result(data: dict[str, Any]) -> Result:
-    x = np.array(data["x"]) if isinstance(data["x"], list) else data["x"]
-    return Result(data | {"x": x, "fun": math.nan if data["fun"] is None else data["fun"]})
+    result = Result(_with_array(data) | {"fun": math.nan if data["fun"] is None else data["fun"]})
+    if "front" in data:
+        result["front"] = list(map(_with_array, data["front"]))
+    return result
+
+
+def _with_array(data: dict[str, Any]) -> dict[str, Any]:
+    return data | {"x": np.array(data["x"])} if isinstance(data["x"], list) else data
 
 
 def with_evaluations(

@@ -90,12 +90,13 @@ def _say_state(ledger: "Ledger", start: str) -> None:
     import shlex
 
     from rdim_dist.cli.summary import near
-    from rdim_dist.store.result import STOP_REASONS
+    from rdim_dist.store.result import reason_text
 
     folder = shlex.quote(near(Path(str(ledger.problem.config.output))))
     waiting, reason = len(ledger.pending().ids), ledger.stop_reason()
     if reason != "running":
-        advice = f"The run has ended: {STOP_REASONS[reason]}. See: rdim-dist status {folder}"
+        why = reason_text(reason, ledger.problem.roles)
+        advice = f"The run has ended: {why}. See: rdim-dist status {folder}"
     elif waiting:
         columns = ", ".join(ledger.problem.roles.needed)
         advice = f"Pending: {waiting}. Fill in {columns}, then: rdim-dist tell {folder} FILE"

@@ -22,13 +22,17 @@ def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
     """Returns whether the evaluation is valid."""
     evaluation = _evaluate(problem, row)
     tally = Tally(problem.roles)
-    value = tally.add(evaluation).values.item()
+    verdict = tally.add(evaluation)
+    values = (verdict.values if verdict.goals is None else verdict.goals[0]).tolist()
     cells = {name: cell for name, cell in evaluation.cells(0).items() if not is_constraint(name)}
     failure, roles = tally.first_failure, problem.roles
     lines = [
         *point_lines("point", problem.space.plain(row)),
         *indented("outputs", {name: _brief(cell) for name, cell in cells.items()}),
-        (f"{roles.direction} {roles.goal.text}", "none" if math.isnan(value) else repr(value)),
+        *(
+            (f"{direction} {goal.text}", "none" if math.isnan(value) else repr(value))
+            for goal, direction, value in zip(roles.goals, roles.directions, values, strict=True)
+        ),
         *constraint_lines(best_margins(tally)),
         ("status", "ok" if failure is None else f"{failure.status.label}: {failure.cause}"),
         ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),

@@ -6,40 +6,70 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rdim_dist.problem.roles import Roles
     from rdim_dist.store.tally import Tally
 
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
-    | {"success", "stop_reason", "message", "seed"}
+    | {"success", "stop_reason", "message", "seed", "front"}
 )
 _WIDEST_NAME = 40
+_FRONT_ROWS = 9
+_FRONT_VARIABLES = 5
 
 
 def print_summary(
     result: Mapping[str, Any], tally: "Tally", folder: Path, more: Mapping[str, str] | None = None
 ) -> None:
-    from rdim_dist.store.result import STOP_REASONS, best_margins
+    from rdim_dist.progress import front_extent
+    from rdim_dist.store.result import best_margins, reason_text
 
-    goal = tally.judge.roles.goal.text
-    lines = [(f"best {goal}", "none" if result["fun"] is None else repr(result["fun"]))]
+    roles, title = tally.judge.roles, "best point"
+    lines = [(f"best {roles.goal.text}", "none" if result["fun"] is None else repr(result["fun"]))]
+    if tally.front is not None:
+        print(_front_table(result["front"], tally.front.balanced, roles), end="\n\n")
+        lines = [("front", f"{len(tally.front.ids)} points: {front_extent(tally.front, roles, 6)}")]
+        title = "balanced point"
+    elif roles.has_several_goals:
+        lines = [("front", "empty")]
     if result["x"] is not None:
         if not result["feasible"]:
             text = f"NO: no feasible point was found; least violation {result['violation']}"
             lines.append(("feasible", text))
-        lines += point_lines("best point", result["x"])
+        lines += point_lines(title, result["x"])
     figures = {key: value for key, value in result.items() if key not in _SHOWN_APART}
     lines += indented("outputs", result["extras"] | figures)
     lines += constraint_lines(best_margins(tally))
-    reason = result["stop_reason"]
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
         *[("imported", _imported(tally))] * bool(tally.imported),
-        ("state", STOP_REASONS.get(reason, reason)),
+        ("state", reason_text(result["stop_reason"], roles)),
         *(more or {}).items(),
         ("seed", str(result["seed"])),
         ("folder", near(folder)),
     ]
     print(aligned(lines), flush=True)
+
+
+def _front_table(front: list[dict[str, Any]], balanced: int, roles: "Roles") -> str:
+    """Some points spread along the first goal, with the best of each goal and the balanced one."""
+    shown = {round(i * (len(front) - 1) / (_FRONT_ROWS - 1)) for i in range(_FRONT_ROWS)}
+    for place, sign in enumerate(roles.signs):
+        shown.add(min((sign * entry["fun"][place], i) for i, entry in enumerate(front))[1])
+    names = roles.space.names if len(roles.space.names) <= _FRONT_VARIABLES else []
+    rows = [["id", *(goal.text for goal in roles.goals), *names, ""]]
+    for index in sorted(shown | {balanced}):
+        entry = front[index]
+        x = (
+            entry["x"]
+            if isinstance(entry["x"], dict)
+            else dict(zip(names, entry["x"], strict=False))
+        )
+        values = [entry["id"], *entry["fun"], *(x.get(name, "") for name in names)]
+        cells = [f"{value:.6g}" if isinstance(value, float) else _shown(value) for value in values]
+        rows.append([*cells, "<- balanced" * (index == balanced)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
 
 
 def _imported(tally: "Tally") -> str:

@@ -211,6 +211,16 @@ def _check_algorithm(document: Document, space: Space | None) -> None:
     section = document.validate(AlgorithmSection, "algorithm")
     if section is None:
         return
+    if isinstance(goals := document.get("goals"), dict) and len(goals) > 1:
+        try:
+            registry.find(section.name, "front")
+        except InputError as error:
+            document.mistake(("algorithm", "name"), str(error))
+        if document.get("stop", "target") is not None:
+            message = (
+                "needs a single goal. State what is good enough as constraints, or use stop.stall."
+            )
+            document.mistake(("stop", "target"), message)
     is_async = str(document.get("execution", "mode")).strip().lower() == "async"
     if is_async and not registry.find(section.name).has_async_form:
         message = f"{section.name} has no async form. Use mode: sync, or {registry.DEFAULT}."

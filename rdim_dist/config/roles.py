@@ -14,6 +14,7 @@ from rdim_dist.problem.outputs import VALUE
 from rdim_dist.problem.roles import Roles, named_conditions
 from rdim_dist.problem.space import Space
 
+MAX_GOALS = 4
 MAX_CONSTRAINTS = 1000
 
 Direction = Annotated[Literal["minimize", "maximize"], AnyCase]
@@ -30,11 +31,11 @@ def _goal_mapping(goals: object) -> object:
     return goals
 
 
-def _one_goal(goals: dict[str, str]) -> dict[str, str]:
-    if len(goals) != 1:
+def _few_goals(goals: dict[str, str]) -> dict[str, str]:
+    if not 1 <= len(goals) <= MAX_GOALS:
         raise ValueError(
-            f"takes one goal, got {len(goals)}. Combine them in an expression, or make all but "
-            "one constraints."
+            f"takes 1 to {MAX_GOALS} goals, got {len(goals)}. Combine some in an expression, or "
+            "make them constraints."
         )
     return goals
 
@@ -71,7 +72,7 @@ def _entries(constraints: object) -> Iterator[tuple[KeyPath, object, object]]:
         yield (), None, constraints
 
 
-Goals = Annotated[dict[str, Direction], BeforeValidator(_goal_mapping), AfterValidator(_one_goal)]
+Goals = Annotated[dict[str, Direction], BeforeValidator(_goal_mapping), AfterValidator(_few_goals)]
 Constraints = Annotated[
     list[str] | dict[str, str],
     BeforeValidator(
@@ -84,7 +85,7 @@ class RoleKeys(Section):
     """Of a run, and of each problem of a study."""
 
     goals: Goals | None = None
-    """An output or an expression, and whether to minimize or maximize it. Left out: value."""
+    """Up to four outputs or expressions, each to minimize or maximize. Left out: value."""
     direction: Direction = "minimize"
     """Whether smaller or larger values are better, where there are no goals."""
     constraints: Constraints = Field(default_factory=list)

@@ -153,7 +153,7 @@ class _Driver:
             stopped = stopped.stop_reason
         result = self._recorder.result(stopped, figures)
         if self._writer is not None:
-            self._writer.save_result(result, figures)
+            run_folder.save(self._writer, tally, result, figures)
         return result
 
     def _after_error(self) -> None:

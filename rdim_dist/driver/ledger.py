@@ -142,7 +142,8 @@ class Ledger:
             self._writer.add_at_once(records)
         self.recorder.count(*records)
         if self._writer is not None:
-            self._writer.save_result(self.recorder.result(self._stop_reason()), {})
+            result = self.recorder.result(self._stop_reason())
+            run_folder.save(self._writer, self.recorder.tally, result, {})
             with RunReader(self._writer.folder) as reader:
                 self._revision = reader.revision
 

@@ -145,8 +145,9 @@ class Columns:
         if names[:2] != ["id", "status"] or "attempts" not in names:
             return
         ends = [names.index(column) for column in self.variables.values()]
+        start = 3 if names[2] == "value" else min(ends, default=0)
         end = names.index("feasible") if "feasible" in names else max(ends, default=0)
-        self.gone |= {name: name for name in names[3:end] if name in self._free}
+        self.gone |= {name: name for name in names[start:end] if name in self._free}
         for column in list(self._free) if last else ():
             cells = self._sheet.written(column)
             if any(cells == self._sheet.written(numbered) for numbered in self._numbered):

@@ -21,15 +21,18 @@ _NAMES_LISTED = 30
 
 class Verdict(NamedTuple):
     values: FloatArray
-    """Of the goal, in the user's sign. NaN where the evaluation failed or is invalid."""
+    """Of the first goal, in the user's sign. NaN where the evaluation failed or is invalid."""
     margins: FloatArray
     """Each at most 0 when met, and NaN where unknown. First a column for each part of each
     condition, then the constraints that the objective returned."""
     is_finite: bool
-    """True only if there is no NaN and no infinity in either."""
+    """True only if there is no NaN and no infinity in it."""
+    goals: FloatArray | None = None
+    """With several goals: a column for each, like `values`."""
 
     def take(self, rows: IntArray) -> "Verdict":
-        return Verdict(self.values[rows], self.margins[rows], self.is_finite)
+        goals = None if self.goals is None else self.goals[rows]
+        return Verdict(self.values[rows], self.margins[rows], self.is_finite, goals)
 
 
 Shape = tuple[str, ...]
@@ -53,7 +56,12 @@ class Judge:
         if not outputs.keys() <= self._seen_here.keys():
             self._learn(evaluations)
         columns = self._columns(evaluations)
-        values = self._values(evaluations, columns)
+        values, goals = self._values(self.roles.goal, evaluations, columns), None
+        if self.roles.has_several_goals:
+            goals = np.column_stack(
+                [self._values(g, evaluations, columns) for g in self.roles.goals]
+            )
+            values = np.where(np.isfinite(goals).all(axis=1), values, np.nan)
         margins, unusable = self.returned.margins(outputs, count, evaluations.is_imported)
         if conditions := self.roles.conditions.values():
             parts = [self._margins(condition, evaluations, columns) for condition in conditions]
@@ -62,7 +70,7 @@ class Judge:
         # For a batch, Python's own sum is the quickest way to learn that all is finite.
         total = sum(values.tolist()) + (sum(margins.ravel().tolist()) if margins.size else 0.0)
         if math.isfinite(total) and unusable is None and not evaluations.has("status"):
-            return Verdict(values, margins, True)
+            return Verdict(values, margins, True, goals)
 
         has_returned = evaluations.status == Status.OK
         # A bare NaN is the usual way to say "failed", under any goal.
@@ -74,7 +82,8 @@ class Judge:
         checked = margins if unusable is None else margins[:, : len(self.roles.scales)]
         failed |= np.isnan(checked).any(axis=1) | (False if unusable is None else unusable)
         values = np.where(failed, np.nan, values)
-        return Verdict(values, np.where(failed[:, None], np.nan, margins), False)
+        goals = None if goals is None else np.where(failed[:, None], np.nan, goals)
+        return Verdict(values, np.where(failed[:, None], np.nan, margins), False, goals)
 
     @property
     def demands(self) -> int:
@@ -116,7 +125,7 @@ class Judge:
 
     def other_outputs(self) -> list[str]:
         """The outputs seen so far, without the constraints and without `value` as the goal."""
-        own = VALUE if self.roles.goal.name == VALUE else None
+        own = VALUE if any(goal.name == VALUE for goal in self.roles.goals) else None
         return [name for name in self._seen if name != own and not is_constraint(name)]
 
     def warnings(self) -> list[str]:
@@ -163,8 +172,7 @@ class Judge:
             return outputs
         return outputs | roles.space.columns(evaluations.rows, roles.variables)
 
-    def _values(self, evaluations: Evaluations, columns: Outputs) -> FloatArray:
-        goal = self.roles.goal
+    def _values(self, goal: Expression, evaluations: Evaluations, columns: Outputs) -> FloatArray:
         if goal.name == VALUE:
             columns = evaluations.outputs
         column = columns.get(goal.name or "")
@@ -183,10 +191,10 @@ class Judge:
 
     def _why_invalid(self, one: Evaluations) -> tuple[Status, str]:
         roles, cells, columns = self.roles, one.cells(0), self._columns(one)
-        value = self._values(one, columns).item()
-        if not math.isfinite(value):
-            subject = "the value" if roles.goal.name == VALUE else f"the goal {roles.goal.text}"
-            return self._why_undefined(roles.goal, cells, f"{subject} is {value}")
+        for goal in roles.goals:
+            if not math.isfinite(value := self._values(goal, one, columns).item()):
+                subject = "the value" if goal.name == VALUE else f"the goal {goal.text}"
+                return self._why_undefined(goal, cells, f"{subject} is {value}")
         for name, condition in roles.conditions.items():
             if np.isnan(self._margins(condition, one, columns)).any():
                 return self._why_undefined(condition, cells, f"the constraint {name} is undefined")
@@ -203,7 +211,7 @@ class Judge:
         for name in names:
             cell = cells[name]
             if not isinstance(cell, str) and np.isnan(cell).any():
-                is_plain = formula is self.roles.goal and formula.text == name
+                is_plain = isinstance(formula, Expression) and formula.text == name
                 return Status.UNDEFINED, otherwise if is_plain else f"the output {name} is nan"
         for name in names:
             cell = cells[name]

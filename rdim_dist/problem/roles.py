@@ -1,4 +1,4 @@
-"""The roles that a config gives to outputs: the goal, and the conditions to meet."""
+"""The roles that a config gives to outputs: the goals, and the conditions to meet."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,27 +16,44 @@ from rdim_dist.problem.space import Space
 @dataclass(frozen=True)
 class Roles:
     space: Space
-    goal: Expression
-    direction: str
+    goals: tuple[Expression, ...]
+    directions: tuple[str, ...]
     conditions: dict[str, Condition]
     """By name, or else by text."""
 
     @classmethod
     def of(cls, space: Space, config: Mapping[str, Any]) -> Self:
         """From the keys `goals`, `direction` and `constraints` of a valid config."""
-        goal, direction = goal_of(config)
+        goals = goals_of(config)
         texts = named_conditions(config.get("constraints") or ())
         conditions = {name: Condition(text) for name, text in texts.items()}
-        return cls(space, Expression(goal), direction, conditions)
+        return cls(space, tuple(map(Expression, goals)), tuple(goals.values()), conditions)
+
+    @cached_property
+    def goal(self) -> Expression:
+        """The first, which in most runs is the only one. `direction` and `sign` are its own."""
+        return self.goals[0]
+
+    @property
+    def direction(self) -> str:
+        return self.directions[0]
 
     @cached_property
     def sign(self) -> float:
-        """Times a value, this gives one to minimize."""
-        return -1.0 if self.direction == "maximize" else 1.0
+        return float(self.signs[0])
+
+    @cached_property
+    def signs(self) -> FloatArray:
+        """Times the values of the goals, these give values to minimize."""
+        return signs_of(self.directions)
+
+    @cached_property
+    def has_several_goals(self) -> bool:
+        return len(self.goals) > 1
 
     @property
     def is_default(self) -> bool:
-        return self.goal.name == VALUE and not self.conditions
+        return self.goal.name == VALUE and not (self.conditions or self.has_several_goals)
 
     @property
     def known(self) -> dict[str, Condition]:
@@ -63,7 +80,7 @@ class Roles:
 
     @property
     def _formulas(self) -> list[Expression | Condition]:
-        return [self.goal, *self.conditions.values()]
+        return [*self.goals, *self.conditions.values()]
 
     def broken_at(self, row: FloatArray) -> list[str]:
         """The names of the conditions on variables alone that a point does not meet."""
@@ -80,15 +97,18 @@ class Roles:
 
     def outputs_in(self, formula: Expression | Condition) -> list[str]:
         """A name is a variable's if there is one, except that the goal `value` is the output."""
-        if formula is self.goal and self.goal.name == VALUE:
+        if isinstance(formula, Expression) and formula.name == VALUE:
             return [VALUE]
         return [name for name in formula.names if name not in self.space.names]
 
 
-def goal_of(config: Mapping[str, Any]) -> tuple[str, str]:
-    """The text of the goal, and its direction."""
-    ((goal, direction),) = (config.get("goals") or {VALUE: config["direction"]}).items()
-    return goal, direction
+def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
+    """The text of each goal, and its direction."""
+    return dict(config.get("goals") or {VALUE: config["direction"]})
+
+
+def signs_of(directions: Sequence[str]) -> FloatArray:
+    return np.array([-1.0 if direction == "maximize" else 1.0 for direction in directions])
 
 
 def named_conditions(constraints: Sequence[str] | Mapping[str, str]) -> dict[str, str]:

@@ -49,8 +49,9 @@ class Searcher:
     def _start_at(self, first_id: int) -> None:
         plan, section = self._plan, self._plan.config.algorithm
         self._first_id = first_id
+        aim: registry.Aim = "front" if plan.roles.has_several_goals else "value"
         budget = self._budget and max(1, self._budget - first_id)
-        self._algorithm = registry.find(section.name)(
+        self._algorithm = registry.find(section.name, aim)(
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
         )
         if self._imported:

@@ -30,7 +30,8 @@ class Teller:
         return self._judge.demands
 
     def told(self, evaluations: Evaluations) -> Told:
-        values, margins, is_finite = self._judge.verdict(evaluations)
+        values, margins, is_finite, goals = self._judge.verdict(evaluations)
+        goals = None if goals is None else goals * self._judge.roles.signs
         values = values if self._judge.roles.sign > 0 else -values
         ranked = margins
         if margins.size:
@@ -42,7 +43,7 @@ class Teller:
             ranked = np.where(infinite, np.sign(margins) * _INFINITY_IN_SCORES, margins)
             margins = np.where(infinite, np.sign(margins) * _INFINITY_IN_MODELS, margins)
         scores = ranking.score(values, ranked)
-        return Told(evaluations.ids, evaluations.points, values, margins, scores)
+        return Told(evaluations.ids, evaluations.points, values, margins, scores, goals)
 
     def _learn_units(self, margins: FloatArray) -> None:
         units = np.append(self._units, np.full(margins.shape[1] - len(self._units), np.nan))

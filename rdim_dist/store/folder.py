@@ -1,5 +1,6 @@
 """Starting a run folder, and checking that a resumed run is still the same run."""
 
+import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,14 +12,22 @@ from rdim_dist.config.problem import Problem, config_text
 from rdim_dist.config.reader import Document
 from rdim_dist.config.schema import RunConfig
 from rdim_dist.errors import InputError
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.store import settings
+from rdim_dist.store.files import write_text
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.sequel import new_run_command
+from rdim_dist.store.table import HistoryTable
+from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter, refuse_taken
+
+FRONT_FILE = "front.csv"
 
 
 def create(folder: Path, problem: Problem) -> RunWriter:
     refuse_taken(folder)
+    if problem.roles.has_several_goals and (folder / FRONT_FILE).exists():
+        raise InputError(f"the run would overwrite {folder / FRONT_FILE}. Choose another folder.")
     meta = _meta(folder, problem) | {"config": config_text(problem.config)}
     return RunWriter(folder, meta, problem.imported)
 
@@ -28,6 +37,19 @@ def reopen(writer: RunWriter, problem: Problem) -> None:
     writer.save_config(config_text(problem.config))
     writer.commit(_meta(writer.folder, problem) | {"stop_reason": None, "figures": None})
     (writer.folder / "result.json").unlink(missing_ok=True)
+    if problem.roles.has_several_goals:
+        (writer.folder / FRONT_FILE).unlink(missing_ok=True)
+
+
+def save(
+    writer: RunWriter, tally: Tally, result: Mapping[str, Any], figures: Mapping[str, float]
+) -> None:
+    if tally.judge.roles.has_several_goals:
+        members, text = tally.front.members if tally.front else (), io.StringIO()
+        pages = [Evaluations.join(members)] if members else []
+        HistoryTable(tally.judge.roles, lambda: pages).write_csv(text)
+        write_text(writer.folder / FRONT_FILE, text.getvalue())
+    writer.save_result(result, figures)
 
 
 def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.tally import Failure, Tally
@@ -57,6 +58,8 @@ def result_data(
         "message": _message(tally, stop_reason, margins),
         "seed": seed,
     }
+    if tally.judge.roles.has_several_goals:
+        data |= _trade_off(tally)
     return data | {name: _finite(value) for name, value in (figures or {}).items()}
 
 
@@ -66,6 +69,12 @@ def stored_result(reader: RunReader, tally: Tally | None = None) -> dict[str, An
     return result_data(
         tally or reader.tally(), reader.stop_reason, reader.round_count(), seed, figures
     )
+
+
+def reason_text(stop_reason: str, roles: Roles) -> str:
+    if stop_reason == "stall" and roles.has_several_goals:
+        return "the front stopped gaining points"
+    return STOP_REASONS.get(stop_reason, stop_reason)
 
 
 def best_margins(tally: Tally) -> list[tuple[str, float]]:
@@ -85,6 +94,21 @@ def failure_text(failure: Failure, space: Space) -> str:
     return f"The first failure {where}:\n{story}"
 
 
+def _trade_off(tally: Tally) -> dict[str, Any]:
+    best, front, roles = tally.best, tally.front, tally.judge.roles
+    fun, entries = None, []
+    if best is not None and not math.isnan(best.value):
+        goals = tally.judge.verdict(best.evaluation).goals
+        fun = None if goals is None else goals[0].tolist()
+    if front is not None:
+        values = (front.losses * roles.signs).tolist()
+        entries = [
+            {"id": one.ids.item(), "x": roles.space.plain(one.rows[0]), "fun": goals}
+            for one, goals in zip(front.members, values, strict=True)
+        ]
+    return {"fun": fun, "front": entries}
+
+
 def _extras(tally: Tally) -> dict[str, Any]:
     cells = tally.best.evaluation.cells(0) if tally.best else {}
     found = {name: cells[name] for name in tally.judge.other_outputs() if name in cells}
@@ -93,7 +117,7 @@ def _extras(tally: Tally) -> dict[str, Any]:
 
 def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -> str:
     best, failure, roles = tally.best, tally.first_failure, tally.judge.roles
-    reason = STOP_REASONS.get(stop_reason, stop_reason)
+    reason = reason_text(stop_reason, roles)
     sentences = [f"{reason[0].upper()}{reason[1:]}."]
     if best is not None and best.violation:
         broken = [name for name, margin in margins if margin > 0]

@@ -11,13 +11,13 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
 from rdim_dist.problem.judge import Judge
-from rdim_dist.problem.outputs import cells_of
+from rdim_dist.problem.outputs import VALUE, cells_of
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store.records import Trials
 from rdim_dist.text import spreadsheet_safe
 
-_FIRST = ["id", "status", "value"]
+_FIRST = ["id", "status"]
 
 Pages = Callable[[], Iterable[Evaluations]]
 """Gives the evaluations in order of id, as often as it is called."""
@@ -37,17 +37,24 @@ class HistoryTable:
             }
             scalars |= {name for name in page.outputs.keys() - scalars if _has_scalar(page, name)}
         self._fields = [name for name in FIELDS if name in shown]
-        self._outputs = judge.other_outputs()
+        # One goal is called value. Of several, each has its own name, unless it is a variable.
+        labels = [goal.name or goal.text for goal in roles.goals]
+        labels = labels if roles.has_several_goals else [VALUE]
+        self._goals = [i for i, n in enumerate(labels) if n == VALUE or n not in roles.space.names]
+        goals = [labels[index] for index in self._goals]
+        repeated = goals if roles.has_several_goals else ()
+        self._outputs = [name for name in judge.other_outputs() if name not in repeated]
         self._is_constrained = bool(roles.conditions or judge.returned.width)
 
         # Where names clash, the earlier of these keeps its name and the later gets a prefix.
         numbered = [f"constraint{index}" for index in range(judge.returned.width)]
         numbered = ["feasible", *numbered] if self._is_constrained else []
         taken = {*_FIRST, *self._fields, *numbered}
+        goals = _unique(goals, "goal.", taken)
         variables = _unique(self._space.names, "x.", taken)
         outputs = _unique(self._outputs, "extra.", taken)
         named = _unique([*roles.conditions, *judge.returned.names()], "constraint.", taken)
-        self._header = [*_FIRST, *variables, *numbered, *named, *outputs, *self._fields]
+        self._header = [*_FIRST, *goals, *variables, *numbered, *named, *outputs, *self._fields]
         self._named_count = len(named)
         self._output_names = set(outputs)
         self.series = [
@@ -81,10 +88,11 @@ class HistoryTable:
             verdict = judge.verdict(page)
             page = judge.explained(page, verdict)
             labels = {int(status): status.label for status in Status}
+            values = verdict.values[None] if verdict.goals is None else verdict.goals.T
             columns = [
                 page.ids.tolist(),
                 [labels[status] for status in page.status.tolist()],
-                verdict.values.tolist(),
+                *values[self._goals].tolist(),
                 *variable_columns(self._space, page.rows),
             ]
             if self._is_constrained:
@@ -103,7 +111,7 @@ class HistoryTable:
 def write_trials(file: TextIO, space: Space, trials: Trials) -> None:
     """The id and the variables of each."""
     writer = csv.writer(file, lineterminator="\r\n")
-    writer.writerow(map(spreadsheet_safe, ["id", *_unique(space.names, "x.", {*_FIRST})]))
+    writer.writerow(map(spreadsheet_safe, ["id", *_unique(space.names, "x.", {*_FIRST, VALUE})]))
     columns = [map(_cell, column) for column in variable_columns(space, trials.rows)]
     writer.writerows(zip(trials.ids.tolist(), *columns, strict=True))
 

@@ -11,6 +11,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.judge import Judge, Shape, Verdict
 from rdim_dist.problem.roles import Roles
+from rdim_dist.store.front import Front
 
 _MAX_WARNINGS = 10
 
@@ -49,6 +50,8 @@ class Tally:
         self.imported = 0
         """Not in `count` or `failed`."""
         self.best: Best | None = None
+        """With several goals and a feasible point: the most balanced point of the front."""
+        self.front: Front | None = None
         self.first_failure: Failure | None = None
         self._warnings: dict[str, None] = {}
         # A constraint that comes back for the first time makes the evaluations without it invalid,
@@ -82,8 +85,9 @@ class Tally:
 
     @property
     def since_progress(self) -> int:
-        """How many of the run's evaluations came after the best one."""
-        return self.count - 1 - max(self.best.id if self.best else -1, -1)
+        """How many of the run's evaluations came after the best one, or the front's newest."""
+        newest = self.front.ids.max() if self.front else self.best.id if self.best else -1
+        return self.count - 1 - max(int(newest), -1)
 
     def scores(self, verdict: Verdict) -> ranking.Scores:
         """A condition's violation is relative to its limit, so that its units do not matter."""
@@ -105,6 +109,15 @@ class Tally:
 
     def _rank(self, standing: "_Standing", valid: Evaluations, verdict: Verdict) -> None:
         standing.count_in(valid)
+        if verdict.goals is not None:
+            feasible = np.flatnonzero(~(verdict.margins > 0).any(axis=1))
+            if len(feasible):
+                new = Front.of(
+                    valid.take(feasible), verdict.goals[feasible] * self.judge.roles.signs
+                )
+                standing.front = _merged(standing.front, new)
+                self._choose_best()
+                return
         best = standing.best
         if best is not None and not best.violation:
             # Most batches hold no better value, and cheap objectives spend their time here.
@@ -121,9 +134,19 @@ class Tally:
             index = int(np.flatnonzero(equals)[valid.ids[equals].argmin()])
         one = valid.take(slice(index, index + 1))
         violation = float(ranking.violation(scores)[index])
-        new = Best(one.ids.item(), one.rows[0], verdict.values.item(index), violation, score, one)
-        standing.best = _better(best, new)
-        self.best = _better(self.best, standing.best)
+        found = Best(one.ids.item(), one.rows[0], verdict.values.item(index), violation, score, one)
+        standing.best = _better(best, found)
+        self._choose_best()
+
+    def _choose_best(self) -> None:
+        standings = self._standings.values()
+        self.front = front = reduce(_merged, (each.front for each in standings), None)
+        if front is None:
+            self.best = reduce(_better, (each.best for each in standings), None)
+            return
+        one, loss = front.members[front.balanced], front.losses[front.balanced, :1]
+        score = ranking.score(loss, np.empty((1, 0)))[0]
+        self.best = Best(one.ids.item(), one.rows[0], self.sign * loss.item(), 0.0, score, one)
 
     def _count_failures(self, failures: Evaluations, count: int) -> None:
         self.failed += count
@@ -141,7 +164,7 @@ class Tally:
                 if earlier.imported:
                     warning = f"imported rows that lack {lacking} are set aside: they cannot win."
                     self._warnings[warning] = None
-        self.best = reduce(_better, (each.best for each in self._standings.values()), None)
+        self._choose_best()
 
 
 class _Standing:
@@ -151,6 +174,7 @@ class _Standing:
         self.count = 0
         self.imported = 0
         self.best: Best | None = None
+        self.front: Front | None = None
         self.first: Evaluations | None = None
         self._first_id = np.inf
 
@@ -161,6 +185,10 @@ class _Standing:
         self.count += valid.count
         if self._first_id and (lowest := valid.ids.item(valid.ids.argmin())) < self._first_id:
             self.first, self._first_id = valid.take(valid.ids == lowest), lowest
+
+
+def _merged(first: Front | None, second: Front | None) -> Front | None:
+    return first.merged(second) if first and second else first or second
 
 
 def _better(first: Best | None, second: Best | None) -> Best | None:

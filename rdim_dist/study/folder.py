@@ -11,7 +11,7 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
-from rdim_dist.problem.roles import goal_of
+from rdim_dist.problem.roles import goals_of
 from rdim_dist.store import settings
 from rdim_dist.store.database import (
     Database,
@@ -23,8 +23,14 @@ from rdim_dist.store.database import (
 )
 from rdim_dist.store.files import explained, refuse_long_path, write_text
 from rdim_dist.store.lock import WriterLock
+from rdim_dist.study.hypervolume import scored
 from rdim_dist.study.plan import PROBLEM_KEYS, StudyPlan
 from rdim_dist.study.results import Cell, Measure, Results, Run
+
+
+def _from_format_1(connection: sqlite3.Connection) -> None:
+    connection.execute("ALTER TABLE runs ADD COLUMN front TEXT NOT NULL DEFAULT '[]'")
+
 
 STUDY = Format(
     file_name="study.db",
@@ -37,11 +43,11 @@ STUDY = Format(
         algorithm TEXT NOT NULL, problem TEXT NOT NULL, seed INTEGER NOT NULL,
         value, nfev INTEGER NOT NULL, nfail INTEGER NOT NULL, seconds REAL NOT NULL,
         x TEXT NOT NULL, curve TEXT NOT NULL, figures TEXT NOT NULL, failure TEXT NOT NULL,
+        front TEXT NOT NULL DEFAULT '[]',
         PRIMARY KEY (algorithm, problem, seed)
     );
     """,
-    # Format 2 has the same tables. Its problems may have goals, which format 1 would misread.
-    migrations=(lambda connection: None,),
+    migrations=(_from_format_1,),
 )
 CONFIG_NAME = "study.yaml"
 OUTPUT_NAMES = (
@@ -61,12 +67,22 @@ def load(folder: Path) -> Results:
         data = settings.parsed(read_meta(connection)["config"])
         stored = {run.cell: run for run in map(_run, connection.execute("SELECT * FROM runs"))}
         algorithms = [str(entry["label"]) for entry in data["algorithms"]]
-        problems = {
-            str(entry["label"]): Measure(goal_of(entry)[1] == "maximize", entry.get("optimum"))
-            for entry in data["problems"]
-        }
-        cells = [Cell(a, p, seed) for p in problems for a in algorithms for seed in data["seeds"]]
-    return Results(algorithms, problems, data["seeds"], [stored[c] for c in cells if c in stored])
+        problems = {str(entry["label"]): _measure(entry) for entry in data["problems"]}
+    runs: list[Run] = []
+    for problem, measure in problems.items():
+        cells = [
+            Cell(algorithm, problem, seed) for algorithm in algorithms for seed in data["seeds"]
+        ]
+        ended = [stored[cell] for cell in cells if cell in stored]
+        runs += scored(ended) if measure.is_hypervolume else ended
+    return Results(algorithms, problems, data["seeds"], runs)
+
+
+def _measure(entry: dict[str, Any]) -> Measure:
+    first, *others = goals_of(entry).values()
+    return (
+        Measure(True, None, True) if others else Measure(first == "maximize", entry.get("optimum"))
+    )
 
 
 def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
@@ -117,7 +133,7 @@ class StudyWriter:
 
     def add(self, run: Run) -> None:
         counts = (run.value, run.nfev, run.nfail, run.seconds)
-        texts = map(json.dumps, (run.x, run.curve, run.figures, run.failure))
+        texts = map(json.dumps, (run.x, run.curve, run.figures, run.failure, run.front))
         row = (*run.cell, *counts, *texts)
         query = f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * len(row))})"
         self._database.commit(lambda connection: connection.execute(query, row))
@@ -208,7 +224,7 @@ def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 def _run(row: tuple[Any, ...]) -> Run:
     value, nfev, nfail, seconds = row[3:7]
-    x, curve, figures, failure = map(json.loads, row[7:])
+    x, curve, figures, failure, front = map(json.loads, row[7:])
     return Run(
         Cell(*row[:3]),
         None if value is None else float(value),
@@ -219,4 +235,5 @@ def _run(row: tuple[Any, ...]) -> Run:
         [(int(count), float(best)) for count, best in curve],
         {name: float(figure) for name, figure in figures.items()},
         str(failure),
+        [list(map(float, point)) for point in front],
     )

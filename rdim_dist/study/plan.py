@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from rdim_dist.algorithms import registry
 from rdim_dist.config import yaml_text
 from rdim_dist.config.problem import Problem, config_text, resolve
 from rdim_dist.config.reader import Document
@@ -92,6 +93,7 @@ def make_plan(document: Document) -> StudyPlan:
                 problems[label] = entry, with_history(resolve(part), part)
     if config is not None:
         _check_size(document, config, [problem for _, problem in problems.values()])
+        _check_goals(document, config)
     document.raise_mistakes()
     assert config is not None and config.output is not None
     base = Path.cwd() if document.is_overridden("output") else document.base
@@ -161,6 +163,18 @@ def _check_size(document: Document, config: StudyConfig, problems: list[Problem]
         if (algorithm.swarm_size or 0) * dim > MAX_SWARM_NUMBERS:
             message = f"times the dimension is above the limit of {MAX_SWARM_NUMBERS:,}. Lower it."
             document.mistake(("algorithms", index, "swarm_size"), message)
+
+
+def _check_goals(document: Document, config: StudyConfig) -> None:
+    several = [index for index, entry in enumerate(config.problems) if len(entry.goals or ()) > 1]
+    for index in several:
+        if config.problems[index].optimum is not None:
+            document.mistake(("problems", index, "optimum"), "needs a single goal. Remove it.")
+    for index, algorithm in enumerate(config.algorithms if several else ()):
+        try:
+            registry.find(algorithm.name, "front")
+        except InputError as error:
+            document.mistake(("algorithms", index), str(error))
 
 
 def _given(data: dict[str, Any]) -> dict[str, Any]:

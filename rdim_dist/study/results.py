@@ -37,6 +37,9 @@ class Run:
     """What else the objective reports of the best point, such as `test_loss`."""
     failure: str = ""
     """Why there is no value."""
+    front: list[list[float]] = field(default_factory=list)
+    """With several goals: after how many evaluations each point was first seen on the front, and
+    its goals, each to minimize. `value` and `curve` then follow from all runs of the problem."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,12 @@ class Measure:
 
     maximize: bool = False
     optimum: float | None = None
+    is_hypervolume: bool = False
 
     @property
     def name(self) -> str:
+        if self.is_hypervolume:
+            return "hypervolume"
         return "value" if self.optimum is None else "error"
 
     @property

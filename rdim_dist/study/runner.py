@@ -17,6 +17,8 @@ from rdim_dist.store.records import History, Record
 from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.study.folder import StudyWriter
+from rdim_dist.store.front import Front
+from rdim_dist.study.hypervolume import FRONT_SNAPSHOTS
 from rdim_dist.study.plan import StudyPlan
 from rdim_dist.study.results import CURVE_POINTS, Cell, Run
 
@@ -87,6 +89,7 @@ def one_run(
         value=best.value,
         x=problem.space.plain(best.row),
         curve=list(sink.steps.values()),
+        front=sink.arrivals(),
         figures={name: figure for name, figure in figures.items() if math.isfinite(figure)},
     )
 
@@ -97,6 +100,7 @@ class _Curve:
     def __init__(self, tally: Tally, budget: int, is_interrupted: Callable[[], bool]) -> None:
         self.tally = tally
         self.steps: dict[int, tuple[int, float]] = {}
+        self._fronts: dict[int, tuple[int, Front]] = {}
         self._budget = budget
         self._is_interrupted = is_interrupted
 
@@ -109,12 +113,25 @@ class _Curve:
             shares = np.array([self._share(id_) for id_ in record.ids.tolist()])
             parts = [record.take(np.flatnonzero(shares == share)) for share in np.unique(shares)]
         for part in parts:
-            required = self.tally.judge.returned.required
+            demands = self.tally.judge.demands
             self.tally.add(part)
-            if self.tally.judge.returned.required > required:
-                self.steps.clear()  # The earlier points lack a constraint.
+            if self.tally.judge.demands > demands:
+                # The earlier points lack a constraint.
+                self.steps.clear()
+                self._fronts.clear()
+            if self.tally.front is not None:
+                share = math.ceil(self.tally.count * FRONT_SNAPSHOTS / self._budget)
+                self._fronts[share] = self.tally.count, self.tally.front
             if (best := self.tally.best) is not None and not best.violation:
                 self.steps[self._share(best.id)] = (max(best.id, 0) + 1, best.value)
+
+    def arrivals(self) -> list[list[float]]:
+        """See `Run.front`."""
+        points: dict[int, list[float]] = {}
+        for count, front in self._fronts.values():
+            for id_, losses in zip(front.ids.tolist(), front.losses.tolist(), strict=True):
+                points.setdefault(id_, [count, *losses])
+        return list(points.values())
 
     def _share(self, id_: int) -> int:
         return math.ceil((max(id_, 0) + 1) * CURVE_POINTS / self._budget)

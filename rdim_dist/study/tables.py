@@ -122,12 +122,18 @@ def _by_problem(results: Results, comparison: Comparison) -> StudyTable:
 
 
 def _problem_notes(results: Results, comparison: Comparison) -> list[str]:
-    kinds = {measure.name for measure in results.problems.values()}
+    kinds = {measure.name for measure in results.problems.values()} - {"hypervolume"}
     errors = "errors: distances from the optimum, with under 1e-8 as 0"
     if len(kinds) > 1:
         notes = [f"Figures are best values or, where the optimum is known, {errors}."]
     else:
         notes = [f"Figures are {errors if 'error' in kinds else 'the best values of the runs'}."]
+    if any(measure.is_hypervolume for measure in results.problems.values()):
+        notes = notes[: len(kinds)]
+        notes.append(
+            "With several goals, figures are hypervolumes: the share that a front dominates of one "
+            "box around the fronts of all runs. Larger is better."
+        )
     if comparison.rank_sums:
         notes.append(
             f"Against {results.algorithms[0]}, by rank-sum test at {LEVEL:.0%}: − worse, "
