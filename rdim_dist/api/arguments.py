@@ -31,6 +31,7 @@ _KEYS: dict[str, KeyPath] = {
     "pass_seed": ("objective", "pass_seed"),
 }
 """The key of a config that each argument stands for."""
+_LONGEST_LISTED = 100
 _ENTRY_KEYS = set(HistoryEntry.keys({}))
 
 
@@ -53,6 +54,9 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
         name: value for name, value in arguments.items() if name in _KEYS and value is not None
     }
     given.pop("constraints", None)
+    if isinstance(match := given.pop("match", None), Mapping):
+        match = {name: _match_entry(entry, document) for name, entry in match.items()}
+    document.data["match"] = match
     if "goals" in given and given.get("direction") == "minimize":
         del given["direction"]  # It is the default, so the user may not have written it.
     document.override(
@@ -136,6 +140,29 @@ def _history(history: Any, document: Document) -> list[Any]:
         {**entry, "from": source(entry["from"])} if is_entry(entry) else source(entry)
         for entry in (history if is_list else [history])
     ]
+
+
+def _match_entry(entry: Any, document: Document) -> Any:
+    """As a config has it."""
+
+    def plain(given: Any) -> Any:
+        if given is None or isinstance(given, str | os.PathLike):
+            return given and os.fspath(given)
+        if isinstance(given, Mapping) or hasattr(given, "columns"):
+            return document.stand_in(given)
+        try:
+            numbers = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
+        except (TypeError, ValueError):
+            return given
+        if numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
+            return document.stand_in(numbers.ravel())
+        return np.where(np.isnan(numbers), None, numbers).ravel().tolist() if numbers.ndim else given  # type: ignore[call-overload]
+
+    keys = dict(entry) if isinstance(entry, Mapping) else {"data": entry}
+    data = keys.get("data")
+    if not (data is None or isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")):
+        keys["value"] = keys.pop("data")
+    return {key: plain(value) for key, value in keys.items()}
 
 
 def _points(x0: Any) -> list[Any]:

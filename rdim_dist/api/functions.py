@@ -29,6 +29,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     goals: Mapping[str, str] | None = None,
     constraints: Any = None,
+    match: Mapping[str, Any] | None = None,
     x0: Any = None,
     history: Any = None,
     direction: Literal["minimize", "maximize"] = "minimize",
@@ -66,6 +67,9 @@ def minimize(
             two to four goals, the result's `front` has the trade-off, and `x` its balanced point.
         constraints: Conditions such as "gain >= 26", in a list or by name, and SciPy constraints.
             `fun` is only called where those on variables alone hold, and SciPy's.
+        match: Measured data for outputs of `fun`, by name: a number, an array, or a mapping such as
+            {"data": table, "column": "observed", "along": "time", "sigma": 0.2}. The goal is then
+            the least sum of squared residuals, and the result has standard errors in `stderr`.
         x0: One known point or several, evaluated first.
         history: Earlier evaluations to start from, which cost no budget: a run folder, a CSV file,
             a DataFrame, an earlier result, or a list of those. {"from": ..., "rename": {...},

@@ -58,6 +58,7 @@ class Optimizer:
         *,
         goals: Mapping[str, str] | None = None,
         constraints: Any = None,
+        match: Mapping[str, Any] | None = None,
         x0: Any = None,
         history: Any = None,
         direction: Literal["minimize", "maximize"] = "minimize",

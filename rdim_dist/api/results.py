@@ -53,6 +53,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
 def as_result(data: dict[str, Any]) -> Result:
     result = Result(_with_array(data) | {"fun": math.nan if data["fun"] is None else data["fun"]})
+    if isinstance(errors := data.get("stderr"), list):
+        result["stderr"] = np.array(errors, dtype=np.float64)
+    elif errors is not None:
+        result["stderr"] = {name: math.nan if e is None else e for name, e in errors.items()}
     if "front" in data:
         result["front"] = list(map(_with_array, data["front"]))
     return result

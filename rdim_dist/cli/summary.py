@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
-    | {"success", "stop_reason", "message", "seed", "front"}
+    | {"success", "stop_reason", "message", "seed", "front", "stderr", "stderr_notes"}
 )
 _WIDEST_NAME = 40
 _FRONT_ROWS = 9
@@ -36,9 +36,10 @@ def print_summary(
         if not result["feasible"]:
             text = f"NO: no feasible point was found; least violation {result['violation']}"
             lines.append(("feasible", text))
-        lines += point_lines(title, result["x"])
+        lines += point_lines(title, _with_errors(result) if result.get("stderr") else result["x"])
     figures = {key: value for key, value in result.items() if key not in _SHOWN_APART}
-    lines += indented("outputs", result["extras"] | figures)
+    extras = {name: value for name, value in result["extras"].items() if name != roles.goal.name or roles.has_several_goals}
+    lines += indented("outputs", extras | figures)
     lines += constraint_lines(best_margins(tally))
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
@@ -70,6 +71,16 @@ def _front_table(front: list[dict[str, Any]], balanced: int, roles: "Roles") -> 
         rows.append([*cells, "<- balanced" * (index == balanced)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+
+
+def _with_errors(result: Mapping[str, Any]) -> dict[str, Any]:
+    x, errors, notes = result["x"], result["stderr"], result["stderr_notes"]
+    if isinstance(x, list):
+        x, errors = ({f"x{i}": entry for i, entry in enumerate(each)} for each in (x, errors))
+    return {
+        name: _shown(value) + (f" ({notes[name]})" if name in notes else f" ± {errors[name]:.2g}")
+        for name, value in x.items()
+    }
 
 
 def _imported(tally: "Tally") -> str:

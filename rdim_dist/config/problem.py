@@ -12,6 +12,7 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
+from rdim_dist.config.match import anchored_entries, build_match
 from rdim_dist.config.objective import ObjectiveSection, build_objective
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys, check_roles, role_hints
@@ -96,6 +97,8 @@ def resolve(
     initial = _initial_rows(document, space) if space else None
     _check_algorithm(document, space)
     check_roles(document, space, objective.output_names if objective else None)
+    entries = anchored_entries(document)
+    match = build_match(document, entries)
     document.raise_mistakes()
     assert config and space and objective and initial is not None
 
@@ -107,6 +110,7 @@ def resolve(
             update={"runtime_env": _anchored(config.execution.runtime_env, document.base)}
         ),
         "initial": [space.plain(row) for row in initial],
+        "match": entries or None,
         "history": [
             entry.anchored(
                 Path.cwd() if document.is_overridden("history", index) else document.base
@@ -117,7 +121,7 @@ def resolve(
             update={"folder": str(folder) if uses_folder else None}
         ),
     }
-    roles = Roles.of(space, config.role_data())
+    roles = Roles.of(space, config.role_data(), match)
     if isinstance(objective, Command):
         objective.fault = partial(fault, roles)
     known = None

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from rdim_dist.config.fields import AnyCase, Section, brief, refuse
+from rdim_dist.config.match import MatchEntries, anchored_entries
+from rdim_dist.problem.match import MISFIT
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, KeyPath, Mistake, suggest
 from rdim_dist.problem.expressions import Condition, Expression
@@ -90,16 +92,24 @@ class RoleKeys(Section):
     """Whether smaller or larger values are better, where there are no goals."""
     constraints: Constraints = Field(default_factory=list)
     """Conditions on variables and outputs, as a list or by name."""
+    match: MatchEntries | None = None
+    """Measured data for outputs. The output misfit is the sum of the squared residuals."""
 
     def role_data(self) -> dict[str, Any]:
         """The keys that say something, as a config has them."""
-        goal = {"goals": self.goals} if self.goals else {"direction": self.direction}
+        goal: dict[str, Any] = {"goals": self.goals} if self.goals else {"direction": self.direction}
+        if self.match:
+            entries = self.match.items()
+            goal["match"] = {name: entry.model_dump(exclude_none=True) for name, entry in entries}
         return goal | ({"constraints": self.constraints} if self.constraints else {})
 
 
 def check_roles(document: Document, space: Space | None, outputs: frozenset[str] | None) -> None:
     """Note every mistake in the goal and the conditions. `outputs` are all there can be."""
-    goals = document.get("goals")
+    goals, has_match = document.get("goals"), document.get("match") is not None
+    if has_match:
+        _check_match(document, space, outputs)
+        outputs = outputs and outputs | {MISFIT}
     formulas: list[tuple[KeyPath, Callable[[str], Expression | Condition], object]] = [
         (("goals", text), Expression, text) for text in (goals if isinstance(goals, dict) else ())
     ]
@@ -116,7 +126,9 @@ def check_roles(document: Document, space: Space | None, outputs: frozenset[str]
     if isinstance(goals, dict) and direction in ("minimize", "maximize"):
         if {str(way).strip().lower() for way in goals.values()} - {direction}:
             document.mistake(("direction",), "disagrees with goals. Remove it.")
-    elif goals is None and outputs is not None and VALUE not in outputs:
+    elif goals is None and has_match and direction == "maximize":
+        document.mistake(("direction",), "would seek the worst match. Remove it.")
+    elif goals is None and not has_match and outputs is not None and VALUE not in outputs:
         example = min(outputs, default="NAME")
         message = f"is required, as no output is called value. Try goals: {{{example}: minimize}}."
         document.mistake(("goals",), message)
@@ -137,6 +149,16 @@ def role_hints(roles: Roles, keys: RoleKeys) -> list[Mistake]:
                     (path, f"{output} is taken for an output. Did you mean {names[close[0]]}?")
                 )
     return hints
+
+
+def _check_match(document: Document, space: Space | None, outputs: frozenset[str] | None) -> None:
+    if space is not None and MISFIT in space.names:
+        document.mistake(("match",), "gives the output misfit, so rename the variable misfit.")
+    for name, entry in anchored_entries(document).items() if outputs is not None else ():
+        for output in filter(None, (name, entry.along)):
+            if outputs is not None and not {output, output.partition(".")[0]} & outputs:
+                message = f"there is no output {output}. {suggest(output, sorted(outputs))}"
+                document.mistake(("match", name), message)
 
 
 def _check_formula(

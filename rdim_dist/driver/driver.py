@@ -27,8 +27,8 @@ def start(problem: Problem, display: Display, callback: Callback | None = None) 
     """A new run, in `problem.config.output` if that is set."""
     with contextlib.ExitStack() as stack:
         output = problem.config.output
-        if output is None and problem.config.execution.backend == "ray":
-            # A killed actor is rebuilt from the store, so a run on Ray always has one.
+        if output is None and (problem.config.execution.backend == "ray" or problem.roles.is_fit):
+            # A killed actor is rebuilt from the store, and a fit's standard errors come from it.
             output = stack.enter_context(tempfile.TemporaryDirectory(prefix="rdim-dist-"))
         writer = None
         if output is not None:

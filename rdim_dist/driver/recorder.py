@@ -1,6 +1,7 @@
 """The driver's end of the loop: it stores records, keeps the tally, and informs the user."""
 
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -101,10 +102,23 @@ class Recorder:
     def wants_stop(self) -> bool:
         if self.interrupts.signal_number is not None:
             raise KeyboardInterrupt  # The objective swallowed the first one.
-        return self.callback is not None and self.callback(self.result("running"))
+        if self.callback is None:
+            return False
+        return self.callback(result_data(self.tally, "running", self.rounds, self._problem.config.seed))
 
     def result(self, stop_reason: str, figures: dict[str, float] | None = None) -> dict[str, Any]:
-        return result_data(self.tally, stop_reason, self.rounds, self._problem.config.seed, figures)
+        seed = self._problem.config.seed
+        return result_data(self.tally, stop_reason, self.rounds, seed, figures, self._pages)
+
+    def _pages(self) -> Iterator[Evaluations]:
+        if self.writer is not None:
+            self.writer.commit()
+        elif self.memory is not None:
+            yield from self.memory.pages()
+            return
+        folder = self.writer.folder if self.writer else Path(str(self._problem.config.output))
+        with RunReader(folder) as reader:
+            yield from reader.pages()
 
 
 def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:

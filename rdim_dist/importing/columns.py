@@ -14,6 +14,7 @@ from rdim_dist.objectives.table_layout import name_key
 from rdim_dist.objectives.tables import TableFile
 from rdim_dist.problem import outputs
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
+from rdim_dist.problem.match import MISFIT
 from rdim_dist.problem.outputs import CONSTRAINTS, Column, Outputs
 from rdim_dist.problem.returned import MAX_TEXT, outcome_of
 from rdim_dist.problem.roles import Roles
@@ -84,8 +85,8 @@ class Columns:
         """The column of each variable that today's space lacks, where the table shows that."""
         self._read_export_layout()
         for column in self._free:
-            is_margin = column in roles.conditions
-            if not (is_margin or _BOOKKEEPING.fullmatch(column)):
+            is_derived = column in roles.conditions or (roles.match and column == MISFIT)
+            if not (is_derived or _BOOKKEEPING.fullmatch(column)):
                 name = re.sub(r"^(extra\.|user_attrs_|params_)", "", column)
                 self.outputs.setdefault(name, column)
 

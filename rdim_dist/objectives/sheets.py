@@ -1,5 +1,6 @@
 """Named columns, from a file or from Python, behind one interface."""
 
+import itertools
 import json
 import math
 import re
@@ -14,6 +15,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.table_layout import MISSING, is_number, name_key
 from rdim_dist.objectives.tables import TableFile
+from rdim_dist.problem import dates
 from rdim_dist.text import spreadsheet_safe
 
 _FLAGS = {"true": True, "false": False}
@@ -49,6 +51,14 @@ class Sheet(ABC):
         """What each cell means: a number, a flag, a series, a text, or None."""
         return self.written(name)
 
+    @abstractmethod
+    def positions(self, name: str) -> tuple[FloatArray, bool]:
+        """Numbers, or dates as seconds, and whether they are dates."""
+
+    def line_after_gap(self) -> int | None:
+        """The first row of a file that does not follow the one before on the next line."""
+        return None
+
 
 class FileSheet(Sheet):
     def __init__(self, table: TableFile, source: str) -> None:
@@ -63,6 +73,13 @@ class FileSheet(Sheet):
 
     def numbers(self, name: str) -> FloatArray:
         return self._table.column(name, gaps=True)
+
+    def positions(self, name: str) -> tuple[FloatArray, bool]:
+        return self._table.numbers_or_dates(name)
+
+    def line_after_gap(self) -> int | None:
+        pairs = itertools.pairwise(self._table.lines)
+        return next((line for above, line in pairs if line > above + 1), None)
 
     def cells(self, name: str) -> list[Any]:
         texts = self._table.texts(name)
@@ -110,6 +127,10 @@ class MemorySheet(Sheet):
             if not (type(cell) is float or cell is None or isinstance(cell, Real)):
                 raise InputError(f"{self.where(index)}: {name} is {cell!r:.40}, not a number.")
         return np.array(cells, dtype=np.float64)
+
+    def positions(self, name: str) -> tuple[FloatArray, bool]:
+        seconds = dates.seconds_of(self._columns[name])
+        return (self.numbers(name), False) if seconds is None else (seconds, True)
 
 
 def _listed(column: Any) -> list[Any]:

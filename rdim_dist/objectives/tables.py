@@ -22,6 +22,7 @@ from rdim_dist.objectives.table_layout import (
     name_key,
     usual_width,
 )
+from rdim_dist.problem import dates
 from rdim_dist.text import read_text
 
 MAX_BYTES = 256 * 2**20
@@ -97,6 +98,17 @@ class TableFile:
             if len(differing):
                 return whole[self._settle_decimal(name, cells[differing[0]], differing[0])]
         return next(iter(whole.values()))
+
+    def numbers_or_dates(self, column: Column) -> tuple[FloatArray, bool]:
+        """With gaps, and with dates as seconds. Also says whether they are dates."""
+        cells = self.texts(column)
+        if not dates.looks_like_date(next(filter(None, cells), "")):
+            return self.column(column, gaps=True), False
+        try:
+            return dates.from_texts(cells), True
+        except dates.DateError as error:
+            index, why = error.args
+            raise self._error(self.lines[index], f"{cells[index][:40]!r} {why}.") from None
 
     def _index(self, column: Column) -> int:
         if isinstance(column, str):

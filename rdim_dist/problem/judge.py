@@ -10,6 +10,7 @@ import numpy as np
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.match import MISFIT, Matcher, Mismatch
 from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS, VALUE, Cell, Outputs, is_constraint
 from rdim_dist.problem.returned import described, outcome_of
 from rdim_dist.problem.returned_constraints import ReturnedConstraints
@@ -35,8 +36,9 @@ class Verdict(NamedTuple):
         return Verdict(self.values[rows], self.margins[rows], self.is_finite, goals)
 
 
-Shape = tuple[str, ...]
-"""What an evaluation has returned, as far as a later one can show that to be too little."""
+Shape = tuple[tuple[str, ...], tuple[int, ...]]
+"""The constraints that an evaluation has returned, and the lengths of its series to match. A later
+evaluation can show these to be too little."""
 
 
 class Judge:
@@ -45,6 +47,7 @@ class Judge:
     def __init__(self, roles: Roles) -> None:
         self.roles = roles
         self.returned = ReturnedConstraints()
+        self.matcher = roles.match and Matcher(roles.match)
         self._seen: dict[str, None] = {}
         self._seen_here: dict[str, None] = {}
         """Without the outputs that only imported rows have."""
@@ -55,6 +58,8 @@ class Judge:
         outputs, count = evaluations.outputs, evaluations.count
         if not outputs.keys() <= self._seen_here.keys():
             self._learn(evaluations)
+        if self.matcher is not None:
+            self.matcher.learn(evaluations)
         columns = self._columns(evaluations)
         values, goals = self._values(self.roles.goal, evaluations, columns), None
         if self.roles.has_several_goals:
@@ -88,17 +93,34 @@ class Judge:
     @property
     def demands(self) -> int:
         """When this grows, earlier evaluations may turn out to be `lacking`."""
-        return self.returned.required
+        return self.returned.required + (self.matcher.changes if self.matcher else 0)
 
     def shapes(self, evaluations: Evaluations) -> Iterator[tuple[Shape, IntArray]]:
-        return self.returned.groups(evaluations.outputs, evaluations.count)
+        """The rows of each."""
+        for names, rows in self.returned.groups(evaluations.outputs, evaluations.count):
+            if self.matcher is None:
+                yield (names, ()), rows
+                continue
+            lengths = self.matcher.lengths(evaluations.take(rows))
+            for kind in set(lengths):
+                yield (names, kind), rows[[each == kind for each in lengths]]
 
     def shape(self, evaluations: Evaluations) -> Shape:
         """Quicker, for evaluations whose verdict `is_finite`."""
-        return self.returned.present(evaluations.outputs)
+        lengths = self.matcher.lengths(evaluations)[0] if self.matcher else ()
+        return self.returned.present(evaluations.outputs), lengths
 
     def lacking(self, shape: Shape) -> str:
-        return self.returned.lacking(shape)
+        """Words for what such an evaluation lacks, or nothing."""
+        if self.matcher and self.roles.needs_misfit and self.matcher.wrong_length(shape[1]):
+            return "a series of the right length"
+        return self.returned.lacking(shape[0])
+
+    def outputs(self, evaluations: Evaluations) -> Outputs:
+        """With the misfit, which is never stored, since other data would give another."""
+        if self.matcher is None:
+            return evaluations.outputs
+        return evaluations.outputs | {MISFIT: self.matcher.misfits(evaluations)}
 
     def explained(self, evaluations: Evaluations, verdict: Verdict) -> Evaluations:
         """The same, with a status and a cause also where the outputs do not fill their roles."""
@@ -126,10 +148,13 @@ class Judge:
     def other_outputs(self) -> list[str]:
         """The outputs seen so far, without the constraints and without `value` as the goal."""
         own = VALUE if any(goal.name == VALUE for goal in self.roles.goals) else None
-        return [name for name in self._seen if name != own and not is_constraint(name)]
+        names = self._seen | ({MISFIT: None} if self.matcher else {})
+        return [name for name in names if name != own and not is_constraint(name)]
 
     def warnings(self) -> list[str]:
-        return self.returned.warnings() + [
+        is_replaced = self.matcher is not None and MISFIT in self._seen_here
+        replaced = ["match replaces the output misfit. Rename the objective's to keep it."]
+        return self.returned.warnings() + replaced * is_replaced + [
             f"{name} is both a variable and an output. Goals and constraints use the variable; "
             "rename the output to use that."
             for name in self._shadowed
@@ -160,14 +185,15 @@ class Judge:
         self._seen |= dict.fromkeys(new)
         self._seen_here |= {} if evaluations.is_imported else dict.fromkeys(evaluations.outputs)
         self.returned.learn(evaluations.outputs, evaluations.is_imported)
-        for name, column in self._columns(evaluations).items():
+        for name, column in self.roles.space.columns(evaluations.rows, self.roles.variables).items():
             # An objective that echoes its variables means no harm.
-            is_both = name in new and name in self.roles.variables and name != VALUE
+            is_both = name in new and name != VALUE
             if is_both and not np.array_equal(column, evaluations.outputs[name]):
                 self._shadowed.append(name)
 
     def _columns(self, evaluations: Evaluations) -> Outputs:
-        roles, outputs = self.roles, evaluations.outputs
+        roles = self.roles
+        outputs = self.outputs(evaluations) if roles.needs_misfit else evaluations.outputs
         if not roles.variables:
             return outputs
         return outputs | roles.space.columns(evaluations.rows, roles.variables)
@@ -203,11 +229,17 @@ class Judge:
     def _why_undefined(
         self, formula: Expression | Condition, cells: dict[str, Cell], otherwise: str
     ) -> tuple[Status, str]:
-        names = self.roles.outputs_in(formula)
+        names = self.roles.needed_by(formula)
         if missing := [name for name in names if name not in cells]:
             if isinstance(bare := cells.get(VALUE), float) and not math.isfinite(bare):
                 return Status.UNDEFINED, f"the value is {bare}"
             return Status.MISSING, f"the output {missing[0]} is missing"
+        if self.matcher is not None and MISFIT in formula.names:
+            try:
+                self.matcher.row(cells)
+            except Mismatch as mismatch:
+                return mismatch.status, mismatch.cause
+            names = [name for name in self.roles.outputs_in(formula) if name != MISFIT]
         for name in names:
             cell = cells[name]
             if not isinstance(cell, str) and np.isnan(cell).any():

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rdim_dist.problem import dates
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.outputs import CONSTRAINTS, VALUE, Cell, Column, Outputs, constraint_output
 
@@ -105,7 +106,7 @@ class _Reader:
         elif isinstance(given, Mapping) and depth < _MAX_DEPTH:
             for key, inner in given.items():
                 self._output(f"{name}.{key}", inner, depth + 1)
-        elif (numbers := _numbers(given)) is None:
+        elif (numbers := _numbers(given) if name == VALUE else _numbers_or_dates(given)) is None:
             if name == VALUE:
                 raise _Malformed(given, "The output 'value' is one real number.")
             self.warnings.append(
@@ -180,6 +181,11 @@ def _numbers(given: Any, depth: int = 1) -> Column | None:
         return np.array([math.inf if given > 0 else -math.inf])
     except Exception:
         return None
+
+
+def _numbers_or_dates(given: Any) -> Column | None:
+    numbers = _numbers(given)
+    return dates.seconds_of(given) if numbers is None else numbers
 
 
 def _concatenated(items: Any, depth: int) -> Column | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.match import MISFIT, Match
 from rdim_dist.problem.outputs import VALUE
 from rdim_dist.problem.space import Space
 
@@ -20,14 +21,16 @@ class Roles:
     directions: tuple[str, ...]
     conditions: dict[str, Condition]
     """By name, or else by text."""
+    match: Match | None = None
+    """The data from which the output `misfit` is worked out."""
 
     @classmethod
-    def of(cls, space: Space, config: Mapping[str, Any]) -> Self:
+    def of(cls, space: Space, config: Mapping[str, Any], match: Match | None = None) -> Self:
         """From the keys `goals`, `direction` and `constraints` of a valid config."""
         goals = goals_of(config)
         texts = named_conditions(config.get("constraints") or ())
         conditions = {name: Condition(text) for name, text in texts.items()}
-        return cls(space, tuple(map(Expression, goals)), tuple(goals.values()), conditions)
+        return cls(space, tuple(map(Expression, goals)), tuple(goals.values()), conditions, match)
 
     @cached_property
     def goal(self) -> Expression:
@@ -62,10 +65,18 @@ class Roles:
 
     @cached_property
     def needed(self) -> list[str]:
-        """The outputs that the goal and the conditions mention."""
-        return list(
-            dict.fromkeys(name for each in self._formulas for name in self.outputs_in(each))
-        )
+        """The outputs that the goals and the conditions mention, or that their misfit is from."""
+        return list(dict.fromkeys(name for each in self._formulas for name in self.needed_by(each)))
+
+    @cached_property
+    def needs_misfit(self) -> bool:
+        return self.match is not None and any(MISFIT in each.names for each in self._formulas)
+
+    @cached_property
+    def is_fit(self) -> bool:
+        """Whether the one goal is the least misfit."""
+        is_misfit = self.goal.name == MISFIT and self.sign > 0 and not self.has_several_goals
+        return is_misfit and self.match is not None
 
     @cached_property
     def variables(self) -> list[str]:
@@ -92,6 +103,12 @@ class Roles:
             if not (condition.margins(self.space.columns(rows, condition.names), 1) <= 0).all()
         ]
 
+    def needed_by(self, formula: Expression | Condition) -> list[str]:
+        names = self.outputs_in(formula)
+        if self.match is None or MISFIT not in names:
+            return names
+        return [*self.match.outputs, *(name for name in names if name != MISFIT)]
+
     def may_be_text(self, output: str) -> bool:
         return any(output in each.names and each.has_labels for each in self._formulas)
 
@@ -104,7 +121,7 @@ class Roles:
 
 def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
     """The text of each goal, and its direction."""
-    return dict(config.get("goals") or {VALUE: config["direction"]})
+    return dict(config.get("goals") or {MISFIT if config.get("match") else VALUE: config["direction"]})
 
 
 def signs_of(directions: Sequence[str]) -> FloatArray:

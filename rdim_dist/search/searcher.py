@@ -9,13 +9,15 @@ from rdim_dist.search.telling import Teller
 
 class Searcher:
     """Imported rows may lack a constraint that the objective returns, which shows only later. The
-    best of them would then lead the search astray for good, as algorithms forget no score."""
+    best of them would then lead the search astray for good, as algorithms forget no score. The same
+    goes for series that turn out to be too short."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._teller = Teller(plan.roles)
         self._budget = plan.config.stop.evaluations
         self._imported: list[Evaluations] = []
+        self._residuals = 0
         self._start_at(0)
 
     def set_budget(self, budget: int | None) -> None:
@@ -32,7 +34,10 @@ class Searcher:
         """In order of id."""
         demands = self._teller.demands
         told = self._teller.told(evaluations)
-        if self._imported and self._teller.demands > demands:
+        width = 0 if told.residuals is None else told.residuals.shape[1]
+        is_new_width = self._algorithm.told and width != self._residuals
+        self._residuals = width
+        if is_new_width or (self._imported and self._teller.demands > demands):
             self._start_at(self._first_id + self._algorithm.asked)
         if not self._first_id:
             self._algorithm.tell(told)
@@ -49,7 +54,8 @@ class Searcher:
     def _start_at(self, first_id: int) -> None:
         plan, section = self._plan, self._plan.config.algorithm
         self._first_id = first_id
-        aim: registry.Aim = "front" if plan.roles.has_several_goals else "value"
+        roles = plan.roles
+        aim: registry.Aim = "front" if roles.has_several_goals else "fit" if roles.is_fit else "value"
         budget = self._budget and max(1, self._budget - first_id)
         self._algorithm = registry.find(section.name, aim)(
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id

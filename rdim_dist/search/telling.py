@@ -43,7 +43,11 @@ class Teller:
             ranked = np.where(infinite, np.sign(margins) * _INFINITY_IN_SCORES, margins)
             margins = np.where(infinite, np.sign(margins) * _INFINITY_IN_MODELS, margins)
         scores = ranking.score(values, ranked)
-        return Told(evaluations.ids, evaluations.points, values, margins, scores, goals)
+        residuals = None
+        if self._judge.matcher is not None and self._judge.roles.is_fit:
+            residuals = self._judge.matcher.residuals(evaluations)
+            residuals[np.isnan(values)] = np.nan
+        return Told(evaluations.ids, evaluations.points, values, margins, scores, goals, residuals)
 
     def _learn_units(self, margins: FloatArray) -> None:
         units = np.append(self._units, np.full(margins.shape[1] - len(self._units), np.nan))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.config.fields import frozen_changes
+from rdim_dist.config.match import STORED_MATCH
 from rdim_dist.config.objective import TOLD_BY_USER
 from rdim_dist.config.problem import Problem, config_text
 from rdim_dist.config.reader import Document
@@ -29,6 +30,8 @@ def create(folder: Path, problem: Problem) -> RunWriter:
     if problem.roles.has_several_goals and (folder / FRONT_FILE).exists():
         raise InputError(f"the run would overwrite {folder / FRONT_FILE}. Choose another folder.")
     meta = _meta(folder, problem) | {"config": config_text(problem.config)}
+    if problem.roles.match is not None:
+        meta["match"] = problem.roles.match.data()
     return RunWriter(folder, meta, problem.imported)
 
 
@@ -58,6 +61,7 @@ def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:
     if isinstance(objective := document.get("objective"), dict):
         settings.follow_move(objective, folder, reader.meta.get("objective_folder"))
     settings.override(document, changes, folder.absolute())
+    document.passed[STORED_MATCH] = reader.roles.match
     name = document.get("algorithm", "name")
     if name is not None and str(name).strip().lower() != reader.config["algorithm"]["name"]:
         # This is refused later. The stored options would be mistakes that hide the true cause.

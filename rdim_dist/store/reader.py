@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.match import Match
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store import layout, settings
@@ -42,7 +43,8 @@ class RunReader:
                 self.meta = read_meta(self._connection)
                 self.config: dict[str, Any] = settings.parsed(self.meta["config"])
                 self.space = Space.from_data(self.meta["space"])
-                self.roles = Roles.of(self.space, self.config)
+                match = Match.from_data(self.meta.pop("match")) if "match" in self.meta else None
+                self.roles = Roles.of(self.space, self.config, match)
             self.revision = self._rows(_REVISION)[0]
             """Changes with every evaluation and every round that is stored."""
         except BaseException:

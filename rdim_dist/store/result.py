@@ -10,6 +10,8 @@ import numpy as np
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
+from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.store.table import Pages
 from rdim_dist.store.tally import Failure, Tally
 
 STOP_REASONS = {
@@ -38,8 +40,10 @@ def result_data(
     rounds: int,
     seed: int | None,
     figures: Mapping[str, float] | None = None,
+    pages: Pages | None = None,
 ) -> dict[str, Any]:
-    """`figures` are the objective's own for the best point, such as a test loss."""
+    """`figures` are the objective's own for the best point, such as a test loss. A fit gets its
+    standard errors only with the `pages` of its evaluations."""
     best, space = tally.best, tally.judge.roles.space
     feasible = best is not None and best.violation == 0
     margins = best_margins(tally)
@@ -60,15 +64,21 @@ def result_data(
     }
     if tally.judge.roles.has_several_goals:
         data |= _trade_off(tally)
+    if tally.judge.roles.is_fit and pages is not None:
+        from rdim_dist.store.standard_errors import standard_errors
+
+        data |= standard_errors(tally, pages)
+        data["message"] += "".join(
+            f" No standard error for {name}: {reason}."
+            for name, reason in list(data["stderr_notes"].items())[:10]
+        )
     return data | {name: _finite(value) for name, value in (figures or {}).items()}
 
 
 def stored_result(reader: RunReader, tally: Tally | None = None) -> dict[str, Any]:
-    figures = reader.meta.get("figures")
-    seed = reader.config["seed"]
-    return result_data(
-        tally or reader.tally(), reader.stop_reason, reader.round_count(), seed, figures
-    )
+    figures, seed = reader.meta.get("figures"), reader.config["seed"]
+    tally = tally or reader.tally()
+    return result_data(tally, reader.stop_reason, reader.round_count(), seed, figures, reader.pages)
 
 
 def reason_text(stop_reason: str, roles: Roles) -> str:
@@ -110,7 +120,9 @@ def _trade_off(tally: Tally) -> dict[str, Any]:
 
 
 def _extras(tally: Tally) -> dict[str, Any]:
-    cells = tally.best.evaluation.cells(0) if tally.best else {}
+    if tally.best is None or math.isnan(tally.best.value):
+        return {}
+    cells = Evaluations(1, tally.judge.outputs(tally.best.evaluation), {}).cells(0)
     found = {name: cells[name] for name in tally.judge.other_outputs() if name in cells}
     return {name: _finite(cell) for name, cell in found.items() if not isinstance(cell, np.ndarray)}
 

@@ -11,6 +11,7 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
 from rdim_dist.problem.judge import Judge
+from rdim_dist.problem.match import MISFIT
 from rdim_dist.problem.outputs import VALUE, cells_of
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
@@ -28,7 +29,7 @@ class HistoryTable:
         self._pages = pages
         self._space = roles.space
         self._judge = judge = Judge(roles)
-        scalars: set[str] = set()
+        scalars = {MISFIT}
         shown = {name for name, field in FIELDS.items() if field.exported == "always"}
         for page in pages():
             judge.verdict(page)
@@ -101,8 +102,9 @@ class HistoryTable:
                 columns.append(feasible.tolist())
                 columns += margins[:, conditions:].T.tolist()
                 columns += margins[:, : self._named_count].T.tolist()
+            outputs = judge.outputs(page)
             for name in self._outputs:
-                column = page.outputs.get(name, np.full(page.count, None))
+                column = outputs.get(name, np.full(page.count, None))
                 columns.append([math.nan if cell is None else cell for cell in cells_of(column)])
             columns += [getattr(page, name).tolist() for name in self._fields]
             yield dict(zip(self._header, columns, strict=True))

@@ -1,6 +1,7 @@
 """A study's folder: `study.db` and `study.yaml`. Both hold plain data only."""
 
 import contextlib
+import hashlib
 import json
 import os
 import sqlite3
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.config import yaml_text
+from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
 from rdim_dist.problem.roles import goals_of
@@ -201,9 +203,15 @@ def _definitions(
             "budget": plan.budget(label),
             "evaluation.cache": plan.config.evaluation.cache,
             "variables": problem.space.names if problem.space.named else None,
-            "fingerprint": problem.objective.fingerprint(),
+            "fingerprint": problem.objective.fingerprint() | _data_digest(problem),
         }
         yield "problem", label, definition
+
+
+def _data_digest(problem: Problem) -> dict[str, str]:
+    if problem.roles.match is None:
+        return {}
+    return {"match": hashlib.sha256(json.dumps(problem.roles.match.data()).encode()).hexdigest()}
 
 
 def _relative_folders(plan: StudyPlan) -> dict[str, str]:

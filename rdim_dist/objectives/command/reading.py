@@ -67,7 +67,7 @@ class WrittenFile:
         if not self._text.strip():
             return Unread(f"{self._name} is empty")
         if source.column is not None:
-            return self._table(source.decimal).column(source.column, gaps=True)
+            return self._table(source.decimal).numbers_or_dates(source.column)[0]
         if source.key is None:
             return self._whole(source.decimal)
         if isinstance(self._json, Unread):
