@@ -1,5 +1,6 @@
 """Python arguments as a config, so that one schema checks both."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -156,11 +157,14 @@ def _match_entry(entry: Any, document: Document) -> Any:
             return given
         if numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
             return document.stand_in(numbers.ravel())
-        return np.where(np.isnan(numbers), None, numbers).ravel().tolist() if numbers.ndim else given  # type: ignore[call-overload]
+        listed = [None if math.isnan(number) else number for number in numbers.ravel().tolist()]
+        return listed if numbers.ndim else given
 
     keys = dict(entry) if isinstance(entry, Mapping) else {"data": entry}
     data = keys.get("data")
-    if not (data is None or isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")):
+    if not (
+        data is None or isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")
+    ):
         keys["value"] = keys.pop("data")
     return {key: plain(value) for key, value in keys.items()}
 

@@ -38,7 +38,11 @@ def print_summary(
             lines.append(("feasible", text))
         lines += point_lines(title, _with_errors(result) if result.get("stderr") else result["x"])
     figures = {key: value for key, value in result.items() if key not in _SHOWN_APART}
-    extras = {name: value for name, value in result["extras"].items() if name != roles.goal.name or roles.has_several_goals}
+    extras = {
+        name: value
+        for name, value in result["extras"].items()
+        if name != roles.goal.name or roles.has_several_goals
+    }
     lines += indented("outputs", extras | figures)
     lines += constraint_lines(best_margins(tally))
     lines += [

@@ -24,10 +24,12 @@ STORED_MATCH = "the stored match"
 
 def _numbers_or_name(given: object) -> object:
     if isinstance(given, yaml_text.CommaList):
-        raise ValueError("may have decimal commas. Write 4.7 for 4,7, and a space after each comma.")
+        raise ValueError(
+            "may have decimal commas. Write 4.7 for 4,7, and a space after each comma."
+        )
     if isinstance(given, list):
         return TypeAdapter(list[Number | None]).validate_python(given)
-    return given if isinstance(given, str) else TypeAdapter(Number).validate_python(given)
+    return given if isinstance(given, str | None) else TypeAdapter(Number).validate_python(given)
 
 
 _Numbers = Annotated[
@@ -94,7 +96,9 @@ def anchored_entries(document: Document) -> dict[str, MatchEntry]:
         except ValueError:
             continue
         is_given = document.is_overridden("match", name, "data")
-        entries[yaml_text.as_written(name)] = entry.anchored(Path.cwd() if is_given else document.base)
+        entries[yaml_text.as_written(name)] = entry.anchored(
+            Path.cwd() if is_given else document.base
+        )
     return entries
 
 
@@ -153,7 +157,9 @@ def _sheet(output: str, entry: MatchEntry, passed: Mapping[str, Any]) -> Sheet:
     assert entry.data is not None
     if entry.data.startswith(PASSED):
         return MemorySheet(_passed(entry.data, passed), f"the table of {output}")
-    names = [name for name in (entry.column or output, entry.along, entry.sigma) if type(name) is str]
+    names = [
+        name for name in (entry.column or output, entry.along, entry.sigma) if type(name) is str
+    ]
     return FileSheet(TableFile.read(Path(entry.data), names, entry.decimal), entry.data)
 
 

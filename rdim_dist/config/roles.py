@@ -8,10 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from rdim_dist.config.fields import AnyCase, Section, brief, refuse
 from rdim_dist.config.match import MatchEntries, anchored_entries
-from rdim_dist.problem.match import MISFIT
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, KeyPath, Mistake, suggest
 from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.match import MISFIT
 from rdim_dist.problem.outputs import VALUE
 from rdim_dist.problem.roles import Roles, named_conditions
 from rdim_dist.problem.space import Space
@@ -97,7 +97,9 @@ class RoleKeys(Section):
 
     def role_data(self) -> dict[str, Any]:
         """The keys that say something, as a config has them."""
-        goal: dict[str, Any] = {"goals": self.goals} if self.goals else {"direction": self.direction}
+        goal: dict[str, Any] = (
+            {"goals": self.goals} if self.goals else {"direction": self.direction}
+        )
         if self.match:
             entries = self.match.items()
             goal["match"] = {name: entry.model_dump(exclude_none=True) for name, entry in entries}

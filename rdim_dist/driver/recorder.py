@@ -104,7 +104,9 @@ class Recorder:
             raise KeyboardInterrupt  # The objective swallowed the first one.
         if self.callback is None:
             return False
-        return self.callback(result_data(self.tally, "running", self.rounds, self._problem.config.seed))
+        return self.callback(
+            result_data(self.tally, "running", self.rounds, self._problem.config.seed)
+        )
 
     def result(self, stop_reason: str, figures: dict[str, float] | None = None) -> dict[str, Any]:
         seed = self._problem.config.seed

@@ -47,7 +47,7 @@ class Judge:
     def __init__(self, roles: Roles) -> None:
         self.roles = roles
         self.returned = ReturnedConstraints()
-        self.matcher = roles.match and Matcher(roles.match)
+        self.matcher = None if roles.match is None else Matcher(roles.match)
         self._seen: dict[str, None] = {}
         self._seen_here: dict[str, None] = {}
         """Without the outputs that only imported rows have."""
@@ -154,11 +154,15 @@ class Judge:
     def warnings(self) -> list[str]:
         is_replaced = self.matcher is not None and MISFIT in self._seen_here
         replaced = ["match replaces the output misfit. Rename the objective's to keep it."]
-        return self.returned.warnings() + replaced * is_replaced + [
-            f"{name} is both a variable and an output. Goals and constraints use the variable; "
-            "rename the output to use that."
-            for name in self._shadowed
-        ]
+        return (
+            self.returned.warnings()
+            + replaced * is_replaced
+            + [
+                f"{name} is both a variable and an output. Goals and constraints use the variable; "
+                "rename the output to use that."
+                for name in self._shadowed
+            ]
+        )
 
     def never_returned(self) -> str:
         """What to say if a needed output has not come back from any evaluation, else nothing."""
@@ -185,7 +189,9 @@ class Judge:
         self._seen |= dict.fromkeys(new)
         self._seen_here |= {} if evaluations.is_imported else dict.fromkeys(evaluations.outputs)
         self.returned.learn(evaluations.outputs, evaluations.is_imported)
-        for name, column in self.roles.space.columns(evaluations.rows, self.roles.variables).items():
+        for name, column in self.roles.space.columns(
+            evaluations.rows, self.roles.variables
+        ).items():
             # An objective that echoes its variables means no harm.
             is_both = name in new and name != VALUE
             if is_both and not np.array_equal(column, evaluations.outputs[name]):

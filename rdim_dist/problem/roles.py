@@ -121,7 +121,9 @@ class Roles:
 
 def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
     """The text of each goal, and its direction."""
-    return dict(config.get("goals") or {MISFIT if config.get("match") else VALUE: config["direction"]})
+    return dict(
+        config.get("goals") or {MISFIT if config.get("match") else VALUE: config["direction"]}
+    )
 
 
 def signs_of(directions: Sequence[str]) -> FloatArray:

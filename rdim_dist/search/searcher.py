@@ -55,7 +55,9 @@ class Searcher:
         plan, section = self._plan, self._plan.config.algorithm
         self._first_id = first_id
         roles = plan.roles
-        aim: registry.Aim = "front" if roles.has_several_goals else "fit" if roles.is_fit else "value"
+        aim: registry.Aim = (
+            "front" if roles.has_several_goals else "fit" if roles.is_fit else "value"
+        )
         budget = self._budget and max(1, self._budget - first_id)
         self._algorithm = registry.find(section.name, aim)(
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id

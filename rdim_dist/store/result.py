@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
-from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.store.table import Pages
 from rdim_dist.store.tally import Failure, Tally
 
@@ -47,7 +47,7 @@ def result_data(
     best, space = tally.best, tally.judge.roles.space
     feasible = best is not None and best.violation == 0
     margins = best_margins(tally)
-    data = {
+    data: dict[str, Any] = {
         "x": best and space.plain(best.row),
         "fun": best and _finite(best.value),
         "nfev": tally.count,

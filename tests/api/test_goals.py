@@ -71,7 +71,9 @@ def test_the_result_lists_the_feasible_undominated_points(tmp_path, algorithm):
     assert [[entry["id"], *entry["fun"]] for entry in result.front] == expected
     assert len(expected) > 3 and "value" not in result.history
     (balanced,) = (entry for entry in result.front if entry["fun"] == result.fun)
-    assert (balanced["x"] == result.x).all() and 0 < result.front.index(balanced) < len(expected) - 1
+    assert (balanced["x"] == result.x).all() and 0 < result.front.index(balanced) < len(
+        expected
+    ) - 1
     saved = json.loads((tmp_path / "result.json").read_text())["front"]
     with (tmp_path / "front.csv").open() as file:
         listed = [[float(row[n]) for n in ("id", "cost", "power")] for row in csv.DictReader(file)]
@@ -96,7 +98,7 @@ def test_goals_may_be_expressions_and_variables():
 
 
 def test_goals_that_agree_give_one_point_and_stall_ends_the_run():
-    result = minimize(lambda x: dict(cost=round(x[0]), power=-round(x[0])), 500, stall=30)
+    result = minimize(lambda x: {"cost": round(x[0]), "power": -round(x[0])}, 500, stall=30)
     assert (len(result.front), result.fun, result.stop_reason) == (1, [-1, 1], "stall")
     assert "front stopped" in result.message
 
@@ -121,7 +123,9 @@ def test_a_resume_repeats_the_history(tmp_path, mode):
     rdim_dist.resume(tmp_path / "cut", design)
     assert trace(tmp_path / "cut") == trace(tmp_path / "whole")
     with pytest.raises(InputError, match="their order"):
-        rdim_dist.resume(tmp_path / "cut", design, settings={"goals": dict(reversed(GOALS.items()))})
+        rdim_dist.resume(
+            tmp_path / "cut", design, settings={"goals": dict(reversed(GOALS.items()))}
+        )
 
 
 @pytest.mark.parametrize(

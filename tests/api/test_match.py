@@ -59,8 +59,13 @@ def test_values_and_errors_agree_with_curve_fit(sigma):
 
 def test_a_variable_without_an_error_is_explained_in_words(tmp_path):
     bounds = {"height": [0, 2], "rate": [0, 2], "idle": [0, 1]}
-    result = fit(lambda x: decay([x["height"], x["rate"]]), {"flow": DATA}, 96, bounds, output=tmp_path)
-    assert result.stderr["rate"] > 0 and np.isnan([result.stderr["height"], result.stderr["idle"]]).all()
+    result = fit(
+        lambda x: decay([x["height"], x["rate"]]), {"flow": DATA}, 96, bounds, output=tmp_path
+    )
+    assert (
+        result.stderr["rate"] > 0
+        and np.isnan([result.stderr["height"], result.stderr["idle"]]).all()
+    )
     assert "height: it sits on its upper bound" in result.message
     shown = CliRunner().invoke(app, ["status", str(tmp_path)]).stdout
     assert shown.count("±") == 1 and "cannot pin it down" in shown
@@ -77,7 +82,9 @@ def test_the_misfit_sums_all_entries_and_skips_gaps(tmp_path):
         "residuals": 0,
     }
     outputs = {"flow": [8, 0], "time": [4, 0], "plain": [7.5, 99, 2], "peak": 30.5}
-    assert once(outputs | {"listed": [4, 9], "residuals": [1, 2]}, match) == 9 + 0.25 + 1 + 4 + 9 + 5
+    assert (
+        once(outputs | {"listed": [4, 9], "residuals": [1, 2]}, match) == 9 + 0.25 + 1 + 4 + 9 + 5
+    )
 
 
 @pytest.mark.parametrize(
@@ -106,8 +113,16 @@ def test_along_takes_dates(tmp_path, days, written):
         ({"flow": 1}, None, "flow has 1 numbers, but its data has 3"),
         ({"flow": [1, np.nan, 3]}, None, "flow is nan or infinite in 1 of its 3 numbers"),
         ({"flow": [1, 2], "t": [0, 1, 2]}, "t", "flow has 2 numbers, but t has 3"),
-        ({"flow": [1, 2], "t": [0, 1.5]}, "t", "t covers 0 to 1.5, but the data of flow covers 0 to 2"),
-        ({"flow": [1, 2, 3], "t": [0, 5, 2]}, "t", "the output t is not in rising or falling order"),
+        (
+            {"flow": [1, 2], "t": [0, 1.5]},
+            "t",
+            "t covers 0 to 1.5, but the data of flow covers 0 to 2",
+        ),
+        (
+            {"flow": [1, 2, 3], "t": [0, 5, 2]},
+            "t",
+            "the output t is not in rising or falling order",
+        ),
     ],
 )
 def test_a_series_that_does_not_fit_fails_with_both_sizes(outputs, along, cause):
@@ -146,8 +161,12 @@ def test_data_that_cannot_be_used_is_refused_at_once(tmp_path, text, entry, said
 def test_a_later_run_matches_other_data_without_paying_again(tmp_path):
     first = fit(decay, {"flow": DATA}, 16, output=tmp_path / "first")
     series = rdim_dist.load(tmp_path / "first").history["flow"]
-    assert np.array_equal(series[3], decay([first.history[name][3] for name in ("x0", "x1")])["flow"])
-    second = rdim_dist.Optimizer(BOX, 1, match={"flow": series[3]}, history=tmp_path / "first").result
+    assert np.array_equal(
+        series[3], decay([first.history[name][3] for name in ("x0", "x1")])["flow"]
+    )
+    second = rdim_dist.Optimizer(
+        BOX, 1, match={"flow": series[3]}, history=tmp_path / "first"
+    ).result
     assert (second.fun, second.nfev, second.x[0]) == (0, 0, first.history["x0"][3])
 
 
@@ -182,5 +201,5 @@ def test_a_program_is_matched_along_its_dates(tmp_path):
     (tmp_path / "fit.yaml").write_text(yaml_text.dump(config))
     result = rdim_dist.run(tmp_path / "fit.yaml")
     assert [result.x["a"], result.stderr["a"]] == pytest.approx([3, 0.2], rel=1e-3)
-    with pytest.raises(InputError, match="there is no output flwo. Did you mean flow"):
+    with pytest.raises(InputError, match=r"there is no output flwo\. Did you mean flow"):
         rdim_dist.run(tmp_path / "fit.yaml", settings={"match": {"flwo": 0}})
