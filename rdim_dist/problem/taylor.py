@@ -14,14 +14,21 @@ from scipy.linalg import lapack
 
 from rdim_dist.arrays import BoolArray, FloatArray
 
-LINEAR_PRIOR = 10.0
-"""The standard deviation of the linear term, against 1 for the quadratic, at one length scale."""
-REMAINDER = 0.1
+# The prior variances of the terms, at one length scale. The full quadratic and cubic have 1.
+LINEAR = 9.0
+SQUARES = 3.0
+"""Of each variable by itself, as these tend to be larger than the products of two."""
+REMAINDER = 0.02
+STEEPNESS = 0.01
+"""A further remainder, for a point whose slope is steeper than most."""
 NUGGET = 1e-10
-LENGTH_FACTOR = 3.0
+
+LENGTH_FACTOR, NOISE_FACTOR = 3.0, 5.0
 SHORTEST, LONGEST = 1e-3, 1e3
-NOISE_LEVELS = (0.0, 1e-3, 0.03, 1.0)
+FIRST_NOISE = (1e-3, 0.03)
 """In distances to the nearest point."""
+NOISE_PENALTY = 1.0
+"""The gain in log likelihood that noise must bring."""
 BLOW_UP = 30.0
 """A point whose slope is so many times that of all nearer points says nothing of the centre."""
 
@@ -40,33 +47,23 @@ class TaylorModel:
         self.smoothness = smoothness
         count, dim = offsets.shape
         self._nodes = nodes = offsets / smoothness.length
-        inner = nodes @ nodes.T
-        # The centre's own noise is in every change.
-        noise = (LINEAR_PRIOR * smoothness.noise / smoothness.length) ** 2
-        kernel = inner * inner * (1 + inner) + noise
-        squares = inner.diagonal()
-        kernel.flat[:: count + 1] += noise + REMAINDER * squares**3 * (1 + squares)
-        self._spreads = spreads = np.sqrt(kernel.diagonal())[:, None]
-        kernel /= spreads * spreads.T
-        kernel.flat[:: count + 1] += NUGGET
-        self._root = lapack.dpotrf(kernel, lower=True)[0]
+        kernel = _covariance(nodes, smoothness.noise / smoothness.length, changes)
+        self._spreads = np.sqrt(kernel.diagonal())[:, None]
+        correlations = kernel / (self._spreads * self._spreads.T) + NUGGET * np.eye(count)
+        self._root = lapack.dpotrf(correlations, lower=True)[0]
 
         # Generalized least squares for the linear term, with its prior as D more rows.
-        white = lapack.dtrtrs(self._root, np.hstack([nodes, changes]) / spreads, lower=True)[0]
-        basis, self._triangle = np.linalg.qr(
-            np.vstack([white[:, :dim], np.eye(dim) / LINEAR_PRIOR])
-        )
-        self._linear: FloatArray = lapack.dtrtrs(self._triangle, basis[:count].T @ white[:, dim:])[
-            0
-        ]
-        self._left = white[:, dim:] - white[:, :dim] @ self._linear
-        squared = (self._left**2).sum() + (self._linear**2).sum() / LINEAR_PRIOR**2
-        self._amplitude = squared / count
-        diagonals = np.concatenate(
-            [spreads[:, 0], self._root.diagonal(), self._triangle.diagonal()]
-        )
-        self.cost = float(count / 2 * np.log(squared + 1e-300) + np.log(np.abs(diagonals)).sum())
-        """The negative log marginal likelihood, up to a constant."""
+        both = np.hstack([nodes, changes]) / self._spreads
+        design, targets = np.hsplit(lapack.dtrtrs(self._root, both, lower=True)[0], [dim])
+        basis, self._triangle = np.linalg.qr(np.vstack([design, np.eye(dim) / np.sqrt(LINEAR)]))
+        self._linear: FloatArray = lapack.dtrtrs(self._triangle, basis[:count].T @ targets)[0]
+        self._left = targets - design @ self._linear
+        self._variance = ((self._left**2).sum() + (self._linear**2).sum() / LINEAR) / count
+        factors = [self._spreads[:, 0], self._root.diagonal(), np.abs(self._triangle.diagonal())]
+        log_determinant = 2 * np.log(np.concatenate(factors)).sum()
+        self.cost = float(count * np.log(self._variance + 1e-300) + log_determinant) / 2
+        """The negative log marginal likelihood, up to a constant, and the penalty for noise."""
+        self.cost += NOISE_PENALTY if smoothness.noise else 0.0
 
     @cached_property
     def _weights(self) -> FloatArray:
@@ -77,29 +74,52 @@ class TaylorModel:
         """How the outputs at an offset differ from those at the centre."""
         node = offset / self.smoothness.length
         inner = self._nodes @ node
-        return node @ self._linear + (inner * inner * (1 + inner)) @ self._weights
+        kernel = inner * inner * (1 + inner) + SQUARES * (self._nodes**2 @ node**2)
+        return node @ self._linear + kernel @ self._weights
 
     def jacobian(self, offset: FloatArray) -> FloatArray:
         """Outputs × D."""
-        inner = self._nodes @ offset / self.smoothness.length
-        slopes = self._linear + (self._nodes.T * (inner * (2 + 3 * inner))) @ self._weights
-        return slopes.T / self.smoothness.length
+        nodes, node = self._nodes, offset / self.smoothness.length
+        inner = (nodes @ node)[:, None]
+        slopes = nodes * (inner * (2 + 3 * inner) + 2 * SQUARES * nodes * node)
+        return np.asarray((self._linear.T + self._weights.T @ slopes) / self.smoothness.length)
+
+    def hessian(self, offset: FloatArray, factors: FloatArray) -> FloatArray:
+        """That of the sum of the outputs, each times its factor."""
+        nodes, length, weights = self._nodes, self.smoothness.length, self._weights @ factors
+        series = (nodes.T * (weights * (2 + 6 * nodes @ offset / length))) @ nodes
+        return np.asarray((series + np.diag(2 * SQUARES * weights @ nodes**2)) / length**2)
 
     def jacobian_error(self) -> FloatArray:
         """A D × D matrix E such that |E v| is the likely error in J v at the centre."""
         inverse: FloatArray = lapack.dtrtri(self._triangle)[0]
-        return inverse.T * float(np.sqrt(self._amplitude) / self.smoothness.length)
+        return inverse.T * float(np.sqrt(self._variance) / self.smoothness.length)
+
+
+def _covariance(nodes: FloatArray, noise: float, changes: FloatArray) -> FloatArray:
+    """Of all that the linear term leaves unexplained."""
+    inner = nodes @ nodes.T
+    squares = inner.diagonal()
+    slopes = (changes**2).sum(axis=1) / squares
+    steepness = np.minimum(slopes / (np.median(slopes) or np.inf), 1e12)
+    own = squares**2 * (REMAINDER * squares * (1 + squares) + STEEPNESS * steepness)
+    series = inner * inner * (1 + inner) + SQUARES * (nodes**2 @ nodes.T**2)
+    # The centre's own noise is in every change.
+    return np.asarray(series + LINEAR * noise**2 + np.diag(own + LINEAR * noise**2))
 
 
 def refit(offsets: FloatArray, changes: FloatArray, start: Smoothness) -> TaylorModel:
-    """The likeliest model among those whose smoothness is one move away from `start`."""
+    """The likeliest model among those whose length and noise are one move away from `start`."""
     best = TaylorModel(offsets, changes, start)
     if len(offsets) <= offsets.shape[1] + 1:
         return best
-    nearest = float(np.sqrt((offsets**2).sum(axis=1).min()))
-    for noise in sorted({level * nearest for level in NOISE_LEVELS} - {start.noise}):
+    nearest = float(np.linalg.norm(offsets, axis=1).min())
+    noises = [level * nearest for level in FIRST_NOISE]
+    if start.noise:
+        noises = [0.0, start.noise / NOISE_FACTOR, start.noise * NOISE_FACTOR]
+    for noise in noises:
         model = TaylorModel(offsets, changes, Smoothness(start.length, noise))
-        best = model if model.cost < best.cost - (1.0 if noise else -1.0) else best
+        best = model if model.cost < best.cost else best
     for length in (start.length * LENGTH_FACTOR, start.length / LENGTH_FACTOR):
         if SHORTEST <= length <= LONGEST:
             model = TaylorModel(offsets, changes, Smoothness(length, best.smoothness.noise))

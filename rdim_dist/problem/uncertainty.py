@@ -20,20 +20,22 @@ INACTIVE = "it is inactive"
 ON_BOUND = "it sits on its {} bound"
 NOT_PINNED = "the data cannot pin it down"
 CONFOUNDED = "it cannot be told apart from {}"
-TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point"
+TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point, or they are too noisy"
 TOO_FEW_DATA = "there are no more data than variables, so the noise is unknown without a sigma"
 
 # Distances are in the algorithms' box, which is 2 wide.
 WIDTH = 2.0
 AT_BOUND = 1e-7
-SCALES = (1e-3, 1e-3, 1e-2, 1e-4, 3e-2, 1e-5)
+SCALES = (1e-3, 1e-3, 1e-2, 1e-2, 1e-4, 1e-5)
 """For each, D points are read that lie about so far from the best, in different directions."""
 MOST_CANDIDATES = 5000
-REFITS = 8
-TOLERANCE = 0.1
-"""The largest share of a standard error that may be due to the error of the Jacobian."""
-ACCURATE = 0.02
-"""A Jacobian this accurate is not to blame when a variable is left undetermined."""
+MOST_REFITS = 30
+TOLERANCE = 0.2
+"""How large the error of J may be, against J, in the direction that decides a standard error."""
+SINGULAR = 1e-4
+"""Other variables can make up for all but this share of a variable's effect, or less."""
+NO_EFFECT = 1e-4
+"""As a share of the largest effect."""
 PARTNER_CORRELATION = 0.5
 
 
@@ -159,8 +161,10 @@ def _jacobian(offsets: FloatArray, changes: FloatArray) -> tuple[FloatArray, Flo
     order = distances.argsort(kind="stable")
     kept = order[taylor.tame(offsets[order], changes[order])]
     smoothness = taylor.Smoothness()
-    for _ in range(REFITS):
+    for _ in range(MOST_REFITS):
         model = taylor.refit(offsets[kept], changes[kept], smoothness)
+        if model.smoothness == smoothness:
+            break
         smoothness = model.smoothness
     return model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error()
 
@@ -180,6 +184,7 @@ def _errors(
     errors = sigma * spreads / scales
     doubtful_shares = np.linalg.norm(doubt @ covariance, axis=0) / spreads
     undetermined = (doubtful_shares > TOLERANCE) | (errors > WIDTH)
+    is_singular = (doubtful_shares > 0.5) & (spreads > 1 / SINGULAR)
     correlations = np.abs(covariance) / np.outer(spreads, spreads) - np.eye(dim)
 
     reasons = []
@@ -187,14 +192,14 @@ def _errors(
         partners = np.flatnonzero((correlations[index] > PARTNER_CORRELATION) & undetermined)
         if not undetermined[index]:
             reason = ""
-        elif WIDTH * (effects[index] + doubts[index]) <= sigma:
+        elif (
+            WIDTH * (effects[index] + doubts[index]) <= sigma
+            or effects[index] + doubts[index] <= NO_EFFECT * effects.max()
+        ):
             reason = NOT_PINNED
-        elif doubts[index] > ACCURATE * effects[index]:
-            is_idle = effects[index] + doubts[index] <= 1e-4 * effects.max()
-            reason = NOT_PINNED if is_idle else TOO_FEW_EVALUATIONS
-        elif errors[index] <= WIDTH and doubtful_shares[index] < 0.3:
-            reason = TOO_FEW_EVALUATIONS
-        else:
+        elif errors[index] > WIDTH or is_singular[index]:
             reason = CONFOUNDED if len(partners) else NOT_PINNED
+        else:
+            reason = TOO_FEW_EVALUATIONS
         reasons.append((reason, partners))
     return errors, reasons

@@ -11,10 +11,14 @@ from rdim_dist.algorithms.plus.algorithm import RdimPlus
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
-LARGEST_DIM = 300
-RESTART_SHARE = 0.7
+LARGEST_DIM = 200
+SURVEY_SHARE = 0.1
+"""The most of the budget that a last stencil for the standard errors may take."""
+RESTART_SHARE, ROUGH_SHARE = 0.7, 0.3
+"""Of the points that the leading descent does not claim, the share that goes to descents: where
+they find minima, and where they do not."""
 HALVING_DESCENTS = 15
-"""So many fruitless descents halve the share of the evaluations that descents get."""
+"""So many fruitless descents halve that share."""
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
 _THREADS = ThreadpoolController()
@@ -31,9 +35,9 @@ class FitSearch(Algorithm[Options]):
         self._general = RdimPlus(box, swarm_size, options, budget, int(self.rng.integers(2**63)))
         self._general_ids: dict[int, int] = {}
         """For each of its pending points, the id that the general search knows it by."""
-        self._multistart = Multistart(box, self.rng)
+        self._multistart = Multistart(box, swarm_size, self.rng)
         self._credit = 0.0
-        """Points owed to the descents."""
+        """The fraction of a point that the descents are owed."""
 
     @classmethod
     def default_swarm_size(cls, dim: int, workers: int) -> int:
@@ -42,20 +46,26 @@ class FitSearch(Algorithm[Options]):
     def sub_swarms(self) -> int:
         return max(1, len(self._multistart.descents) + bool(self._general_ids))
 
-    def _share(self) -> float:
-        """The share of the next points that goes to the descents."""
-        multistart = self._multistart
-        if self.box.dim > LARGEST_DIM or self.box.unordered.all():
-            return 0.0
-        if self.told == 0 or multistart.is_advancing:
-            return 1.0
-        return RESTART_SHARE / (1 + multistart.fruitless / HALVING_DESCENTS)
+    def _for_descents(self, count: int) -> int:
+        """How many of the next points go to the descents."""
+        multistart, dim = self._multistart, self.box.dim
+        if dim > LARGEST_DIM or self.box.unordered.all():
+            return 0
+        if self.told == 0 and multistart.best is None:
+            return count
+        if self.budget and self.budget * SURVEY_SHARE >= 2 * dim:
+            left = self.budget - self.asked
+            if left - count < 2 * dim <= left:
+                multistart.survey()
+        claimed = min(count, multistart.claim())
+        share = ROUGH_SHARE if multistart.is_rough else RESTART_SHARE
+        share /= 1 + multistart.fruitless / HALVING_DESCENTS
+        shared, self._credit = divmod(self._credit + share * (count - claimed), 1)
+        return claimed + int(shared)
 
     def _propose(self, limit: int | None) -> FloatArray:
         count = self.swarm_size if limit is None else limit
-        self._credit += self._share() * count
-        own = min(count, int(self._credit))
-        self._credit -= own
+        own = self._for_descents(count)
         # More threads would change the rounding, and so the run, with the machine.
         with _THREADS.limit(limits=1), np.errstate(all="ignore"):
             points = self._multistart.propose(self.asked, own) if own else []
@@ -79,7 +89,10 @@ class FitSearch(Algorithm[Options]):
         samples = [Sample.of(told, row) for row in range(len(ids))]
         self._multistart.history.extend([sample for sample in samples if sample])
         for id_, is_own, sample in zip(told.ids.tolist(), ids < 0, samples, strict=True):
-            self._multistart.learn(id_ if is_own else None, sample)
+            if is_own:
+                self._multistart.learn(id_, sample)
+            elif sample:
+                self._multistart.observe(sample)
 
     def _observe(self, told: Told) -> None:
         self._general.observe(told._replace(residuals=None))
@@ -91,4 +104,4 @@ class FitSearch(Algorithm[Options]):
         samples = [sample for row in rows[::-1] if (sample := Sample.of(told, row))]
         history.extend(samples)
         for sample in samples:
-            self._multistart.learn(None, sample)
+            self._multistart.observe(sample)

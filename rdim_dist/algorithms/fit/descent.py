@@ -4,45 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.algorithms.fit.geometry import Coverage
+from rdim_dist.algorithms.fit.geometry import Coverage, movable
 from rdim_dist.algorithms.fit.history import History, Sample
 from rdim_dist.algorithms.fit.local_model import LocalModel, neighbours
+from rdim_dist.algorithms.fit.region import LARGEST_RADIUS, Region, Step
 from rdim_dist.algorithms.fit.subproblem import best_step
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 from rdim_dist.problem.taylor import Smoothness
 
-LARGEST_RADIUS = 2.0
 SMALLEST_RADIUS = 1e-9
-CONVERGED_GAIN = 1e-9
-"""As a share of the misfit."""
-STEP_RADII = (1.0, 2.5, 0.4, 0.15)
-"""The steps of one batch, in trust-region radii."""
+TRUSTED_RADIUS = 1e-4
+"""A model this local is believed when it finds nothing to gain."""
+SMALLEST_GAIN = 1e-9
+NOTABLE_GAIN = 0.01
+NOTABLE_NOISE = 0.03
+"""As a share of the size of the residuals."""
+NOISE_RADII = 3.0
 STEP_SHARE = 0.4
+"""Of a batch. The rest are probes."""
+STEP_RADII = (1.0, 2.5, 0.4, 0.15)
+"""The main step's is in trust-region radii, and the others' in lengths of the main step."""
 PROBE_DISTANCE = 0.3
+"""In radii."""
 AHEAD_DISTANCE = 0.2
-GOOD_RATIO, POOR_RATIO = 0.7, 0.1
-SHRINK, GROW = 0.5, 2.0
-UNCOVERED_SHRINK = 0.7
-PATIENCE_PER_DIM = 10
-
-
-class Step(NamedTuple):
-    """What the model expected of a proposed step."""
-
-    origin: Sample
-    length: float
-    gain: float
-    """The share of the misfit that it should remove or, from an infeasible origin, of the
-    violation."""
-    is_covered: bool
-    """Whether the model's points covered every direction."""
-
-    def ratio(self, outcome: Sample | None) -> float:
-        """The actual gain over the predicted one."""
-        if outcome is None or not outcome.score < self.origin.score:
-            return 0.0
-        return gain(self.origin, outcome.misfit, outcome.violation) / self.gain
+"""In lengths of the main step."""
+REPEAT_DISTANCE = 0.05
+"""In lengths of a step: so near to another point, it would tell nothing new."""
 
 
 class Trial(NamedTuple):
@@ -51,33 +39,42 @@ class Trial(NamedTuple):
     """None for a probe, which only serves the next model."""
 
 
-def gain(origin: Sample, misfit: float, violation: float) -> float:
-    if origin.violation > 0:
-        return 1 - violation / origin.violation
-    return 1 - misfit / origin.misfit if origin.misfit else 0.0
-
-
 class Descent:
-    def __init__(self, box: Box, start: Sample, radius: float) -> None:
+    def __init__(
+        self,
+        box: Box,
+        start: Sample,
+        radius: float,
+        rng: np.random.Generator,
+        holds_discrete: bool = False,
+    ) -> None:
         self.box = box
+        self.rng = rng
         self.centre = start
-        self.radius = radius
+        self.region = Region(radius)
+        self.pending: dict[int, Trial] = {}
         self.has_converged = False
+        self.is_at_minimum = False
+        """Whether it ended because nothing was left to gain, and not because its steps failed."""
         self.promise = 1.0
         """The gain that a sound model expects at its minimum, or 1 if that is not known."""
         self.idle = 0
-        """Outcomes since the centre last gained 1%."""
-        self.pending: dict[int, Trial] = {}
+        """Outcomes since the last notable gain."""
+        self.sensitivities = np.zeros(box.dim)
+        """How fast the residuals change along each axis, relative to their size."""
+        self._held = (box.cells > 0) & holds_discrete
         self._milestone = start
         self._smoothness = Smoothness()
-        self._caution = 0.01
-        self._steps: list[tuple[Step, Sample | None]] = []
+        self._outcomes: list[tuple[Step, Sample | None]] = []
         self._probes_due = box.dim
         """How many probes may come before the next step, if directions are unexplored."""
 
     def learn(self, id_: int, outcome: Sample | None) -> None:
+        """Take the outcome of a pending trial, or None if it failed."""
         if step := self.pending.pop(id_).step:
-            self._steps.append((step, outcome))
+            self._outcomes.append((step, outcome))
+        elif outcome is None:
+            self.region.radius *= 0.5 ** (1 / self.box.dim)
         self.idle += 1
         if outcome:
             self.consider(outcome)
@@ -86,159 +83,108 @@ class Descent:
         """Move to the sample if it is better than the centre."""
         if sample.score < self.centre.score:
             self.centre = sample
-            if gain(self._milestone, sample.misfit, sample.violation) > 0.01:
+            if self._milestone.gain(sample.misfit, sample.violation) > NOTABLE_GAIN:
                 self._milestone, self.idle = sample, 0
 
-    def plan(self, count: int, history: History, rng: np.random.Generator) -> list[Trial]:
-        """Up to `count` trials. There are none once it has converged."""
-        self._adapt()
-        for _ in range(20):
-            free = self._free()
-            is_exact = self.centre.misfit == self.centre.violation == 0
-            if self.radius < SMALLEST_RADIUS or is_exact or not free.any():
+    def plan(self, count: int, history: History) -> list[Trial]:
+        """Up to `count` trials. None if it has converged, or must wait for those pending."""
+        region = self.region
+        if self._outcomes:
+            self._probes_due = 0 if region.adapt(self._outcomes) else 1
+            self._outcomes = []
+        noise = self._smoothness.noise
+        if region.radius < NOISE_RADII * noise and noise * self.sensitivities.max() > NOTABLE_NOISE:
+            # Within the noise, nearer points would only make the model worse.
+            region.radius = min(2 * NOISE_RADII * noise, LARGEST_RADIUS / 4)
+        self.is_at_minimum = not any(self.centre.rank)
+        while region.radius > SMALLEST_RADIUS and any(self.centre.rank):
+            free = movable(self.box, self.centre.point, region.radius) & ~self._held
+            if not free.any():
                 break
-            trials = self._trials(count, history, free, rng)
-            if trials is not None:
+            if (trials := self._trials(count, history, free)) is not None:
                 return trials
+            self.is_at_minimum = region.radius > 1e-7
+            region.radius *= 0.1 if region.radius > TRUSTED_RADIUS else 0.0
         self.has_converged = True
         return []
 
-    def _adapt(self) -> None:
-        """Set the radius by the best step since the last plan, or else by the shortest."""
-        steps, self._steps = self._steps, []
-        if not steps:
-            return
-        violated = any(new and new.violation > step.origin.violation for step, new in steps)
-        self._caution = min(0.3, 4 * self._caution) if violated else max(1e-4, self._caution / 2)
-        if won := [(step, new) for step, new in steps if new and step.ratio(new) > 0]:
-            step, outcome = min(won, key=lambda pair: (pair[1].violation, pair[1].misfit))
-            ratio = step.ratio(outcome)
-        else:
-            step, ratio = min((step for step, _ in steps), key=lambda step: step.length), 0.0
-        if ratio > POOR_RATIO:
-            reach = step.length * (GROW if ratio > GOOD_RATIO else 1.0)
-            self.radius = min(max(reach, SHRINK * self.radius), LARGEST_RADIUS)
-            self._probes_due = 0
-            return
-        shrink = SHRINK if step.is_covered else UNCOVERED_SHRINK
-        floor = 0.1 if step.is_covered else 0.3
-        self.radius = min(self.radius, max(shrink * step.length, floor * self.radius))
-        self._probes_due = PROBES
-
-    def _free(self) -> BoolArray:
-        """The coordinates that a move within the radius can change."""
-        centre, moves = self.centre.point, self.radius * np.eye(self.box.dim)
-        up, down = (self.box.snap(np.clip(centre + m, -1, 1)).diagonal() for m in (moves, -moves))
-        free: BoolArray = (up != down) & ~self.box.unordered
-        return free
-
-    def _trials(
-        self, count: int, history: History, free: BoolArray, rng: np.random.Generator
-    ) -> list[Trial] | None:
-        """None after it has narrowed the region, because the model's minimum is at the centre."""
-        centre = self.centre.point
+    def _trials(self, count: int, history: History, free: BoolArray) -> list[Trial] | None:
+        """None if a model that covers all directions finds nothing to gain."""
+        centre, radius = self.centre.point, self.region.radius
         rows = neighbours(history, centre, free)
-        known = history.points[rows]
-        waiting = np.reshape([trial.point for trial in self.pending.values()], (-1, len(centre)))
-        is_covered = Coverage((known - centre)[:, free], self.radius).is_complete
-        coverage = Coverage((np.vstack([known, waiting]) - centre)[:, free], self.radius)
+        taken = np.vstack([history.points[rows], *(each.point for each in self.pending.values())])
+        is_covered = Coverage(history.points[rows], centre, free, radius).is_complete
+        coverage = Coverage(taken, centre, free, radius)
         trials: list[Trial] = []
-        has_model = len(rows) >= free.sum() or (len(rows) > 0 and self.idle > 2 * free.sum())
+
+        def probe(around: Coverage, distance: float = PROBE_DISTANCE * radius) -> None:
+            trials.append(Trial(around.probe(self.box, distance, radius, self.rng)))
+
+        lacks_points = len(rows) < (free.sum() if self.idle <= 2 * free.sum() else 1)
         while len(trials) < count and (
-            not has_model or (self._probes_due > 0 and not coverage.is_complete)
+            lacks_points or (self._probes_due > 0 and not coverage.is_complete)
         ):
             self._probes_due -= 1
-            trials.append(self._probe(centre, PROBE_DISTANCE * self.radius, coverage, free, rng))
+            probe(coverage)
         if len(trials) == count:
             return trials
 
         near = [history.samples[row] for row in rows]
-        model = LocalModel(self.centre, near, free, self._smoothness)
-        self._smoothness = model.smoothness
         wanted = min(count - len(trials), max(1, round(STEP_SHARE * count)))
-        steps = self._model_steps(model, free, wanted, is_covered)
+        steps = self._steps(near, free, wanted, is_covered)
         if not steps:
-            if is_covered:
-                self.radius *= 0.1 if self.radius > 1e-4 else 0.0
-                return None
             while len(trials) < count and not coverage.is_complete:
-                trials.append(
-                    self._probe(centre, PROBE_DISTANCE * self.radius, coverage, free, rng)
-                )
-            return trials
-        ahead, first = steps[0]
-        assert first
-        self.promise = first.gain if is_covered and first.length < 0.9 * self.radius else 1.0
-        taken = np.vstack([known, waiting])
-        for trial in steps:
-            assert trial.step
-            if np.linalg.norm(taken - trial.point, axis=1).min() > 0.05 * trial.step.length or (
-                not len(waiting) and trial is steps[0]
-            ):
-                trials.append(trial)
-                taken = np.vstack([taken, trial.point])
+                probe(coverage)
+            return None if is_covered else trials
+        ahead, main = steps[0]
+        self.promise = main.gain if is_covered and main.length < 0.9 * radius else 1.0
+        for point, step in steps:
+            is_new = np.linalg.norm(taken - point, axis=1).min() > REPEAT_DISTANCE * step.length
+            if is_new or (step is main and not self.pending):
+                trials.append(Trial(point, step))
+                taken = np.vstack([taken, point])
         # The rest explores around the main step, where the next model will probably be centred.
-        distance = AHEAD_DISTANCE * first.length
-        coverage = Coverage((taken - ahead)[:, free], distance)
+        coverage = Coverage(taken, ahead, free, AHEAD_DISTANCE * main.length)
         while len(trials) < count:
-            trials.append(self._probe(ahead, distance, coverage, free, rng))
+            probe(coverage, AHEAD_DISTANCE * main.length)
         return trials
 
-    def _model_steps(
-        self, model: LocalModel, free: BoolArray, wanted: int, is_covered: bool
-    ) -> list[Trial]:
-        """Steps of several lengths, if the model expects a gain from them."""
-        trials: list[Trial] = []
-        reach = self.radius
+    def _steps(
+        self, near: list[Sample], free: BoolArray, wanted: int, is_covered: bool
+    ) -> list[tuple[FloatArray, Step]]:
+        """Fit a model, and list the steps of several lengths from which it expects a gain."""
+        centre, reach = self.centre, self.region.radius
+        model = LocalModel(centre, near, free, self._smoothness)
+        self._smoothness = model.smoothness
+        self.sensitivities[free] = np.linalg.norm(model.jacobian(np.zeros(free.sum())), axis=0)
+        steps: list[tuple[FloatArray, Step]] = []
         for factor in STEP_RADII:
-            if len(trials) == wanted:
-                break
-            if factor > 1 and reach < 0.9 * self.radius:
+            if factor > 1 and reach < 0.9 * self.region.radius:
                 continue
             point = self._model_minimum(model, free, factor * reach)
-            step = (point - self.centre.point)[free]
-            misfit = self.centre.misfit * np.sum(model.residuals(step) ** 2)
-            expected = gain(self.centre, misfit, np.maximum(model.constraints(step), 0).sum())
-            length = float(np.linalg.norm(step))
-            if expected > CONVERGED_GAIN and length > 1e-14:
-                trials.append(Trial(point, Step(self.centre, length, expected, is_covered)))
-                reach = length if factor == 1 else reach
-            elif not trials:
+            move = (point - centre.point)[free]
+            misfit = centre.misfit * np.sum(model.residuals(move) ** 2)
+            gain = centre.gain(misfit, np.maximum(model.constraints(move), 0).sum())
+            if gain > SMALLEST_GAIN and (length := float(np.linalg.norm(move))) > 1e-14:
+                reach = reach if steps else length
+                steps.append((point, Step(centre, length, gain, is_covered)))
+            if len(steps) in (0, wanted):
                 break
-        return trials
+        return steps
 
     def _model_minimum(self, model: LocalModel, free: BoolArray, radius: float) -> FloatArray:
         """Discrete coordinates are rounded, and the others then adjusted to them."""
-        point = self.centre.point.copy()
-        origin = point[free]
-        low, high = -1 - origin, 1 - origin
-        point[free] = origin + best_step(model, radius, low, high, self._caution)
+        origin = self.centre.point[free]
+
+        def solve(radius: float, low: FloatArray, high: FloatArray) -> FloatArray:
+            point = self.centre.point.copy()
+            point[free] += best_step(model, radius, low, high, self.region.caution)
+            return np.asarray(self.box.snap(np.clip(point, -1, 1)[None])[0])
+
+        point = solve(radius, -1 - origin, 1 - origin)
         discrete = self.box.cells[free] > 0
-        if discrete.any() and not discrete.all():
-            rounded = (self.box.snap(np.clip(point, -1, 1)[None])[0, free] - origin) * discrete
-            low, high = np.where(discrete, rounded, low), np.where(discrete, rounded, high)
-            radius = float(np.hypot(radius, np.linalg.norm(rounded)))
-            point[free] = origin + best_step(model, radius, low, high, self._caution)
-        snapped: FloatArray = self.box.snap(np.clip(point, -1, 1)[None])[0]
-        return snapped
-
-    def _probe(
-        self,
-        origin: FloatArray,
-        distance: float,
-        coverage: Coverage,
-        free: BoolArray,
-        rng: np.random.Generator,
-    ) -> Trial:
-        """A point along the least explored axis."""
-        axis = np.flatnonzero(free)[coverage.take_axis()]
-        move = min(distance, 1.0) * rng.uniform(0.7, 1.0) * rng.choice([-1.0, 1.0])
-        moves = np.array([move, -move, np.sign(move) * self.radius, -np.sign(move) * self.radius])
-        points = np.tile(origin, (len(moves), 1))
-        points[:, axis] = np.clip(origin[axis] + moves, -1, 1)
-        points = self.box.snap(points)
-        # The first that neither a wall nor rounding cuts short.
-        return Trial(points[np.argmax(np.abs(points[:, axis] - origin[axis]) > abs(move) / 2)])
-
-
-PROBES = 1
+        if discrete.all() or not discrete.any():
+            return point
+        rounded = np.where(discrete, point[free] - origin, 0.0)
+        low, high = (np.where(discrete, rounded, bound - origin) for bound in (-1, 1))
+        return solve(float(np.hypot(radius, np.linalg.norm(rounded))), low, high)

@@ -38,6 +38,17 @@ class Sample(NamedTuple):
     def violation(self) -> float:
         return float(ranking.violation(self.score))
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The score as a key for sorting."""
+        return self.violation, self.misfit
+
+    def gain(self, misfit: float, violation: float) -> float:
+        """The share of its violation, or else of its misfit, that another outcome is rid of."""
+        if self.violation > 0:
+            return 1 - violation / self.violation
+        return 1 - misfit / self.misfit if self.misfit else 0.0
+
 
 class History:
     """Samples, oldest first. When it is full, the best and the newest stay."""

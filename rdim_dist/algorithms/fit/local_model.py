@@ -48,10 +48,14 @@ class LocalModel:
                 self._limit_model = taylor.refit(offsets[usable], changes[usable], smoothness)
 
     def residuals(self, step: FloatArray) -> FloatArray:
-        return self._residuals + self._model.change(step)
+        return np.asarray(self._residuals + self._model.change(step))
 
     def jacobian(self, step: FloatArray) -> FloatArray:
         return self._model.jacobian(step)
+
+    def curvature(self, step: FloatArray) -> FloatArray:
+        """The part of the Hessian of half the misfit that Gauss-Newton leaves out."""
+        return self._model.hessian(step, self.residuals(step))
 
     def constraints(self, step: FloatArray) -> FloatArray:
         if self._limit_model is None:

@@ -1,76 +1,106 @@
-"""The descents of a run: which of them get points, and when they start and end."""
+"""The descents of a run: which of them get points, and when they start and end.
+
+The *leader* is the descent whose centre is the best fit. The others are *challengers*.
+"""
 
 import enum
+from collections import deque
 
 import numpy as np
 
-from rdim_dist.algorithms.fit.descent import Descent, gain
+from rdim_dist.algorithms.fit.descent import NOTABLE_GAIN, Descent
 from rdim_dist.algorithms.fit.history import History, Sample
 from rdim_dist.algorithms.fit.starts import APART, Starts
+from rdim_dist.algorithms.fit.stencil import Stencil
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
-FIRST_RADIUS = 0.3
+FIRST_RADIUS = 0.4
 POLISH_RADIUS = 0.05
-CHALLENGER_WIDTH = 2
-"""Pending points of a descent that is not in the lead. Narrow batches waste fewer evaluations."""
 MOST_DESCENTS = 32
-PATIENCE_PER_DIM = 10
-STENCIL_STEP = 1e-3
-FIRST_DESIGN = 0
-DESIGN_PER_DIM = 1
+REMEMBERED_MINIMA = 100
+LEADER_PATIENCE, CHALLENGER_PATIENCE = 30, 3
+"""Outcomes without a notable gain after which a descent ends, in units of D + 1."""
+OPTIMISM = 5.0
+"""A challenger ends when so many times the gain that it expects would not take the lead."""
+GAIN_WORTH_POLISHING = 1e-4
 
 
 class Role(enum.Enum):
+    """Of a point that belongs to no descent."""
+
     RANDOM = enum.auto()
     NEIGHBOUR = enum.auto()
     STENCIL = enum.auto()
 
 
 class Multistart:
-    def __init__(self, box: Box, rng: np.random.Generator) -> None:
+    def __init__(self, box: Box, batch: int, rng: np.random.Generator) -> None:
         self.box = box
         self.rng = rng
         self.history = History(box.dim)
         self.best: Sample | None = None
         self.descents: list[Descent] = []
         self.fruitless = 0
-        """Descents that have ended since one last improved on the best fit."""
+        """Descents that have ended since one last made a notable gain on the best fit."""
+        # The most points that a descent has pending. Fewer at a time waste fewer evaluations.
+        self._leader_width = 2 * box.dim + 4
+        self._challenger_width = max(2, min(batch // 8, box.dim + 2))
         self._starts = Starts(box, rng)
-        self._minima: list[Sample] = []
+        self._stencil = Stencil(box)
+        self._sensitivities = np.zeros(box.dim)
+        """Those of the latest leader."""
+        self._minima: deque[Sample] = deque(maxlen=REMEMBERED_MINIMA)
         self._settled: Sample | None = None
-        """The best point at which a descent has ended."""
+        """Where a leader last ended."""
+        self._ended_short = False
         self._pending: dict[int, Descent | Role] = {}
-        self._stencil: list[FloatArray] = []
-        self._stencil_centre: FloatArray | None = None
 
     @property
     def leader(self) -> Descent | None:
         return next((each for each in self.descents if each.centre is self.best), None)
 
     @property
-    def is_advancing(self) -> bool:
-        """Whether a descent is improving the best fit, or none has been tried yet."""
+    def is_rough(self) -> bool:
+        """Whether the leader has stalled, or ended where its model still promised a gain."""
         if leader := self.leader:
-            return leader.idle + len(leader.pending) <= 4 * self.box.dim + 16
-        return self.best is not None and self._settled is None
+            return leader.idle + len(leader.pending) > 4 * self.box.dim + 16
+        return self._ended_short
 
-    def learn(self, id_: int | None, sample: Sample | None) -> None:
-        """Take an outcome, which is already in the history. Its id is None if it is not ours."""
-        owner = None if id_ is None else self._pending.pop(id_)
-        leader = self.leader
-        if isinstance(owner, Descent) and id_ is not None:
+    def claim(self) -> int:
+        """How many points it should get before any other search does."""
+        claim = len(self._stencil.points)
+        if (leader := self.leader) and not self.is_rough:
+            claim += max(0, self._leader_width - len(leader.pending))
+        elif self.best and not leader and not self._settled:
+            claim += self._leader_width
+        return claim
+
+    def survey(self) -> None:
+        """Put a stencil around the best fit, before anything else is proposed."""
+        if self.best:
+            self._stencil.move_to(self.best.point, self._sensitivities)
+
+    def learn(self, id_: int, sample: Sample | None) -> None:
+        """Take the outcome of one of its points, or None if that failed."""
+        owner, leader = self._pending.pop(id_), self.leader
+        if isinstance(owner, Descent):
             owner.learn(id_, sample)
-        self._starts.fresh += owner is Role.RANDOM
-        if sample is None:
-            return
-        if owner is Role.RANDOM:
+        elif owner is Role.RANDOM:
             self._starts.add(sample)
-        elif owner is Role.NEIGHBOUR:
-            self.descents.append(Descent(self.box, sample, POLISH_RADIUS))
+        elif owner is Role.NEIGHBOUR and sample:
+            descent = Descent(self.box, sample, POLISH_RADIUS, self.rng, holds_discrete=True)
+            self.descents.append(descent)
+        if sample:
+            self._note(sample, leader)
+
+    def observe(self, sample: Sample) -> None:
+        self._note(sample, self.leader)
+
+    def _note(self, sample: Sample, leader: Descent | None) -> None:
         if self.best is None or sample.score < self.best.score:
             self.best = sample
-            if leader and not self.leader and _are_close(sample, leader.centre):
+            if leader and not self.leader and self._are_close(sample, leader.centre, APART):
                 leader.consider(sample)
 
     def propose(self, first_id: int, count: int) -> list[FloatArray]:
@@ -81,32 +111,36 @@ class Multistart:
             self._pending[first_id + len(points)] = owner
             points.append(point)
 
+        def add_stencil() -> None:
+            while self._stencil.points and len(points) < count:
+                add(self._stencil.points.pop(), Role.STENCIL)
+
         def serve(descent: Descent) -> None:
-            width = 2 * self.box.dim + 4 if descent.centre is self.best else CHALLENGER_WIDTH
-            if (room := min(count - len(points), width - len(descent.pending))) > 0:
-                for trial in descent.plan(room, self.history, self.rng):
-                    descent.pending[first_id + len(points)] = trial
-                    add(trial.point, descent)
+            width = self._leader_width if descent.centre is self.best else self._challenger_width
+            room = min(count - len(points), width - len(descent.pending))
+            trials = descent.plan(room, self.history) if room > 0 else []
+            if descent.centre is self.best:
+                self._sensitivities = descent.sensitivities
             if descent.has_converged or self._is_hopeless(descent):
                 self._end(descent)
+                add_stencil()
+                return
+            for trial in trials:
+                descent.pending[first_id + len(points)] = trial
+                add(trial.point, descent)
 
+        if first_id == 0 and self.best is None:
+            add(self.box.snap(np.zeros((1, self.box.dim)))[0], Role.RANDOM)
+        add_stencil()
         self._follow_best()
-        for descent in sorted(self.descents, key=lambda d: (d.centre.violation, d.centre.misfit)):
+        for descent in sorted(self.descents, key=lambda each: each.centre.rank):
             serve(descent)
-        while len(points) < count:
-            if self._stencil:
-                add(self._stencil.pop(), Role.STENCIL)
-            elif len(self.descents) >= MOST_DESCENTS:
-                break
-            elif (point := self._starts.next_neighbour()) is not None:
+        while len(points) < count and len(self.descents) < MOST_DESCENTS:
+            if (point := self._starts.next_neighbour()) is not None:
                 add(point, Role.NEIGHBOUR)
-            elif self._starts.fresh > DESIGN_PER_DIM * self.box.dim and (
-                start := self._starts.take(self.history)
-            ):
-                self.descents.append(Descent(self.box, start, FIRST_RADIUS))
+            elif start := self._starts.take(self.history):
+                self.descents.append(Descent(self.box, start, FIRST_RADIUS, self.rng))
                 serve(self.descents[-1])
-            elif first_id + len(points) == 0 and self.best is None:
-                add(self.box.snap(np.zeros((1, self.box.dim)))[0], Role.RANDOM)
             else:
                 add(self._starts.random_point(), Role.RANDOM)
         return points
@@ -117,52 +151,40 @@ class Multistart:
         if best is None or self.leader:
             return
         if settled is None:
-            if len(self.history.samples) >= FIRST_DESIGN * self.box.dim:
-                self.descents.append(Descent(self.box, best, FIRST_RADIUS))
-        elif gain(settled, best.misfit, best.violation) > 0.01 and not _are_close(
-            best, settled, 1e-6
-        ):
-            self.descents.append(Descent(self.box, best, POLISH_RADIUS))
+            self.descents.append(Descent(self.box, best, FIRST_RADIUS, self.rng))
+        elif settled.gain(
+            best.misfit, best.violation
+        ) > GAIN_WORTH_POLISHING and not self._are_close(best, settled, 1e-6):
+            self.descents.append(Descent(self.box, best, POLISH_RADIUS, self.rng))
 
     def _is_hopeless(self, descent: Descent) -> bool:
-        centre, best, dim = descent.centre, self.best, self.box.dim
-        assert best
-        if centre is best:
-            return descent.idle > 3 * PATIENCE_PER_DIM * (dim + 1)
-        if descent.idle > PATIENCE_PER_DIM * (dim + 1) / 3:
+        centre, best = descent.centre, self.best
+        if best is None or centre is best:
+            return descent.idle > LEADER_PATIENCE * (self.box.dim + 1)
+        if descent.idle > CHALLENGER_PATIENCE * (self.box.dim + 1):
             return True
-        if 5 * descent.promise < gain(centre, best.misfit, best.violation):
+        if OPTIMISM * descent.promise < centre.gain(best.misfit, best.violation):
             return True
         others = [*self._minima, *(each.centre for each in self.descents)]
-        return any(
-            each.score < centre.score and _are_close(each, centre, APART / 4) for each in others
-        )
+        better = [each for each in others if each.score < centre.score]
+        return any(self._are_close(each, centre, APART / 4) for each in better)
 
     def _end(self, descent: Descent) -> None:
         self.descents.remove(descent)
         centre, settled = descent.centre, self._settled
-        self._minima = [*self._minima[-100:], centre._replace(residuals=np.empty(0))]
+        self._minima.append(centre._replace(residuals=np.empty(0)))
         self.fruitless += 1
-        if centre is not self.best:
-            return
-        if settled is None or gain(settled, centre.misfit, centre.violation) > 0.01:
-            self.fruitless = 0
-        self._settled = centre
-        self._starts.surround(centre.point)
-        self.survey()
+        if centre is self.best:
+            if settled is None or settled.gain(centre.misfit, centre.violation) > NOTABLE_GAIN:
+                self.fruitless = 0
+            self._settled, self._ended_short = centre, not descent.is_at_minimum
+            self._starts.surround(centre.point)
+            self.survey()
 
-    def survey(self) -> None:
-        """Queue central differences around the best point, for its standard errors."""
-        if self.best is None:
-            return
-        centre, last = self.best.point, self._stencil_centre
-        if last is not None and np.abs(centre - last).max() < STENCIL_STEP:
-            return
-        self._stencil_centre = centre
-        moves = STENCIL_STEP * np.eye(self.box.dim)[self.box.cells == 0]
-        points = self.box.snap(np.clip(centre + np.vstack([moves, -moves]), -1, 1))
-        self._stencil = list(points[(points != centre).any(axis=1)])
-
-
-def _are_close(first: Sample, second: Sample, within: float = APART) -> bool:
-    return bool(np.mean((first.point - second.point) ** 2) < within**2)
+    def _are_close(self, first: Sample, second: Sample, within: float) -> bool:
+        """Whether their discrete coordinates are equal, and the root mean square of the
+        differences is below `within`."""
+        difference = first.point - second.point
+        if difference @ difference >= self.box.dim * within**2:
+            return False
+        return not difference[self.box.cells > 0].any()

@@ -7,6 +7,7 @@ from rdim_dist.algorithms.fit.history import History, Sample
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
+DRAWS_PER_DIM = 1
 MOST_CANDIDATES = 16
 MOST_NEIGHBOURS = 24
 APART = 0.1
@@ -21,21 +22,26 @@ class Starts:
         self._candidates: list[Sample] = []
         self._neighbours: list[FloatArray] = []
         self._tried: set[bytes] = set()
-        self.fresh = 0
-        """Random points told since a descent last started from one."""
+        self._fresh = 0
+        """Random points told, less those that earlier starts have used up."""
 
     def random_point(self) -> FloatArray:
         point: FloatArray = self._box.snap(2 * self._sequence.random(1) - 1)[0]
         return point
 
-    def add(self, sample: Sample) -> None:
-        self._candidates.append(sample)
-        self._candidates.sort(key=lambda each: (each.violation, each.misfit))
-        del self._candidates[MOST_CANDIDATES:]
+    def add(self, sample: Sample | None) -> None:
+        """Take the outcome of a random point."""
+        self._fresh += 1
+        if sample:
+            self._candidates.append(sample)
+            self._candidates.sort(key=lambda each: each.rank)
+            del self._candidates[MOST_CANDIDATES:]
 
     def take(self, history: History) -> Sample | None:
-        """The best candidate that has no better point close by."""
-        self.fresh = 0
+        """The best candidate that has no better point close by, once enough are new."""
+        if self._fresh < (wanted := DRAWS_PER_DIM * (self._box.dim + 1)):
+            return None
+        self._fresh -= wanted
         while self._candidates:
             sample = self._candidates.pop(0)
             better = history.points[history.scores < sample.score]

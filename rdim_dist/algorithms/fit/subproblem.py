@@ -16,7 +16,7 @@ def best_step(
     model: LocalModel, radius: float, low: FloatArray, high: FloatArray, caution: float
 ) -> FloatArray:
     """The step keeps clear of each constraint by `caution` times its own length."""
-    step = least_squares(model.residuals, model.jacobian, radius, low, high)
+    step = least_squares(model.residuals, model.jacobian, radius, low, high, model.curvature)
     slopes = np.linalg.norm(model.constraint_jacobian(np.zeros(len(step))), axis=1)
     clearance: FloatArray = caution * slopes
 
@@ -73,26 +73,44 @@ def best_step(
 
 
 def least_squares(
-    residuals: Function, jacobian: Function, radius: float, low: FloatArray, high: FloatArray
+    residuals: Function,
+    jacobian: Function,
+    radius: float,
+    low: FloatArray,
+    high: FloatArray,
+    curvature: Function | None = None,
 ) -> FloatArray:
-    """Gauss-Newton with backtracking. SciPy's solvers know bounds, but no ball."""
+    """Gauss-Newton with backtracking. SciPy's solvers know bounds, but no ball.
+
+    Once a step overshoots, as with large residuals, the positive part of the curvature is added.
+    """
     step: FloatArray = np.clip(0.0, low, high)
     current = residuals(step)
     first = value = current @ current
+    has_overshot = False
     for _ in range(ITERATIONS):
-        slopes = jacobian(step)
+        slopes, targets = jacobian(step), current
         if not (np.isfinite(slopes).all() and np.isfinite(value)):
             break
-        move = _linear_step(slopes, current - slopes @ step, radius, low, high) - step
+        if curvature and has_overshot:
+            sizes, axes = np.linalg.eigh(np.nan_to_num(curvature(step)))
+            slopes = np.vstack([slopes, (axes * np.sqrt(np.maximum(sizes, 0.0))).T])
+            targets = np.append(current, np.zeros(len(step)))
+        move = _linear_step(slopes, targets - slopes @ step, radius, low, high) - step
         for share in (1.0, 0.5, 0.2, 0.05, 0.01):
             trial = residuals(step + share * move)
             if trial @ trial < value:
                 break
         else:
-            break
+            if has_overshot:
+                break
+            has_overshot = True
+            continue
         gain = value - trial @ trial
         step, current, value = step + share * move, trial, trial @ trial
-        if gain < 1e-3 * min(value, first - value):
+        if share < 1 and not has_overshot:
+            has_overshot = True
+        elif gain < 1e-3 * min(value, first - value):
             break
     return step
 
