@@ -1,4 +1,4 @@
-"""What the report concludes from a run: on its budget, its bounds and its idle time."""
+"""What the report concludes from a run: on its budget and its idle time."""
 
 import math
 import shlex
@@ -8,14 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.config.objective import PASSED_FUNCTION
-from rdim_dist.problem.space import Variable
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import apart, counted, share
 from rdim_dist.search import advice
 from rdim_dist.store.result import UNFINISHED
-
-NEAR_A_BOUND = 0.01
-"""As a share of the range."""
 
 _FEWEST_TO_JUDGE = 20
 _CLEAR_GAIN = 0.01
@@ -38,7 +34,7 @@ def more_budget(run: RunData) -> Verdict:
         return Verdict("No.", "No point was found that meets the known constraints.", False)
     if reason == "target":
         return Verdict("It is not needed.", "The target is reached.", False)
-    if run.count and run.best is None:
+    if run.count and run.failed.all():
         return Verdict("Not yet.", "Every evaluation failed: mend the cause first.", False)
     if run.count < max(_FEWEST_TO_JUDGE, 2 * run.group_size):
         return Verdict("Too early to tell.", f"The run has {counted(run.count, 'evaluation')}.")
@@ -55,12 +51,14 @@ def more_budget(run: RunData) -> Verdict:
         if name == "value"
         else "Check that the constraints can be met within the bounds."
     )
-    # The first tenth is left out of the scale, as it mostly shows how bad random points are.
+    # Progress is counted from the end of the first tenth, whose points are mostly random.
     later = curve[run.count // 10 :]
     gain, whole_gain = abs(before - now), abs(float(later[~np.isnan(later)][0]) - now)
     if not gain:
         since = int((curve == now).argmax()) + 1
         stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
+        if run.best and run.best.evaluation.is_imported:
+            stall = f"None of the {run.count:,} new evaluations beat the best imported one."
         if _is_closing_in(run, now, whole_gain):
             return Verdict("Perhaps.", f"{stall} But the other points are still closing in on it.")
         return Verdict("Probably not.", f"{stall} {remedy}")
@@ -69,7 +67,7 @@ def more_budget(run: RunData) -> Verdict:
     if gain < _ONLY_DIGITS * whole_gain:
         change = f"In {period}, the {subject} improved by {gain:.2g}."
         return Verdict("Only for more digits.", f"{change} {remedy}")
-    # A value may carry any offset, but a violation has to come down to zero.
+    # A gain in value is judged against the progress too, as a value may have a large offset.
     if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name == "value" else before):
         return Verdict("Only a little.", f"{change} {remedy}")
     return Verdict("Probably.", change)
@@ -87,7 +85,7 @@ def _is_closing_in(run: RunData, best: float, whole_gain: float) -> bool:
 def how_to_go_on(run: RunData) -> str | None:
     """The command that continues the run, with twice the limit that ended it."""
     reason, rules = run.result["stop_reason"], run.config["stop"]
-    if reason == "running":
+    if reason == "running" or run.is_ask_and_tell:
         return None
     changes = {} if reason in UNFINISHED or reason not in rules else {reason: 2 * rules[reason]}
     if run.config["objective"].get("python") == PASSED_FUNCTION:
@@ -100,26 +98,6 @@ def resume_command(folder: Path, *assignments: str) -> str:
     path = f"./{folder}" if str(folder).startswith("-") else str(folder)
     settings = [word for assignment in assignments for word in ("--set", assignment)]
     return shlex.join(["rdim-dist", "resume", path, *settings])
-
-
-def place(variable: Variable, number: float) -> float | None:
-    """From 0 at the lower bound to 1 at the upper, on the scale of the search."""
-    if (variable.kind == "choice" and not variable.ordered) or variable.low == variable.high:
-        return None
-    scale = math.log if variable.log else lambda end: end / 2
-    low, width = scale(variable.low), scale(variable.high) - scale(variable.low)
-    return (scale(number) - low) / width if width else None
-
-
-def bound_note(variable: Variable, number: float) -> str:
-    """Empty unless the number is on or near a bound, which a switch of two values always is."""
-    position = place(variable, number)
-    if position is None or variable.size == 2:
-        return ""
-    if min(position, 1 - position) > NEAR_A_BOUND:
-        return ""
-    how = "on" if number in (variable.low, variable.high) else "near"
-    return f"{how} its {'lower' if position < 0.5 else 'upper'} bound"
 
 
 def idle_share(run: RunData) -> float | None:

@@ -18,7 +18,7 @@ _MAX_NUMBERS = 5_000_000
 @dataclass(frozen=True)
 class Points:
     indices: IntArray
-    """Places in the run, which is in order of id."""
+    """Places in order of id, where imported rows come first."""
     ids: IntArray
     rows: FloatArray
     values: FloatArray

@@ -15,23 +15,25 @@ _MAX_GROUPS = 400
 
 
 def convergence(run: RunData) -> Figure | None:
-    if run.best is None:
+    if run.best is None or not run.count:
         return None
     name, numbers, sign = run.measure
     counts, curve = np.arange(1.0, run.count + 1), run.best_so_far()
-    shown = run.sample.indices
+    shown = run.sample.indices[run.sample.ids >= 0] - run.imported
     scale = ValueAxis.of(numbers[shown], sign, curve[-1])
     figure = style.new_figure(3.3)
-    by_count, by_time, lately = figure.subplots(1, 3)
+    by_count, *by_time, lately = figure.subplots(1, 2 + run.is_timed)
 
     name = style.label(run.goal, 20) if name == "value" else name
     better = "higher" if sign < 0 else "lower"
     style.dress(by_count, "By evaluations", "evaluations", f"{name} ({better} is better)")
     style.count_along(by_count, 5)
     by_count.set_xlim(0, run.count * 1.02 + 0.2)
-    style.dress(by_time, "By time")
-    times = run.finished / style.time_along(by_time, run.seconds)
-    for axes, x in ((by_count, counts), (by_time, times)):
+    panels = [(by_count, counts)]
+    for axes in by_time:
+        style.dress(axes, "By time")
+        panels.append((axes, run.finished / style.time_along(axes, run.seconds)))
+    for axes, x in panels:
         scale.apply(axes)
         scale.scatter(axes, x[shown], numbers[shown], style.GREY, "evaluation")
         order = x.argsort(kind="stable")

@@ -5,8 +5,9 @@ with many variables fits in memory.
 """
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.config.objective import TOLD_BY_USER
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.judge import Verdict
 from rdim_dist.problem.roles import Roles
@@ -25,6 +27,7 @@ from rdim_dist.report.importance import Importance, importance
 from rdim_dist.report.points import Points, Sampler, without_series
 from rdim_dist.store.reader import RunReader, Span
 from rdim_dist.store.result import result_data
+from rdim_dist.store.sequel import new_run_command
 from rdim_dist.store.tally import Best, Tally
 
 MAX_EXPLAINED_CONSTRAINTS = 8
@@ -34,7 +37,8 @@ _SMALLEST_GROUP = 4
 
 @dataclass(frozen=True)
 class RunData:
-    """Arrays have one entry an evaluation, in order of id. Times are seconds of running time."""
+    """Arrays have an entry for each of the run's own evaluations, in order of id. Times are seconds
+    of running time. Imported rows count for the best point, the sample and the constraints."""
 
     folder: Path
     config: dict[str, Any]
@@ -64,6 +68,23 @@ class RunData:
     """Of each whole group of consecutive points; 1 for uniform random ones."""
     sub_swarms: IntArray
     """When the point was proposed."""
+    imported: int
+    best_imported: ranking.Score
+    pending: int
+    new_run_command: Callable[[Mapping[str, Any]], str]
+    """From settings as for `--set`."""
+
+    @property
+    def is_ask_and_tell(self) -> bool:
+        return bool(self.config["objective"].get("python") == TOLD_BY_USER)
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.count and self.seconds)
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self.sample) < self.count + self.imported
 
     @property
     def goal(self) -> str:
@@ -99,9 +120,13 @@ class RunData:
         return "violation", np.where(self.failed, np.nan, self.violations), 1.0
 
     def best_so_far(self, order: IntArray | slice = slice(None)) -> FloatArray:
-        """Of `measure`; NaN until there is one."""
-        _, numbers, sign = self.measure
-        return sign * np.fmin.accumulate(sign * numbers[order])
+        """Of `measure`, starting from the best imported row; NaN until there is one."""
+        name, numbers, sign = self.measure
+        start = ranking.violation(self.best_imported)
+        if name == "value":
+            start = np.where(start == 0, ranking.value(self.best_imported), np.nan)
+        losses = np.fmin(sign * numbers[order], np.where(np.isinf(start), np.nan, start))
+        return sign * np.fmin.accumulate(losses)
 
     @cached_property
     def importances(self) -> dict[tuple[str, str], Importance]:
@@ -136,7 +161,11 @@ def read_run(folder: Path) -> RunData:
         names = tally.judge.constraint_names()
         empty = Points.none(len(reader.space.names), len(names))
         width = len(reader.space.names) + len(names) + len(tally.judge.other_outputs())
-        sampler, counts = Sampler(tally.count, width, empty), ConstraintCounts(names, tally.sign)
+        sampler, counts = (
+            Sampler(tally.imported + tally.count, width, empty),
+            ConstraintCounts(names, tally.sign),
+        )
+        best_imported, pending = ranking.WORST, reader.pending()
         workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
         columns = [np.empty((6, 0))]
         for page in reader.pages(by_id=True):
@@ -145,6 +174,10 @@ def read_run(folder: Path) -> RunData:
             done += page.count
             sampler.add(points)
             counts.add(points)
+            if page.is_imported:
+                scores = np.append(points.scores, best_imported)
+                best_imported = scores[ranking.best_index(scores)]
+                continue
             failures.add(tally.judge.explained(page, verdict))
             spreads.add(page.points)
             violations = ranking.violation(points.scores)
@@ -184,6 +217,10 @@ def read_run(folder: Path) -> RunData:
         group_size=group_size,
         spreads=np.concatenate(spreads.parts),
         sub_swarms=sub_swarms[np.searchsorted(first_ids, ids, side="right")],
+        imported=tally.imported,
+        best_imported=best_imported,
+        pending=len(pending.ids) if pending else 0,
+        new_run_command=partial(new_run_command, reader),
     )
 
 

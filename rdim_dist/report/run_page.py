@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
 from rdim_dist.problem.space import Space, Variable
-from rdim_dist.report import findings, point_tables
+from rdim_dist.report import bounds, findings, point_tables
 from rdim_dist.report.explorer import explorer_data
 from rdim_dist.report.map_figure import mapped_variables, variable_map
 from rdim_dist.report.prediction_figure import predictions
@@ -47,6 +47,7 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "state": STOP_REASONS.get(reason, reason),
         "point": point,
         "at_bounds": [entry for entry in point if entry["note"]],
+        "wider_run": bounds.wider_run(run),
         "recorded": [(name, value) for name, value in recorded.items() if name != run.goal],
         "best_points": point_tables.best_points(run),
         "alternatives": point_tables.alternatives(run),
@@ -61,7 +62,7 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "idle": findings.idle_share(run),
         "idle_advice": findings.idle_advice(run),
         "most_workers": max((span.workers for span in run.spans), default=0),
-        "durations": np.quantile(durations, [0.5, 1.0]).tolist() if run.count else None,
+        "durations": np.quantile(durations, [0.5, 1.0]).tolist() if run.is_timed else None,
         "causes": run.failures.commonest(_MAX_CAUSES),
         "settings": _settings(run.config),
     }
@@ -89,8 +90,8 @@ def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
         "name": variable.name,
         "value": exact(variable.shown(number)),
         "range": shortened(extent, 100),
-        "place": findings.place(variable, number),
-        "note": findings.bound_note(variable, number),
+        "place": bounds.place(variable, number),
+        "note": bounds.bound_note(variable, number),
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rdim_dist.report import style
-from rdim_dist.report.findings import bound_note
+from rdim_dist.report.bounds import bound_note
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.style import ValueAxis
 from rdim_dist.report.variable_axis import has_an_axis, lay_out, positions

@@ -20,7 +20,7 @@ _BINS = 500
 
 
 def workers(run: RunData) -> Figure | None:
-    if not run.count or not run.seconds:
+    if not run.is_timed:
         return None
     lanes, nodes = _lanes(run)
     drawn = min(len(nodes), MAX_LANES)
@@ -60,7 +60,7 @@ def workers(run: RunData) -> Figure | None:
 
 
 def _lanes(run: RunData) -> tuple[IntArray, list[str]]:
-    """Each evaluation's lane, and each lane's node. A process takes over from one that is done."""
+    """Each evaluation's lane, and each lane's node. A new process reuses a free lane."""
     first, last = np.full(len(run.workers), np.inf), np.zeros(len(run.workers))
     np.minimum.at(first, run.worker_indices, run.started)
     np.maximum.at(last, run.worker_indices, run.finished)
@@ -69,7 +69,7 @@ def _lanes(run: RunData) -> tuple[IntArray, list[str]]:
         by_node[run.workers[worker][0]].append(worker)
     active = [(first[own].min(), last[own].max()) for own in by_node.values()]
     if all(earlier[1] <= later[0] for earlier, later in pairwise(active)):
-        # Each resume names its node anew, though it is one machine at a time.
+        # Each resume gives the node a new name, so nodes that never overlap share their lanes.
         by_node = {"": first.argsort().tolist()}
     lane_of = np.zeros(len(run.workers), dtype=np.int64)
     nodes: list[str] = []

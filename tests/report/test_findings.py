@@ -7,11 +7,11 @@ import pytest
 import rdim_dist
 from rdim_dist.problem.evaluations import Status
 from rdim_dist.problem.space import Variable
-from rdim_dist.report import findings, point_tables, points
+from rdim_dist.report import bounds, findings, point_tables, points
 from rdim_dist.report.run_data import read_run
 from rdim_dist.store import reader
 from tests import running
-from tests.report.runs import chosen, real
+from tests.report.runs import chosen, command, real
 
 STEPS = np.arange(100.0)
 
@@ -80,7 +80,39 @@ def test_the_offered_commands_extend_the_run(tmp_path):
     ],
 )
 def test_the_note_on_a_bound(variable, number, note):
-    assert findings.bound_note(variable, number) == note
+    assert bounds.bound_note(variable, number) == note
+
+
+@pytest.mark.parametrize(
+    ("variable", "number", "change"),
+    [
+        (Variable("x", "float", 0, 10), 10, {"high": 15}),
+        (Variable("x", "float", 0, 10), 0, {}),
+        (Variable("x", "float", 1, 10), 1, {"low": 0.5}),
+        (Variable("x", "float", -10, -1), -1, {"high": -0.5}),
+        (Variable("x", "float", 1e-6, 1, log=True), 1e-6, {"low": 1e-7}),
+        (Variable("x", "float", 1.1, 1.6, step=0.1), 1.1, {"low": 0.9}),
+        (Variable("x", "int", 1, 4), 4, {"high": 5}),
+        (Variable("x", "int", 1, 4), 1, {}),
+        (Variable.choice("x", [1, 2, 5], ordered=True), 2, {}),
+    ],
+)
+def test_the_wider_bound_on_offer(variable, number, change):
+    assert bounds.wider_bound(variable, number) == change
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("space", ["{dim: 2, bounds: [-1, 1]}", "{variables: {a: [-1, 1]}}"])
+def test_the_offered_new_run_has_wider_bounds_and_this_run_as_history(tmp_path, space):
+    (tmp_path / "model.py").write_text("def f(x): return x['a' if isinstance(x, dict) else 0]")
+    (tmp_path / "config.yaml").write_text(
+        f"objective: {{python: 'model.py:f'}}\nspace: {space}\nstop: {{evaluations: 40}}\n"
+        "execution: {backend: inline}\nseed: 1"
+    )
+    rdim_dist.run(tmp_path / "config.yaml", output=tmp_path / "it's")
+    command(*shlex.split(bounds.wider_run(read_run(tmp_path / "it's")))[1:])
+    wider = read_run(tmp_path / "it's-2")
+    assert wider.space.variables[0].low == -2 and wider.imported == 40 and wider.best.value < -1
 
 
 def test_the_pause_before_a_resume_is_not_idle_time(tmp_path):

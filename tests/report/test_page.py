@@ -86,6 +86,25 @@ def test_runs_without_a_result(tmp_path):
     assert "Least violation 3" in text and "Best value" not in text
 
 
+def test_imported_rows_start_the_curve_and_cost_nothing(tmp_path):
+    (tmp_path / "doe.csv").write_text("x0,value\n0.1,-5\n0.2,nan\n0.3,7\n")
+    folder = real(tmp_path / "run", lambda x: x[0], [(0, 1)], 24, history=[tmp_path / "doe.csv"])
+    text = text_of(folder)
+    assert "Evaluations 24 Failed 0 Imported 3" in text and "It was imported from" in text
+    assert "None of the 24 new evaluations beat" in text
+    assert set(figures(folder)["convergence"].axes[0].lines[-1].get_ydata()) == {-5}
+
+
+def test_a_folder_of_ask_and_tell_has_no_times(tmp_path):
+    optimizer = rdim_dist.Optimizer([(0, 1)], budget=20, output=tmp_path / "lab")
+    for trial in optimizer.ask(5)[:3]:
+        optimizer.tell(trial, trial.x[0])
+    text = text_of(tmp_path / "lab")
+    assert "Evaluations 3 Failed 0 Pending 2" in text
+    assert not re.search("Running time|Workers|To go on|nan", text)
+    assert len(figures(tmp_path / "lab")["convergence"].axes) == 2
+
+
 def test_a_study(tmp_path):
     study = study_of_markup(tmp_path)
     text = text_of(study)
