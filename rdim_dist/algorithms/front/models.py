@@ -1,0 +1,120 @@
+"""The forward models: what the evaluations say about each goal, constraint and failure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdim_dist.algorithms.front.archive import LARGEST_SIZE, Archive
+from rdim_dist.algorithms.front.directions import Scale
+from rdim_dist.algorithms.front.encoding import Encoding
+from rdim_dist.algorithms.front.process import Kernel, Process
+from rdim_dist.arrays import FloatArray
+
+MOST_CONSTRAINTS = 6
+LESSON_POINTS = 160
+LESSON_AFTER = 12
+"""New outcomes between updates of the hyperparameters."""
+RENEWAL = 0.1
+
+
+class Model(NamedTuple):
+    """One output, as a function of points in the box."""
+
+    process: Process
+    encoding: Encoding
+    centre: FloatArray
+    radius: float
+    least: float
+    unit: float
+
+    def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
+        local = (self.encoding(points) - self.centre) / self.radius
+        return self.least + self.unit * self.process.predict(local, optimism)
+
+    def with_slopes(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Unordered coordinates have no slope."""
+        local = (self.encoding(points) - self.centre) / self.radius
+        values, by_features = self.process.with_slopes(local)
+        slopes, ordered = np.zeros(points.shape), self.encoding.ordered
+        slopes[:, ordered] = by_features[:, : len(ordered)] * (self.unit / self.radius)
+        return self.least + self.unit * values, slopes
+
+
+class Models(NamedTuple):
+    goals: list[Model]
+    limits: list[Model]
+    """Each is ≤ 0 where a constraint is met, or where evaluations succeed."""
+
+    def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
+        return np.column_stack([model.predict(points, optimism) for model in self.goals])
+
+    def violations(self, points: FloatArray) -> FloatArray:
+        excesses = (np.maximum(model.predict(points), 0) for model in self.limits)
+        return sum(excesses, np.zeros(len(points)))
+
+
+class Learner:
+    """Fits one set of models after another, and keeps the kernel of each output."""
+
+    def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
+        self._encoding = encoding
+        self._rng = rng
+        self._kernels: dict[str, Kernel] = {}
+        self._last_lesson = 0
+        self._is_lesson = True
+
+    def fit(self, near: Archive, scale: Scale, outcomes: int) -> Models | None:
+        """From the rows `near`, of so many `outcomes` in all. None where no model can be had."""
+        self._is_lesson = outcomes - self._last_lesson >= max(LESSON_AFTER, RENEWAL * near.size)
+        if self._is_lesson:
+            self._last_lesson = outcomes
+        valid = near.rows(near.valid)
+        try:
+            goals = [
+                self._fit(f"goal {index}", valid.points, values, warps=True)
+                for index, values in enumerate(scale(valid.goals).T)
+            ]
+            return Models(goals, self._of_constraints(valid) + self._of_failures(near))
+        except np.linalg.LinAlgError:
+            self._kernels.clear()
+            return None
+
+    def _of_constraints(self, valid: Archive) -> list[Model]:
+        """Those most often broken get a model each, and the rest share one of their maximum."""
+        broken = (valid.constraints > 0).sum(axis=0)
+        order = np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
+        columns = {f"constraint {i}": valid.constraints[:, i] for i in order[:MOST_CONSTRAINTS]}
+        if len(rest := order[MOST_CONSTRAINTS:]):
+            columns["other constraints"] = np.fmax.reduce(valid.constraints[:, rest], axis=1)
+        models = []
+        for name, values in columns.items():
+            known = ~np.isnan(values)
+            sizes = np.abs(values[known])
+            typical = np.median(sizes) or sizes.max()
+            squashed = np.arcsinh(np.clip(values[known] / typical / 3, -LARGEST_SIZE, LARGEST_SIZE))
+            models.append(self._fit(name, valid.points[known], 3 * squashed))
+        return models
+
+    def _of_failures(self, near: Archive) -> list[Model]:
+        if near.valid.all():
+            return []
+        model = self._fit("failure", near.points, np.where(near.valid, -1.0, 1.0))
+        # Where most evaluations fail at random, no place is safer than those that succeeded.
+        usual = np.quantile(model.predict(near.points[near.valid]), 0.9)
+        return [model._replace(least=model.least - max(usual + 0.1, -0.3))]
+
+    def _fit(self, name: str, points: FloatArray, values: FloatArray, warps: bool = False) -> Model:
+        features = self._encoding(points)
+        centre = features.mean(axis=0)
+        radius = float(np.sqrt(features.var(axis=0).sum())) or 1.0
+        local, gaps = (features - centre) / radius, values - values.min()
+        unit = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+        gaps = np.minimum(gaps / unit, 1e6)
+        is_new = name not in self._kernels
+        if is_new:
+            self._kernels[name] = Kernel(self._encoding.dim, warps)
+        if (is_new or self._is_lesson) and gaps.any():
+            some = self._rng.permutation(len(gaps))[:LESSON_POINTS]
+            self._kernels[name].learn(local[some], gaps[some])
+        process = Process(self._kernels[name], local, gaps)
+        return Model(process, self._encoding, centre, radius, values.min(), unit)

@@ -1,0 +1,31 @@
+"""The random ways in which points are made."""
+
+import numpy as np
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.space import Box
+
+
+def latin_hypercube(count: int, dim: int, rng: np.random.Generator) -> FloatArray:
+    strata = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
+    points: FloatArray = (strata + rng.random((count, dim))) * (2.0 / count) - 1.0
+    return points
+
+
+def log_uniform(bounds: tuple[float, float], count: int, rng: np.random.Generator) -> FloatArray:
+    low, high = bounds
+    return low * np.power(high / low, rng.random(count))
+
+
+def jumps(box: Box, parents: FloatArray, mates: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Each parent with a coordinate or two moved far, to leave a basin, a plateau or a cell."""
+    count = len(parents)
+    moved = rng.random(parents.shape) < 0.5 / box.dim
+    moved[np.arange(count), rng.integers(box.dim, size=count)] = True
+    steps = 0.3 * rng.standard_normal(moved.shape)
+    cell = np.where(box.cells > 0, 2.0 / np.maximum(box.cells, 1), 0.0)
+    targets = parents + np.copysign(np.maximum(np.abs(steps), cell), steps)
+    anywhere = box.unordered | (np.abs(targets) > 1.0)
+    targets = np.where(anywhere, rng.uniform(-1.0, 1.0, moved.shape), targets)
+    crossed = rng.random(parents.shape) < rng.choice([0.0, 0.3], (count, 1))
+    return np.where(moved, targets, np.where(crossed, mates, parents))

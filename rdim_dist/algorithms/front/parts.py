@@ -1,0 +1,10 @@
+"""The parts of the method, as switches for the ablation in benchmarks/. Users never see them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parts:
+    directions: bool = True
+    inverse_model: bool = True
+    descent: bool = True
