@@ -71,9 +71,8 @@ class RayExecutor:
         self._takes_groups = takes_groups
         self._notice = notice
         self._may_submit = may_submit
-        self._function = shipping.remote(
-            bootstrap.evaluate, **resources.task_options(config.evaluation)
-        )
+        self._options = resources.task_options(config.evaluation)
+        self._function = shipping.remote(bootstrap.evaluate, **self._options)
         self._flights: dict[int, _Flight] = {}
         self._keys = itertools.count()
         # Results push themselves here; `ray.wait` would cost a pass over all tasks for each.
@@ -214,11 +213,18 @@ class RayExecutor:
                 "resources; `ray status` shows what is in use."
             )
 
+    def _after_node_loss(self) -> None:
+        self._suspects.update(self._flights)
+        # Tasks that ask for the same share a queue, which in Ray 2.40 goes on waiting for a worker
+        # from a frozen node. Asking for one more byte starts a new queue.
+        self._options["memory"] = (self._options["memory"] or 0) + 1
+        self._function = shipping.remote(bootstrap.evaluate, **self._options)
+
     def _count_slots(self) -> None:
         nodes, evaluation, execution = ray.nodes(), self._config.evaluation, self._config.execution
         live = {node["NodeID"] for node in nodes if node["Alive"]}
         if self._live_nodes - live:
-            self._suspects.update(self._flights)
+            self._after_node_loss()
         self._live_nodes = live
         fitting = resources.slots(nodes, evaluation)
         self._capacity = min(fitting, execution.workers or fitting)
