@@ -81,26 +81,6 @@ def test_custom_resource_limits_the_workers(tmp_path, cluster):
     assert done.returncode == 0 and "workers 2" in done.stderr
 
 
-def test_lost_node_costs_no_attempt_and_a_new_node_gets_work(tmp_path, cluster):
-    evaluation = {"resources": {"solver": 1}, "retries": 0}
-    config = project(
-        tmp_path, WAITS_AT_THE_GATE, evaluation=evaluation, execution={"autoscale": True}
-    )
-    run = launch("run", config, "--address", cluster.address)
-    wait_for(lambda: (tmp_path / "out" / "config.yaml").exists(), run)
-    first = add_node(cluster, {"solver": 2}, num_cpus=2)
-    wait_for(lambda: len(calls(tmp_path)) >= 26, run)
-    cluster.remove_node(first, allow_graceful=False)
-    second = add_node(cluster, {"solver": 2}, num_cpus=2)
-    (tmp_path / "go").touch()
-    _, errors = run.communicate(timeout=200)
-    cluster.remove_node(second)
-    assert run.returncode == 0, errors
-    assert trace(tmp_path / "out") == unbroken(tmp_path)
-    history = rdim_dist.load(tmp_path / "out").history
-    assert len(set(history["node"])) == 2 and set(history["attempts"]) == {1}
-
-
 def test_kill_of_the_driver_repeats_nothing_stored(tmp_path, cluster):
     run = launch("run", project(tmp_path, SLOW, 100), "--address", cluster.address)
     wait_for(lambda: stored(tmp_path / "out") >= 23, run)
@@ -242,3 +222,24 @@ def test_code_data_and_package_reach_nodes_that_lack_them(tmp_path, cluster):
     result = rdim_dist.load(source / "work" / "out")
     assert (result.fun, result.nfail, result.extras["edition"]) == (5, 0, 7)
     assert not result.extras["package"].startswith(str(private))
+
+
+# Keep this last: Ray 2.40 may attach a later driver to a node whose death it has yet to notice.
+def test_lost_node_costs_no_attempt_and_a_new_node_gets_work(tmp_path, cluster):
+    evaluation = {"resources": {"solver": 1}, "retries": 0}
+    config = project(
+        tmp_path, WAITS_AT_THE_GATE, evaluation=evaluation, execution={"autoscale": True}
+    )
+    run = launch("run", config, "--address", cluster.address)
+    wait_for(lambda: (tmp_path / "out" / "config.yaml").exists(), run)
+    first = add_node(cluster, {"solver": 2}, num_cpus=2)
+    wait_for(lambda: len(calls(tmp_path)) >= 26, run)
+    cluster.remove_node(first, allow_graceful=False)
+    second = add_node(cluster, {"solver": 2}, num_cpus=2)
+    (tmp_path / "go").touch()
+    _, errors = run.communicate(timeout=200)
+    cluster.remove_node(second)
+    assert run.returncode == 0, errors
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
+    history = rdim_dist.load(tmp_path / "out").history
+    assert len(set(history["node"])) == 2 and set(history["attempts"]) == {1}

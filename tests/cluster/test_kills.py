@@ -1,11 +1,12 @@
 import random
 
-from benchmarks.kills import battered_run, three_nodes
+from benchmarks.kills import BLOWS, FAULTS, battered_run, three_nodes
 
 
-def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path):
-    victims = ["worker", "actor", "node", "driver"]
+def test_blows_at_random_moments_cost_only_the_evaluations_in_flight(tmp_path):
     with three_nodes() as cluster:
-        counts = battered_run(cluster, tmp_path, "rdim-plus", iter(victims), random.Random(1), 300)
-    assert counts["actor"] == counts["node"] == 1
-    assert counts["lost"] == counts["repeated"] == counts["different"] == 0
+        counts = battered_run(cluster, tmp_path, "rdim-plus", iter(BLOWS), random.Random(1))
+    # A blow counts only once its victim is seen to be dead, frozen or cut off.
+    assert {blow: counts[blow] for blow in BLOWS} == dict.fromkeys(BLOWS, 1)
+    assert {fault: counts[fault] for fault in FAULTS} == dict.fromkeys(FAULTS, 0)
+    assert counts["calls"] > counts["stored"] == 200
