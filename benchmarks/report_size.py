@@ -32,6 +32,24 @@ def troubled(x):
     return {"value": values, "constraints": x[:, :2] - 1}
 
 
+def trade_off(x):
+    return {"near": (x**2).sum(axis=1), "far": ((x - 2) ** 2).sum(axis=1)}
+
+
+CASES = {
+    "Plain": (rastrigin, {"algorithm": "rdim-pso"}),
+    "Constraints and failures": (troubled, {"algorithm": "rdim-pso"}),
+    "Two goals": (
+        trade_off,
+        {
+            "algorithm": "random",
+            "swarm_size": 500,
+            "goals": {"near": "minimize", "far": "minimize"},
+        },
+    ),
+}
+
+
 def timed(*arguments):
     """Wall-clock and processor seconds of one command, start-up included."""
     started, before = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -50,17 +68,17 @@ def main():
     print("| Run | Size | Wall clock | Processor time | Against `export` |")
     print("| --- | ---: | ---: | ---: | ---: |")
     is_within = True
-    for name, objective in {"Plain": rastrigin, "Constraints and failures": troubled}.items():
+    for name, (objective, options) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             rdim_dist.minimize(
                 objective,
                 [(-5.12, 5.12)] * arguments.dim,
                 arguments.evaluations,
-                algorithm="rdim-pso",
                 vectorized=True,
                 backend="inline",
                 seed=1,
                 output=folder,
+                **options,
             )
             seconds, used = timed("report", folder)
             ratio = used / timed("export", folder)[1]

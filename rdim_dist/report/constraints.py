@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdim_dist.arrays import FloatArray
 from rdim_dist.report.points import Points
+from rdim_dist.report.trade_off import is_beyond
+from rdim_dist.store.front import Front
 
 AT_ITS_LIMIT = 0.01
 """As a share of the margin's usual size."""
@@ -21,6 +24,8 @@ class Constraint(NamedTuple):
     """The share of the valid evaluations that broke it."""
     without: float | None
     """The best value of the points that break it alone, if that beats the best point."""
+    holds_back: bool
+    """A point that breaks it alone beats the best point, or would join the front."""
     is_at_limit: bool
     is_flag: bool
     """It is only true or false, so its margin means nothing."""
@@ -29,7 +34,7 @@ class Constraint(NamedTuple):
     def state(self) -> str:
         if self.margin > 0:
             return "violated"
-        if self.without is not None:
+        if self.holds_back:
             return "holds it back"
         return "at its limit" if self.is_at_limit else "met"
 
@@ -55,7 +60,9 @@ class ConstraintCounts:
         least = np.where(is_alone, losses[:, None], np.inf).min(axis=0, initial=np.inf)
         self._least_without = np.minimum(self._least_without, least)
 
-    def constraints(self, sample: Points) -> list[Constraint]:
+    def constraints(
+        self, sample: Points, front: Front | None, signs: FloatArray
+    ) -> list[Constraint]:
         """Those that matter most come first."""
         best = sample.best(1)
         if not len(best):
@@ -63,7 +70,12 @@ class ConstraintCounts:
         # Later points gather at an active limit, so the first ones tell a margin's usual size.
         first = np.abs(sample.margins[~sample.failed][:_FIRST_POINTS])
         usual = np.quantile(np.where(np.isfinite(first), first, 0.0), 0.75, axis=0, method="lower")
-        to_beat = self._sign * best.values[0] if best.feasible[0] else -np.inf
+        to_beat = self._sign * best.values[0] if best.feasible[0] and not front else -np.inf
+        limits_front = np.zeros(len(self._names), dtype=bool)
+        if front is not None:
+            near_misses = sample.take((sample.margins > 0).sum(axis=1) == 1)
+            beyond = is_beyond(front, signs * near_misses.goals)
+            limits_front |= (near_misses.margins[beyond] > 0).any(axis=0)
         found = [
             Constraint(
                 name=name,
@@ -71,6 +83,7 @@ class ConstraintCounts:
                 margin=margin,
                 broken=float(self._broken[column] / self._valid),
                 without=float(self._sign * least) if least < to_beat else None,
+                holds_back=bool(least < to_beat or limits_front[column]),
                 is_at_limit=bool(abs(margin) <= AT_ITS_LIMIT * usual[column]),
                 is_flag=bool(self._is_flag[column]),
             )

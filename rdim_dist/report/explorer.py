@@ -28,11 +28,13 @@ def explorer_data(run: RunData) -> dict[str, Any] | None:
     places = run.ranked_variables[:MAX_VARIABLES]
     names = run.output_names[:MAX_OUTPUTS]
     constraints = run.constraints[:MAX_CONSTRAINTS]
-    points = _thinned(run.sample, _MAX_NUMBERS // (len(places) + len(names) + len(constraints) + 3))
+    points = _thinned(run, _MAX_NUMBERS // (len(places) + len(names) + len(constraints) + 6))
     active = run.space.active(points.rows)
-    states = np.where(points.failed, 2.0, ~points.feasible)
+    is_dominated = ~np.isin(points.ids, run.front.ids) if run.front else False
+    states = np.select([points.failed, ~points.feasible, is_dominated], [3.0, 2.0, 1.0], 0.0)
+    state_names = ["front" if run.front else "feasible", "dominated", "infeasible", "failed"]
     columns = [
-        _goal(run, points),
+        *(_goal(run, points, index) for index in range(len(run.roles.goals))),
         *(
             _variable(run.space.variables[p], np.where(active[:, p], points.rows[:, p], np.nan))
             for p in places
@@ -42,25 +44,27 @@ def explorer_data(run: RunData) -> dict[str, Any] | None:
             _column(f"margin of {each.name}", "constraint", points.margins[:, each.column])
             for each in constraints
         ),
-        _column("state", "state", states, labels=["feasible", "infeasible", "failed"]),
+        _column("state", "state", states, labels=state_names),
         _column("id", "id", points.ids.astype(np.float64)),
     ]
     is_whole = len(places) == len(run.ranked_variables) and names == run.output_names
     return {"count": len(points), "columns": columns, "is_whole": is_whole}
 
 
-def _thinned(sample: Points, most: int) -> Points:
-    order = ranking.order(sample.scores)
-    rest = order[BEST_KEPT:]
+def _thinned(run: RunData, most: int) -> Points:
+    order, kept = ranking.order(run.sample.scores), max(BEST_KEPT, int(run.on_front.sum()))
+    rest = order[kept:]
     if len(order) > most:
-        rest = rest[np.linspace(0, len(rest) - 1, most - BEST_KEPT).astype(np.int64)]
-    return sample.take(np.concatenate([order[:BEST_KEPT], rest]))
+        rest = rest[np.linspace(0, len(rest) - 1, most - kept).astype(np.int64)]
+    return run.sample.take(np.concatenate([order[:kept], rest]))
 
 
-def _goal(run: RunData, points: Points) -> dict[str, Any]:
-    low, high, log_from = ValueAxis.of(run.sample.values, run.sign, float(points.values[0]))
+def _goal(run: RunData, points: Points, index: int) -> dict[str, Any]:
+    everywhere, values = run.sample.goals[:, index], points.goals[:, index]
+    axis = ValueAxis.of(everywhere, float(run.roles.signs[index]), float(values[0]))
+    low, high, log_from = axis.including(everywhere[run.on_front]) if run.front else axis
     is_log = log_from is not None and low > 0
-    return _column(run.goal, "goal", points.values, low=low, high=high, log=is_log)
+    return _column(run.roles.goals[index].text, "goal", values, low=low, high=high, log=is_log)
 
 
 def _variable(variable: Variable, numbers: FloatArray) -> dict[str, Any]:

@@ -45,11 +45,11 @@ def more_budget(run: RunData) -> Verdict:
     period = f"the last {recent:,} evaluations"
     if math.isnan(before):
         return Verdict("Probably.", f"The first usable point came only in {period}.")
-    subject = "best value" if name == "value" else "least violation"
+    subject = {"value": "best value", "violation": "least violation"}.get(name, name)
     remedy = (
-        "A new run, with another seed or a larger budget from the start, may find more."
-        if name == "value"
-        else "Check that the constraints can be met within the bounds."
+        "Check that the constraints can be met within the bounds."
+        if name == "violation"
+        else "A new run, with another seed or a larger budget from the start, may find more."
     )
     # Progress is counted from the end of the first tenth, whose points are mostly random.
     later = curve[run.count // 10 :]
@@ -57,7 +57,10 @@ def more_budget(run: RunData) -> Verdict:
     if not gain:
         since = int((curve == now).argmax()) + 1
         stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
-        if run.best and run.best.evaluation.is_imported:
+        if run.front is not None:
+            since = max(int(run.front.ids.max()), -1) + 1
+            stall = f"The front has gained no point in the last {run.count - since:,} evaluations."
+        elif run.best and run.best.evaluation.is_imported:
             stall = f"None of the {run.count:,} new evaluations beat the best imported one."
         if _is_closing_in(run, now, whole_gain):
             return Verdict("Perhaps.", f"{stall} But the other points are still closing in on it.")
@@ -68,7 +71,7 @@ def more_budget(run: RunData) -> Verdict:
         change = f"In {period}, the {subject} improved by {gain:.2g}."
         return Verdict("Only for more digits.", f"{change} {remedy}")
     # A gain in value is judged against the progress too, as a value may have a large offset.
-    if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name == "value" else before):
+    if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name != "violation" else before):
         return Verdict("Only a little.", f"{change} {remedy}")
     return Verdict("Probably.", change)
 

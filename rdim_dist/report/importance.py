@@ -61,9 +61,11 @@ def importance(space: Space, rows: FloatArray, values: FloatArray) -> Importance
     if fit >= NO_FIT:
         effects = _total_effects(space, encode, _fitted(features[used], targets))
     if not effects.any():
-        poor = "The model fits too badly to tell: the values may be noisy or rugged."
+        poor = "No answer: a model of these points fits too badly. They may be noisy or too few."
         return Importance({}, count, fit, scarce if is_scarce else poor)
-    warning = scarce if is_scarce else "The model fits badly." if fit < POOR_FIT else ""
+    warning = (
+        scarce if is_scarce else "A model of these points fits badly." if fit < POOR_FIT else ""
+    )
     shares = {int(space.free[i]): float(effects[i] / effects.sum()) for i in (-effects).argsort()}
     return Importance(shares, count, fit, warning and f"{warning} Take this as a hint only.")
 

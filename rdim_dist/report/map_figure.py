@@ -1,7 +1,5 @@
 """The evaluations on the plane of the two variables that matter most."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -9,10 +7,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from rdim_dist.algorithms import ranking
-from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.report import style
-from rdim_dist.report.points import Points
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.problem.space import Variable
+from rdim_dist.report import bounds, style
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.variable_axis import has_an_axis, lay_out, positions, set_axis
 
@@ -40,20 +37,20 @@ def variable_map(run: RunData) -> Figure | None:
     ranks = ranked.searchsorted(losses) / max(len(ranked) - 1, 1)
     best = positions(run.space, run.best.row[None], places, jitter=0.0)[0]
 
-    good = xy[typical[: len(typical) // 3]]
+    good = xy[typical if run.front else typical[: len(typical) // 3]]
     good = good[~np.isnan(good).any(axis=1)]
-    is_continuous = not any(variable.is_discrete for variable in variables)
-    enlarges = is_continuous and len(good) >= _FEWEST_TO_ENLARGE and np.ptp(good, axis=0).all()
+    enlarges = _is_worth_enlarging(good, variables)
     figure = style.new_figure(4.2, style.WIDTH if enlarges else 6.5)
     panels = figure.subplots(1, 1 + enlarges, squeeze=False)[0]
-    titles = ("The whole range", "The best third, enlarged") if enlarges else ("",)
+    part = "The front" if run.front else "The best third"
+    titles = ("The whole range", f"{part}, enlarged") if enlarges else ("",)
     for axes, title in zip(panels, titles, strict=True):
         style.dress(axes, title, *(style.label(variable.name, 40) for variable in variables))
         axes.grid(False)
         lay_out(axes.xaxis, variables[0], 3)
         lay_out(axes.yaxis, variables[1], 3)
-        _scatter(axes, sample, xy, ranks)
-        axes.plot(*best, label="best", **style.BEST)
+        _scatter(axes, run, xy, ranks)
+        axes.plot(*best, label=run.best_name, **style.BEST)
     if enlarges:
         _enlarge(panels[1].xaxis, good[:, 0])
         _enlarge(panels[1].yaxis, good[:, 1])
@@ -63,25 +60,42 @@ def variable_map(run: RunData) -> Figure | None:
     return figure
 
 
+def _is_coloured(run: RunData) -> BoolArray:
+    return run.on_front if run.front else run.sample.feasible
+
+
 def _one_of_each_cell(run: RunData, places: list[int]) -> IntArray:
-    """The best feasible point in each cell of a grid, best first. The crowd around the best point
+    """The best coloured point in each cell of a grid, best first. The crowd around the best point
     would otherwise take most of the colours."""
-    order = ranking.order(run.sample.scores)[: np.count_nonzero(run.sample.feasible)]
+    order = np.flatnonzero(_is_coloured(run))
+    order = order[(run.sign * run.sample.values[order]).argsort(kind="stable")]
     points = run.space.encode(run.sample.rows[order])[:, run.space.free.searchsorted(places)]
     _, firsts = np.unique(np.round(points * _CELLS / 2) + 0.0, axis=0, return_index=True)
     return order[np.sort(firsts)]
 
 
-def _scatter(axes: Axes, sample: Points, xy: FloatArray, ranks: FloatArray) -> None:
+def _scatter(axes: Axes, run: RunData, xy: FloatArray, ranks: FloatArray) -> None:
+    sample, coloured = run.sample, _is_coloured(run)
     size = 1.4 * style.dot_size(len(sample))
     if (infeasible := ~sample.feasible & ~sample.failed).any():
-        look: dict[str, Any] = {"mfc": "none", "mec": style.GREY, "mew": 0.7}
-        axes.plot(*xy[infeasible].T, "o", ms=size * 0.85, label="infeasible", **look)
+        axes.plot(*xy[infeasible].T, "o", ms=size * 0.85, label="infeasible", **style.HOLLOW)
+    if (dominated := sample.feasible & ~coloured).any():
+        axes.plot(*xy[dominated].T, "o", ms=size * 0.7, mew=0, color="#c9cfd8", label="dominated")
     if sample.failed.any():
         axes.plot(*xy[sample.failed].T, "x", ms=size, mew=0.8, color=style.RED, label="failed")
-    worst_first = np.flatnonzero(sample.feasible)[(-ranks[sample.feasible]).argsort()]
+    worst_first = np.flatnonzero(coloured)[(-ranks[coloured]).argsort()]
     x, y = xy[worst_first].T
     axes.scatter(x, y, size**2, ranks[worst_first], cmap=_COLOURS, vmin=0, vmax=1, lw=0, zorder=2)
+
+
+def _is_worth_enlarging(good: FloatArray, variables: list[Variable]) -> bool:
+    if len(good) < _FEWEST_TO_ENLARGE or any(variable.is_discrete for variable in variables):
+        return False
+    shares = [
+        (bounds.place(variable, own.max()) or 0.0) - (bounds.place(variable, own.min()) or 0.0)
+        for variable, own in zip(variables, good.T, strict=True)
+    ]
+    return 0 < min(shares) < 0.5
 
 
 def _enlarge(axis: Axis, good: FloatArray) -> None:

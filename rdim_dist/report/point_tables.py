@@ -7,6 +7,7 @@ import numpy as np
 from rdim_dist.problem.space import INACTIVE
 from rdim_dist.report.points import Points
 from rdim_dist.report.run_data import RunData
+from rdim_dist.report.trade_off import spread_over
 from rdim_dist.report.wording import brief, told_apart
 
 LISTED = 10
@@ -31,11 +32,17 @@ class PointTable(NamedTuple):
 
 
 def best_points(run: RunData) -> PointTable:
-    return _table(run, run.sample.best(LISTED))
+    """With several goals: points from all over the front, in order of the first goal."""
+    if run.front is None:
+        return _table(run, run.sample.best(LISTED))
+    listed = run.sample.take(np.isin(run.sample.ids, spread_over(run.front, LISTED)))
+    return _table(run, listed.take((run.sign * listed.values).argsort(kind="stable")))
 
 
 def alternatives(run: RunData) -> PointTable | None:
     """The best feasible points that differ clearly, if the best ones are all but the same point."""
+    if run.front is not None:
+        return None
     ranked = run.sample.take(run.sample.feasible).best(len(run.sample))
     points, box = run.space.encode(ranked.rows), run.space.box
     # The box is 2 wide, and any two labels of an unordered choice differ clearly.
@@ -54,13 +61,17 @@ def _table(run: RunData, points: Points) -> PointTable:
     names, places = run.output_names[:_MAX_COLUMNS], sorted(run.ranked_variables[:_MAX_COLUMNS])
     shown = [run.space.shown(row) for row in points.rows]
     columns = [
-        told_apart(points.values.tolist()),
+        *map(told_apart, points.goals.T.tolist()),
         *(["" if cell is None else brief(cell) for cell in points.cells(name)] for name in names),
         *(["" if row[p] is INACTIVE else brief(row[p]) for row in shown] for p in places),
     ]
     cells = map(list, zip(*columns, strict=True))
     return PointTable(
-        header=[run.goal, *names, *(run.space.names[place] for place in places)],
+        header=[
+            *(goal.text for goal in run.roles.goals),
+            *names,
+            *(run.space.names[place] for place in places),
+        ],
         rows=list(map(Row, points.ids.tolist(), points.feasible.tolist(), cells)),
         is_whole=names == run.output_names and len(places) == len(run.ranked_variables),
     )

@@ -21,20 +21,26 @@ class Points:
     """Places in order of id, where imported rows come first."""
     ids: IntArray
     rows: FloatArray
-    values: FloatArray
+    goals: FloatArray
+    """A column for each, in the user's signs. NaN where the evaluation failed."""
     scores: ranking.Scores
     margins: FloatArray
     """A column for each constraint."""
     outputs: Outputs
 
     @classmethod
-    def none(cls, variables: int, constraints: int) -> "Points":
+    def none(cls, variables: int, goals: int, constraints: int) -> "Points":
         whole, numbers, margins = np.empty(0, np.int64), np.empty(0), np.empty((0, constraints))
         rows, scores = np.empty((0, variables)), ranking.score(numbers, margins)
-        return cls(whole, whole, rows, numbers, scores, margins, {})
+        return cls(whole, whole, rows, np.empty((0, goals)), scores, margins, {})
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def values(self) -> FloatArray:
+        """Of the first goal."""
+        return self.goals[:, 0]
 
     @property
     def failed(self) -> BoolArray:
@@ -89,9 +95,10 @@ def without_series(columns: Outputs) -> Outputs:
 
 
 class Sampler:
-    """Keeps the first points, which cover the space, the best ones, and random others."""
+    """Keeps the first points, which cover the space, the best and the wanted ones, and
+    random others."""
 
-    def __init__(self, count: int, width: int, empty: Points) -> None:
+    def __init__(self, count: int, width: int, empty: Points, wanted_ids: IntArray) -> None:
         size = min(MAX_SAMPLE, _MAX_NUMBERS // width)
         self._is_chosen = np.full(count, count <= size)
         if count > size:
@@ -100,9 +107,11 @@ class Sampler:
             self._is_chosen[:first] = self._is_chosen[first + others] = True
         self._parts = [empty]
         self._best = empty
+        self._wanted_ids = wanted_ids
 
     def add(self, page: Points) -> None:
-        self._parts.append(page.take(self._is_chosen[page.indices]))
+        is_wanted = np.isin(page.ids, self._wanted_ids)
+        self._parts.append(page.take(self._is_chosen[page.indices] | is_wanted))
         self._best = Points.join([self._best, page.best(BEST_KEPT)]).best(BEST_KEPT)
 
     def sample(self) -> Points:

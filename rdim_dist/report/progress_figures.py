@@ -20,7 +20,11 @@ def convergence(run: RunData) -> Figure | None:
     name, numbers, sign = run.measure
     counts, curve = np.arange(1.0, run.count + 1), run.best_so_far()
     shown = run.sample.indices[run.sample.ids >= 0] - run.imported
-    scale = ValueAxis.of(numbers[shown], sign, curve[-1])
+    scale = (
+        ValueAxis.of(numbers[shown], sign, curve[-1])
+        if not run.front
+        else ValueAxis(0, curve[-1], None)
+    )
     figure = style.new_figure(3.3)
     by_count, *by_time, lately = figure.subplots(1, 2 + run.is_timed)
 
@@ -40,7 +44,12 @@ def convergence(run: RunData) -> Figure | None:
         _steps(axes, x[order], run.best_so_far(order))
 
     half = slice(run.count // 2, None)
-    style.dress(lately, "The second half, enlarged", "evaluations", "gap to the best")
+    style.dress(
+        lately,
+        "The second half, enlarged",
+        "evaluations",
+        "gap to the last" if run.front else "gap to the best",
+    )
     style.count_along(lately, 4)
     drawable = np.clip(curve[half], -style.LARGEST, style.LARGEST)
     gaps = np.abs(drawable - drawable[-1])
@@ -50,7 +59,8 @@ def convergence(run: RunData) -> Figure | None:
         lately.set(ylim=(-0.06, 1), yticks=[0])
         middle = {"transform": lately.transAxes, "ha": "center"}
         lately.text(0.5, 0.5, "no improvement", color=style.MUTED, fontsize=9, **middle)
-    style.add_legend(figure, by_count)
+    if not run.front:
+        style.add_legend(figure, by_count)
     return figure
 
 

@@ -21,12 +21,14 @@ from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.judge import Verdict
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
+from rdim_dist.report import trade_off
 from rdim_dist.report.constraints import Constraint, ConstraintCounts
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.importance import Importance, importance
 from rdim_dist.report.points import Points, Sampler, without_series
+from rdim_dist.store.front import Front
 from rdim_dist.store.reader import RunReader, Span
-from rdim_dist.store.result import result_data
+from rdim_dist.store.result import stored_result
 from rdim_dist.store.sequel import new_run_command
 from rdim_dist.store.tally import Best, Tally
 
@@ -52,7 +54,12 @@ class RunData:
     output_names: list[str]
     """Of the outputs that are no series, with those that have a role first."""
     warnings: list[str]
-    values: FloatArray
+    front: Front | None
+    """With several goals and a feasible point. `best` is then its balanced point."""
+    goals: FloatArray
+    """A column for each."""
+    imported_goals: FloatArray
+    """Of the feasible imported rows."""
     violations: FloatArray
     """Infinite where the evaluation failed."""
     started: FloatArray
@@ -79,6 +86,10 @@ class RunData:
         return bool(self.config["objective"].get("python") == TOLD_BY_USER)
 
     @property
+    def best_name(self) -> str:
+        return "balanced" if self.front else "best"
+
+    @property
     def is_timed(self) -> bool:
         return bool(self.count and self.seconds)
 
@@ -94,6 +105,16 @@ class RunData:
     def sign(self) -> float:
         """Times a value, this gives one to minimize."""
         return self.roles.sign
+
+    @property
+    def values(self) -> FloatArray:
+        """Of the first goal."""
+        return self.goals[:, 0]
+
+    @cached_property
+    def on_front(self) -> BoolArray:
+        """Which points of the sample are."""
+        return np.isin(self.sample.ids, self.front.ids if self.front else [])
 
     @property
     def count(self) -> int:
@@ -114,13 +135,20 @@ class RunData:
 
     @cached_property
     def measure(self) -> tuple[str, FloatArray, float]:
-        """The name, numbers and sign of what progress means: the violation, until it reaches 0."""
+        """The name, numbers and sign of what progress means: the violation, until it reaches 0.
+        No single evaluation has a hypervolume."""
+        if self.front is not None:
+            return "hypervolume", np.full(self.count, np.nan), -1.0
         if self.result["feasible"]:
             return "value", np.where(self.feasible, self.values, np.nan), self.sign
         return "violation", np.where(self.failed, np.nan, self.violations), 1.0
 
     def best_so_far(self, order: IntArray | slice = slice(None)) -> FloatArray:
         """Of `measure`, starting from the best imported row; NaN until there is one."""
+        if self.front is not None:
+            scale = trade_off.Scale.of(self.front, self.roles.signs, self.sample)
+            goals = np.where(self.feasible[:, None], self.goals, np.nan)[order]
+            return trade_off.hypervolumes(scale.apply(goals), scale.apply(self.imported_goals))
         name, numbers, sign = self.measure
         start = ranking.violation(self.best_imported)
         if name == "value":
@@ -130,12 +158,13 @@ class RunData:
 
     @cached_property
     def importances(self) -> dict[tuple[str, str], Importance]:
-        """By role and name: for the goal, and for the measured constraints that matter most."""
+        """By role and name: for each goal, and for the measured constraints that matter most."""
         if self.best is None or self.space.box.dim < 2:
             return {}
         sample, known = self.sample, self.roles.known
         measured = [each for each in self.constraints if each.name not in known]
-        targets = {("goal", self.goal): sample.values} | {
+        goals = zip(self.roles.goals, sample.goals.T, strict=True)
+        targets = {("goal", goal.text): values for goal, values in goals} | {
             ("constraint", each.name): sample.margins[:, each.column]
             for each in measured[:MAX_EXPLAINED_CONSTRAINTS]
         }
@@ -153,86 +182,111 @@ class RunData:
 
 def read_run(folder: Path) -> RunData:
     with RunReader(folder) as reader:
-        spans, rounds = reader.spans(), reader.rounds()
-        # The first pass also learns which constraints a valid evaluation has.
-        tally, failures, done = reader.tally(), Failures(), 0
+        spans, pending, roles = reader.spans(), reader.pending(), reader.roles
+        asked = [round_ for round_ in reader.rounds() if round_.size]
+        # The first pass finds the best point, and which constraints a valid evaluation has.
+        tally = reader.tally()
         group_size = max(reader.config["algorithm"].get("swarm_size") or 0, _SMALLEST_GROUP)
-        spreads = _Spreads(group_size, reader.space.box.dim)
-        names = tally.judge.constraint_names()
-        empty = Points.none(len(reader.space.names), len(names))
-        width = len(reader.space.names) + len(names) + len(tally.judge.other_outputs())
-        sampler, counts = (
-            Sampler(tally.imported + tally.count, width, empty),
-            ConstraintCounts(names, tally.sign),
-        )
-        best_imported, pending = ranking.WORST, reader.pending()
-        workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
-        columns = [np.empty((6, 0))]
+        found = _SecondPass(tally, group_size)
         for page in reader.pages(by_id=True):
-            verdict = tally.judge.verdict(page)
-            points = _points(page, done, verdict, tally)
-            done += page.count
-            sampler.add(points)
-            counts.add(points)
-            if page.is_imported:
-                scores = np.append(points.scores, best_imported)
-                best_imported = scores[ranking.best_index(scores)]
-                continue
-            failures.add(tally.judge.explained(page, verdict))
-            spreads.add(page.points)
-            violations = ranking.violation(points.scores)
-            places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
-            indices = [workers[place] for place in places]
-            times = page.started, page.finished
-            columns.append(np.array([page.ids, verdict.values, violations, *times, indices]))
-    ids, values, violations, started, finished, worker_indices = np.hstack(columns)
-
-    asked = [round_ for round_ in rounds if round_.size]
-    first_ids = [round_.first_id for round_ in asked]
+            found.add(page)
+        result = stored_result(reader, tally)
+    columns = np.hstack(found.columns)
+    ids, violations, started, finished, worker_indices = columns[:5]
     sub_swarms = np.array([1, *(round_.sub_swarms for round_ in asked)])
-    figures, seed = reader.meta.get("figures") or {}, reader.config["seed"]
-    clock, sample = _RunningTime(spans), sampler.sample()
-    scalars = [name for name in tally.judge.other_outputs() if sample.has(name)]
-    scalars = [name for name in scalars if name != reader.roles.goal.name]
+    first_ids = [round_.first_id for round_ in asked]
+    clock, sample, front = _RunningTime(spans), found.sampler.sample(), tally.front
+    if front is not None:
+        sample = trade_off.ranked(sample, front, trade_off.Scale.of(front, roles.signs, sample))
+    goal_names = {goal.name for goal in roles.goals}
+    scalars = [n for n in tally.judge.other_outputs() if n not in goal_names and sample.has(n)]
     return RunData(
         folder=folder,
         config=reader.config,
         space=reader.space,
-        result=result_data(tally, reader.stop_reason, len(asked), seed, figures),
-        objective_figures=figures,
+        result=result,
+        objective_figures=reader.meta.get("figures") or {},
         best=tally.best,
-        roles=reader.roles,
-        constraints=counts.constraints(sample),
-        output_names=sorted(scalars, key=lambda name: name not in reader.roles.needed),
+        roles=roles,
+        constraints=found.constraints.constraints(sample, front, roles.signs),
+        output_names=sorted(scalars, key=lambda name: name not in roles.needed),
         warnings=tally.warnings(),
-        values=values,
+        front=front,
+        goals=columns[5:].T,
+        imported_goals=np.vstack(found.imported_goals),
         violations=violations,
         started=clock.at(started),
         finished=clock.at(finished),
         worker_indices=worker_indices.astype(np.int64),
-        workers=list(workers),
+        workers=list(found.workers),
         spans=clock.spans,
         sample=sample,
-        failures=failures,
+        failures=found.failures,
         group_size=group_size,
-        spreads=np.concatenate(spreads.parts),
+        spreads=np.concatenate(found.spreads.parts),
         sub_swarms=sub_swarms[np.searchsorted(first_ids, ids, side="right")],
         imported=tally.imported,
-        best_imported=best_imported,
+        best_imported=found.best_imported,
         pending=len(pending.ids) if pending else 0,
         new_run_command=partial(new_run_command, reader),
     )
 
 
+class _SecondPass:
+    """Collects from the pages, which come in order of id."""
+
+    def __init__(self, tally: Tally, group_size: int) -> None:
+        judge, space, goals = tally.judge, tally.judge.roles.space, len(tally.judge.roles.goals)
+        names = judge.constraint_names()
+        wanted = np.array([tally.best.id] if tally.best else [], dtype=np.int64)
+        if tally.front is not None:
+            wanted = trade_off.spread_over(tally.front, trade_off.MAX_KEPT)
+        self.sampler = Sampler(
+            count=tally.imported + tally.count,
+            width=len(space.names) + len(names) + len(judge.other_outputs()),
+            empty=Points.none(len(space.names), goals, len(names)),
+            wanted_ids=wanted,
+        )
+        self.constraints = ConstraintCounts(names, tally.sign)
+        self.failures = Failures()
+        self.spreads = _Spreads(group_size, space.box.dim)
+        self.workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
+        self.columns = [np.empty((5 + goals, 0))]
+        self.best_imported = ranking.WORST
+        self.imported_goals = [np.empty((0, goals))]
+        self._tally = tally
+        self._done = 0
+
+    def add(self, page: Evaluations) -> None:
+        verdict = self._tally.judge.verdict(page)
+        points = _points(page, self._done, verdict, self._tally)
+        self._done += page.count
+        self.sampler.add(points)
+        self.constraints.add(points)
+        if page.is_imported:
+            scores = np.append(points.scores, self.best_imported)
+            self.best_imported = scores[ranking.best_index(scores)]
+            self.imported_goals.append(points.goals[points.feasible])
+            return
+        self.failures.add(self._tally.judge.explained(page, verdict))
+        self.spreads.add(page.points)
+        places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
+        workers = [self.workers[place] for place in places]
+        facts = page.ids, ranking.violation(points.scores), page.started, page.finished, workers
+        self.columns.append(np.vstack([*facts, points.goals.T]))
+
+
 def _points(page: Evaluations, first: int, verdict: Verdict, tally: Tally) -> Points:
+    # Working out the misfit is slow, and where it is the goal the verdict has it already.
+    roles = tally.judge.roles
     return Points(
         indices=first + np.arange(page.count),
         ids=page.ids,
         rows=page.rows,
-        values=verdict.values,
+        goals=verdict.values[:, None] if verdict.goals is None else verdict.goals,
         scores=tally.scores(verdict),
         margins=tally.judge.by_constraint(verdict.margins),
-        outputs=without_series(page.outputs),
+        outputs=without_series(page.outputs if roles.is_fit else tally.judge.outputs(page)),
     )
 
 

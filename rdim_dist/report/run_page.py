@@ -10,6 +10,8 @@ from rdim_dist.config import yaml_text
 from rdim_dist.problem.space import Space, Variable
 from rdim_dist.report import bounds, findings, point_tables
 from rdim_dist.report.explorer import explorer_data
+from rdim_dist.report.fit import fit, fit_facts
+from rdim_dist.report.front_figure import front
 from rdim_dist.report.map_figure import mapped_variables, variable_map
 from rdim_dist.report.prediction_figure import predictions
 from rdim_dist.report.progress_figures import convergence, diversity
@@ -17,7 +19,7 @@ from rdim_dist.report.run_data import MAX_EXPLAINED_CONSTRAINTS, RunData
 from rdim_dist.report.variable_figure import drawn_variables, variables
 from rdim_dist.report.wording import exact, shortened
 from rdim_dist.report.worker_figure import workers
-from rdim_dist.store.result import STOP_REASONS
+from rdim_dist.store.result import reason_text
 
 _MAX_CAUSES = 20
 _MAX_SETTINGS_LENGTH = 30_000
@@ -25,6 +27,8 @@ _MAX_SETTINGS_LENGTH = 30_000
 
 def run_figures(run: RunData) -> dict[str, Figure]:
     drawn = {
+        "front": front(run),
+        "fit": fit(run),
         "convergence": convergence(run),
         "variables": variables(run),
         "map": variable_map(run),
@@ -40,19 +44,23 @@ def run_facts(run: RunData) -> dict[str, Any]:
     point = _point_facts(run.space, best.row) if best else []
     measured = len({each.name for each in run.constraints} - run.roles.known.keys())
     recorded = run.result["extras"] | run.objective_figures
+    goals = [goal.text for goal in run.roles.goals]
+    goal_values = dict(zip(goals, np.atleast_1d(run.result["fun"]).tolist(), strict=False))
     durations = run.finished - run.started
     return {
         "run": run,
         "result": run.result,
-        "state": STOP_REASONS.get(reason, reason),
+        "state": reason_text(reason, run.roles),
         "point": point,
         "at_bounds": [entry for entry in point if entry["note"]],
         "wider_run": bounds.wider_run(run),
-        "recorded": [(name, value) for name, value in recorded.items() if name != run.goal],
+        "recorded": [(name, value) for name, value in recorded.items() if name not in goal_values],
         "best_points": point_tables.best_points(run),
         "alternatives": point_tables.alternatives(run),
         "unexplained": max(measured - MAX_EXPLAINED_CONSTRAINTS, 0),
         "mapped": [run.space.names[place] for place in mapped_variables(run)],
+        "fit": fit_facts(run),
+        "goal_values": goal_values,
         "explorer": explorer_data(run),
         "budget": findings.more_budget(run),
         "next_command": findings.how_to_go_on(run),

@@ -23,6 +23,8 @@ BEST: dict[str, Any] = {
     "zorder": 4,
 }  # fmt: skip
 
+HOLLOW: dict[str, Any] = {"mfc": "none", "mec": GREY, "mew": 0.7}
+
 _FIRST_POINTS = 16
 _LOG_RATIO = 30
 _LOWEST_LOG_RATIO = 1e-100
@@ -121,6 +123,10 @@ class ValueAxis(NamedTuple):
             most = usual
         low, high = sorted([sign * least, sign * most])
         return cls(low, high, log_from)
+
+    def including(self, values: FloatArray) -> "ValueAxis":
+        low, high = np.clip([values.min(), values.max()], -LARGEST, LARGEST).tolist()
+        return self._replace(low=min(self.low, low), high=max(self.high, high))
 
     def apply(self, axes: Axes, ticks: int = 5) -> None:
         low, high, log_from = self

@@ -34,6 +34,8 @@ def variables(run: RunData) -> Figure | None:
     values, feasible, failed = run.sample.values, run.sample.feasible, run.sample.failed
     has_infeasible = not (feasible | failed).all()
     scale = ValueAxis.of(values, run.sign, run.best.value)
+    if run.front is not None:
+        scale = scale.including(values[run.on_front])
     xs = positions(run.space, run.sample.rows, drawn).T
     bests = positions(run.space, run.best.row[None], drawn, jitter=0.0)[0].tolist()
 
@@ -49,14 +51,18 @@ def variables(run: RunData) -> Figure | None:
 
         scale.scatter(axes, x[~feasible], values[~feasible], style.GREY, "infeasible")
         name = "feasible" if has_infeasible else "evaluation"
-        scale.scatter(axes, x[feasible], values[feasible], style.BLUE, name)
+        if run.front is not None:
+            scale.scatter(axes, x[feasible], values[feasible], style.PALE_BLUE, "dominated")
+            scale.scatter(axes, x[run.on_front], values[run.on_front], style.BLUE, "front")
+        else:
+            scale.scatter(axes, x[feasible], values[feasible], style.BLUE, name)
         if failed.any():
             worst_edge = np.full(failed.sum(), float(run.sign > 0))
             look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": style.RED}
             axes.plot(x[failed], worst_edge, "|", ms=11, alpha=0.6, label="failed", **look)
         if math.isnan(best):
             continue
-        axes.plot([best], scale.clip(np.array([run.best.value])), label="best", **style.BEST)
+        axes.plot([best], scale.clip(np.array([run.best.value])), label=run.best_name, **style.BEST)
         if note := bound_note(variable, best):
             axes.set_xlabel(note, color=style.ORANGE, fontweight="bold", fontsize=8)
     style.add_legend(figure, *figure.axes)

@@ -1,6 +1,7 @@
 """Numbers and names as the report writes them."""
 
 import json
+import math
 
 _UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -33,6 +34,15 @@ def told_apart(numbers: list[float]) -> list[str]:
         if len(set(texts)) == len(set(numbers)):
             break
     return texts
+
+
+def with_error(value: float, error: float) -> str:
+    """The error to two digits, and the value to the same place."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g} ± {error:.2g}"
+    digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
+    text = f"{value:#.{min(max(digits, 1), 17)}g}".replace(".e", "e").removesuffix(".")
+    return f"{text} ± {error:#.2g}".removesuffix(".")
 
 
 def apart(first: float, second: float) -> tuple[str, str]:

@@ -1,6 +1,8 @@
 """Run folders to report on: real ones, and ones whose every number a test chooses."""
 
 import contextlib
+import html
+import re
 import sqlite3
 
 import numpy as np
@@ -55,6 +57,20 @@ def command(*arguments):
     done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.stdout
+
+
+def text_of(folder):
+    assert command("report", folder) == f"{folder / 'report.html'}\n"
+    return text_in(folder / "report.html")
+
+
+def text_in(file):
+    page = file.read_text(encoding="utf-8")
+    return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<[^>]*>", " ", page)).split())
+
+
+def line(axes, label):
+    return next(each for each in axes.lines if each.get_label() == label).get_xydata().tolist()
 
 
 def chosen(

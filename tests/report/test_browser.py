@@ -112,6 +112,21 @@ def test_brushing_hovering_picking_and_following(show, box):
     playwright.expect(count).to_have_text("40 of 40 points")
 
 
+def test_picking_a_design_from_the_front(show, tmp_path):
+    def objective(x):
+        return {"mass": x[0], "strength": x[0] - x[1] / 5}
+
+    goals = {"mass": "minimize", "strength": "maximize"}
+    folder = real(tmp_path / "run", objective, [(0, 1)] * 2, 40, algorithm="random", goals=goals)
+    front, page = rdim_dist.load(folder).front, show(html(folder))
+    brush(page, "mass", 0.2, -0.02)
+    playwright.expect(page.locator("#brushed-count")).not_to_have_text("40 of 40 points")
+    page.locator("#brushed tr").nth(1).click()
+    id_, mass = page.locator("#picked td + td").all_inner_texts()[:2]
+    assert float(mass) < 0.25
+    assert (int(id_), float(mass)) in [(entry["id"], entry["fun"][0]) for entry in front]
+
+
 @pytest.mark.parametrize("scripts", [True, False])
 def test_an_open_page_follows_the_file(show, tmp_path, scripts):
     with pytest.warns(UserWarning, match="No valid value"):

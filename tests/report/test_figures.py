@@ -13,13 +13,9 @@ from rdim_dist.report import figures, variable_figure, worker_figure
 from rdim_dist.report.run_data import read_run
 from rdim_dist.report.style import ValueAxis
 from rdim_dist.store.reader import RunReader
-from tests.report.runs import chosen, real
+from tests.report.runs import chosen, line, real
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def line(axes, label):
-    return next(each for each in axes.lines if each.get_label() == label).get_xydata().tolist()
 
 
 def test_drawing_leaves_matplotlib_as_it_was(tmp_path):

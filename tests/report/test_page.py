@@ -1,6 +1,5 @@
 """The page as the command writes it."""
 
-import html
 import re
 import threading
 
@@ -10,17 +9,7 @@ import rdim_dist
 from rdim_dist import InputError
 from rdim_dist.report import figures, watching
 from tests import running
-from tests.report.runs import chosen, command, real, study_of_markup
-
-
-def text_of(folder):
-    assert command("report", folder) == f"{folder / 'report.html'}\n"
-    return text_in(folder / "report.html")
-
-
-def text_in(file):
-    page = file.read_text(encoding="utf-8")
-    return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<[^>]*>", " ", page)).split())
+from tests.report.runs import chosen, command, real, study_of_markup, text_in, text_of
 
 
 def test_an_ended_run(tmp_path):

@@ -6,7 +6,10 @@
   const { count, columns } = JSON.parse(byId("explorer-data").textContent);
   const ROWS = 10, HOVER_LINES = 14, FINE_TICKS = 150, MUTED = "#5b6675";
   const CONFIG = { displaylogo: false, responsive: true };
-  const STATES = [["#2458c5", "circle"], ["#8b95a3", "circle-open"], ["#d1283d", "x-thin-open"]];
+  const STATES = [
+    ["#2458c5", "circle"], ["#b5caf3", "circle"], ["#8b95a3", "circle-open"],
+    ["#d1283d", "x-thin-open"],
+  ];
 
   const cut = (text, most) => {
     const letters = [...text];
