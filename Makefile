@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 
 OLDEST := $(VENV)/oldest
 OLDEST_TESTS ?= tests/cluster
+SLOW_FILES := test_ngspice.py report/test_page.py store/test_formats.py
 
 .PHONY: demo test quick test-oldest lint
 
@@ -15,7 +16,7 @@ test: $(VENV)/installed-dev
 
 # What needs neither Ray nor much time.
 quick: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal --quick -rfE
+	$(BIN)/pytest -q -n 2 --dist worksteal --quick -rfE $(addprefix --ignore=tests/,$(SLOW_FILES))
 
 # The lowest version that pyproject.toml allows of every dependency.
 test-oldest: $(OLDEST)/installed

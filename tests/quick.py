@@ -13,8 +13,10 @@ def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help=__doc__.splitlines()[0])
 
 
-def pytest_configure(config):
-    if config.getoption("quick"):
+def pytest_sessionstart(session):
+    # The controller of xdist runs no test, and must be able to start its workers.
+    is_controller = session.config.pluginmanager.has_plugin("dsession")
+    if session.config.getoption("quick") and not is_controller:
         sys.meta_path.insert(0, _NoRay)
         sys.addaudithook(_skip_on_python_process)
 
