@@ -200,8 +200,10 @@ def test_a_run_that_always_kills_its_worker_fails_alone(tmp_path, started_ray):
     keys = {"problems": [crashing, SPHERE], "seeds": 1, "algorithms": ["jaya"], "execution": {}}
     body = """
     if len(x) == 2:
-        in_child = sys.argv == ["-c"]
-        os.kill(os.getppid() if in_child else os.getpid(), signal.SIGKILL)
+        import psutil
+        family = [psutil.Process(), psutil.Process().parent()]
+        next(one for one in family if one.cmdline()[0].startswith("ray::")).kill()
+        time.sleep(60)
     """
     ended = command("compare", study_file(tmp_path, body, **keys))
     assert ended.exit_code == 1
