@@ -6,7 +6,7 @@ import numpy as np
 
 from rdim_dist.algorithms.fit.geometry import Coverage, movable
 from rdim_dist.algorithms.fit.history import History, Sample
-from rdim_dist.algorithms.fit.local_model import LocalModel, neighbours
+from rdim_dist.algorithms.fit.local_model import LocalModel, nearest_rows
 from rdim_dist.algorithms.fit.region import LARGEST_RADIUS, Region, Step
 from rdim_dist.algorithms.fit.subproblem import best_step
 from rdim_dist.arrays import BoolArray, FloatArray
@@ -111,7 +111,7 @@ class Descent:
     def _trials(self, count: int, history: History, free: BoolArray) -> list[Trial] | None:
         """None if a model that covers all directions finds nothing to gain."""
         centre, radius = self.centre.point, self.region.radius
-        rows = neighbours(history, centre, free)
+        rows = nearest_rows(history, centre, free)
         taken = np.vstack([history.points[rows], *(each.point for each in self.pending.values())])
         is_covered = Coverage(history.points[rows], centre, free, radius).is_complete
         coverage = Coverage(taken, centre, free, radius)

@@ -10,7 +10,7 @@ POINTS_PER_DIM = 6
 MOST_POINTS = 150
 
 
-def neighbours(history: History, centre: FloatArray, free: BoolArray) -> IntArray:
+def nearest_rows(history: History, centre: FloatArray, free: BoolArray) -> IntArray:
     """Rows of the history that differ from the centre in free coordinates only, nearest first."""
     offsets = history.points - centre
     distances = np.linalg.norm(offsets, axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rdim_dist.algorithms.fit.descent import NOTABLE_GAIN, Descent
 from rdim_dist.algorithms.fit.history import History, Sample
+from rdim_dist.algorithms.fit.neighbours import DiscreteNeighbours
 from rdim_dist.algorithms.fit.starts import APART, Starts
 from rdim_dist.algorithms.fit.stencil import Stencil
 from rdim_dist.arrays import FloatArray
@@ -19,7 +20,7 @@ FIRST_RADIUS = 0.4
 POLISH_RADIUS = 0.05
 MOST_DESCENTS = 32
 REMEMBERED_MINIMA = 100
-LEADER_PATIENCE, CHALLENGER_PATIENCE = 30, 3
+LEADER_PATIENCE, CHALLENGER_PATIENCE = 30, 2
 """Outcomes without a notable gain after which a descent ends, in units of D + 1."""
 OPTIMISM = 5.0
 """A challenger ends when so many times the gain that it expects would not take the lead."""
@@ -30,6 +31,7 @@ class Role(enum.Enum):
     """Of a point that belongs to no descent."""
 
     RANDOM = enum.auto()
+    HOP = enum.auto()
     NEIGHBOUR = enum.auto()
     STENCIL = enum.auto()
 
@@ -47,6 +49,7 @@ class Multistart:
         self._leader_width = 2 * box.dim + 4
         self._challenger_width = max(2, min(batch // 8, box.dim + 2))
         self._starts = Starts(box, rng)
+        self._neighbours = DiscreteNeighbours(box, rng)
         self._stencil = Stencil(box)
         self._sensitivities = np.zeros(box.dim)
         """Those of the latest leader."""
@@ -86,8 +89,8 @@ class Multistart:
         owner, leader = self._pending.pop(id_), self.leader
         if isinstance(owner, Descent):
             owner.learn(id_, sample)
-        elif owner is Role.RANDOM:
-            self._starts.add(sample)
+        elif owner in (Role.RANDOM, Role.HOP):
+            self._starts.add(sample, owner is Role.HOP)
         elif owner is Role.NEIGHBOUR and sample:
             descent = Descent(self.box, sample, POLISH_RADIUS, self.rng, holds_discrete=True)
             self.descents.append(descent)
@@ -136,13 +139,14 @@ class Multistart:
         for descent in sorted(self.descents, key=lambda each: each.centre.rank):
             serve(descent)
         while len(points) < count and len(self.descents) < MOST_DESCENTS:
-            if (point := self._starts.next_neighbour()) is not None:
+            if (point := self._neighbours.take()) is not None:
                 add(point, Role.NEIGHBOUR)
             elif start := self._starts.take(self.history):
                 self.descents.append(Descent(self.box, start, FIRST_RADIUS, self.rng))
                 serve(self.descents[-1])
             else:
-                add(self._starts.random_point(), Role.RANDOM)
+                point, is_hop = self._starts.draw(self._settled)
+                add(point, Role.HOP if is_hop else Role.RANDOM)
         return points
 
     def _follow_best(self) -> None:
@@ -178,7 +182,7 @@ class Multistart:
             if settled is None or settled.gain(centre.misfit, centre.violation) > NOTABLE_GAIN:
                 self.fruitless = 0
             self._settled, self._ended_short = centre, not descent.is_at_minimum
-            self._starts.surround(centre.point)
+            self._neighbours.surround(centre.point)
             self.survey()
 
     def _are_close(self, first: Sample, second: Sample, within: float) -> bool:
