@@ -65,7 +65,9 @@ def test_sklearn_svm(run, command):
 
 def test_ode_calibration(run):
     truth = {"max_growth": 0.45, "half_saturation": 1.5, "biomass_yield": 0.5}
-    assert run("examples/ode_calibration/config.yaml", 300)["x"] == pytest.approx(truth, rel=0.15)
+    result = run("examples/ode_calibration/config.yaml", 80)
+    for name, value in truth.items():
+        assert abs(result["x"][name] - value) < 2 * result["stderr"][name] < 0.15 * value
 
 
 def test_spring_design(run, command, tmp_path):

@@ -8,6 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from rdim_dist.objectives import samples
+from rdim_dist.objectives.builtin import PAPER_HIDDEN
+from rdim_dist.objectives.networks import WEIGHT_BOUND, Network
+
 TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7)
 OVERFLOW = 1e100
 """Residuals are cut off here, as the peers cannot take an infinite one."""
@@ -148,3 +152,19 @@ def noisy_data(seed):
 
 def local_minima(seed):
     return [_fit(model.__name__, model, bounds, 0.1, seed) for model, bounds in MULTIMODAL.items()]
+
+
+def networks(seed):
+    """The paper's two networks that need no data file. The misfit is their training loss."""
+    return [_network("siso", samples.siso()), _network("lorenz", samples.lorenz())]
+
+
+def _network(name, data):
+    network = Network(data, PAPER_HIDDEN)
+    inputs, target = network._scaled(slice(data.train))
+
+    def residuals(weights):
+        return (network._outputs(weights[None], inputs)[0] - target) / np.sqrt(2 * len(target))
+
+    bound = np.full(network.space.box.dim, WEIGHT_BOUND)
+    return Problem(name, residuals, -bound, bound, [0.0])

@@ -80,21 +80,25 @@ def dfols(run, batch, seed):
 
 
 def tranquilo(run, batch, seed):
+    """Its first radius is a tenth of the start's size, so it searches [1, 3]^D. That gives it the
+    first radius of DFO-LS. Without its line search, most of its rounds would hold one point."""
     from tranquilo.tranquilo import _tranquilo
 
     def evaluate(x_list, n_cores, batch_size):
+        points = np.array(x_list) - 2
         rounds = range(0, len(x_list), batch)
-        return [row for first in rounds for row in run.batch(x_list[first : first + batch])]
+        return [row for first in rounds for row in run.batch(points[first : first + batch])]
 
     ones = np.ones(run.problem.dim)
     for number, start in enumerate(run.starts(seed)):
         _tranquilo(
             "least_squares",
             batch_fun=evaluate,
-            x=start,
-            lower_bounds=-ones,
-            upper_bounds=ones,
+            x=start + 2,
+            lower_bounds=ones,
+            upper_bounds=3 * ones,
             n_cores=batch,
+            acceptance_decider="classic_line_search",
             seed=1000 * seed + number,
         )
 

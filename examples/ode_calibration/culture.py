@@ -4,22 +4,20 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 START = (0.1, 10.0)
+HOURS = np.linspace(0, 14, 141)
 
 
-def simulate(hours, max_growth, half_saturation, biomass_yield):
+def simulate(params):
+    """Both concentrations in g/l, on the model's own grid of hours."""
+
     def slope(_, state):
         biomass, substrate = state
-        growth = max_growth * biomass * substrate / (half_saturation + abs(substrate))
-        return growth, -growth / biomass_yield
+        saturation = substrate / (params["half_saturation"] + abs(substrate))
+        growth = params["max_growth"] * saturation * biomass
+        return growth, -growth / params["biomass_yield"]
 
-    solution = solve_ivp(slope, (0, hours[-1]), START, "LSODA", t_eval=hours, rtol=1e-6)
+    solution = solve_ivp(slope, (0, HOURS[-1]), START, "LSODA", t_eval=HOURS, rtol=1e-8, atol=1e-10)
     if not solution.success:
         # The point is recorded as failed and the search goes on: no penalty value is needed.
         raise RuntimeError(solution.message)
-    return solution.y.T
-
-
-def misfit(params):
-    """The root mean square error over both concentrations, in g/l."""
-    data = np.loadtxt("measurements.csv", delimiter=",", skiprows=1)
-    return np.sqrt(np.mean((simulate(data[:, 0], **params) - data[:, 1:]) ** 2))
+    return {"hours": HOURS, "biomass": solution.y[0], "substrate": solution.y[1]}

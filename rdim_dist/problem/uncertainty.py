@@ -32,8 +32,7 @@ MOST_CANDIDATES = 5000
 MOST_REFITS = 30
 TOLERANCE = 0.2
 """How large the error of J may be, against J, in the direction that decides a standard error."""
-SINGULAR = 1e-4
-"""Other variables can make up for all but this share of a variable's effect, or less."""
+SINGULAR_INFLATION = 1e4
 NO_EFFECT = 1e-4
 """As a share of the largest effect."""
 PARTNER_CORRELATION = 0.5
@@ -169,37 +168,62 @@ def _jacobian(offsets: FloatArray, changes: FloatArray) -> tuple[FloatArray, Flo
     return model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error()
 
 
+class _Spread(NamedTuple):
+    """The covariance of the fit for unit noise, and how far the Jacobian's error bears on it."""
+
+    errors: FloatArray
+    correlations: FloatArray
+    doubts: FloatArray
+    """The error of J against J, in the direction that decides each variable's error."""
+    inflations: FloatArray
+    """Each error against what it would be if the other variables were known."""
+
+    @classmethod
+    def of(cls, jacobian: FloatArray, doubt: FloatArray) -> "_Spread":
+        # With the doubt added to JᵀJ, a direction that the data leave open gets a finite variance.
+        scales = np.linalg.norm(np.vstack([jacobian, doubt]), axis=0)
+        scales = np.maximum(scales, max(1e-8 * scales.max(), 1e-100))
+        doubt = np.vstack([doubt / scales, 1e-8 * np.eye(len(scales))])
+        both = np.vstack([jacobian / scales, doubt])
+        _, singular, right = np.linalg.svd(both, full_matrices=False)
+        covariance = (right.T / singular**2) @ right
+        roots = np.sqrt(covariance.diagonal())
+        doubts = np.linalg.norm(doubt @ covariance, axis=0) / roots
+        return cls(roots / scales, covariance / np.outer(roots, roots), doubts, roots)
+
+
 def _errors(
     jacobian: FloatArray, doubt: FloatArray, sigma: float
 ) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
-    dim = jacobian.shape[1]
-    effects, doubts = np.linalg.norm(jacobian, axis=0), np.linalg.norm(doubt, axis=0)
-    # With the doubt added to JᵀJ, a direction that the data leave open gets a finite variance, and
-    # the error in another column cannot pass for information about it.
-    scales = np.maximum(np.hypot(effects, doubts), 1e-8 * effects.max() + 1e-300)
-    doubt = np.vstack([doubt / scales, 1e-8 * np.eye(dim)])
-    _, singular, right = np.linalg.svd(np.vstack([jacobian / scales, doubt]), full_matrices=False)
-    covariance = (right.T / singular**2) @ right
-    spreads = np.sqrt(covariance.diagonal())
-    errors = sigma * spreads / scales
-    doubtful_shares = np.linalg.norm(doubt @ covariance, axis=0) / spreads
-    undetermined = (doubtful_shares > TOLERANCE) | (errors > WIDTH)
-    is_singular = (doubtful_shares > 0.5) & (spreads > 1 / SINGULAR)
-    correlations = np.abs(covariance) / np.outer(spreads, spreads) - np.eye(dim)
+    effects = np.linalg.norm(jacobian, axis=0)
+    largest_effects = effects + np.linalg.norm(doubt, axis=0)
+    is_idle = largest_effects <= max(sigma / WIDTH, NO_EFFECT * effects.max())
+
+    def is_open(spread: _Spread) -> BoolArray:
+        return (spread.inflations > SINGULAR_INFLATION) | (sigma * spread.errors > WIDTH)
+
+    spread = whole = _Spread.of(jacobian, doubt)
+    # A large inflation alone is no fault, as long as J is accurate enough to show it.
+    is_doubtful = whole.doubts > TOLERANCE
+    undetermined = (is_doubtful & (is_idle | is_open(whole))) | (sigma * whole.errors > WIDTH)
+    # Along an open direction J is all error, which would leak into the other variables' errors.
+    # Holding one variable of that direction closes it, and changes nothing else.
+    kept = np.arange(len(effects))
+    while len(kept) > 1:
+        leaks = (is_idle[kept] | is_open(spread)) & (spread.doubts > TOLERANCE)
+        if not leaks.any():
+            break
+        kept = np.delete(kept, np.argmax(np.where(leaks, spread.inflations, 0.0)))
+        spread = _Spread.of(jacobian[:, kept], doubt[:, kept])
+    errors = np.full(len(effects), np.nan)
+    errors[kept] = np.where(spread.doubts <= TOLERANCE, sigma * spread.errors, np.nan)
 
     reasons = []
-    for index in range(dim):
-        partners = np.flatnonzero((correlations[index] > PARTNER_CORRELATION) & undetermined)
-        if not undetermined[index]:
-            reason = ""
-        elif (
-            WIDTH * (effects[index] + doubts[index]) <= sigma
-            or effects[index] + doubts[index] <= NO_EFFECT * effects.max()
-        ):
-            reason = NOT_PINNED
-        elif errors[index] > WIDTH or is_singular[index]:
-            reason = CONFOUNDED if len(partners) else NOT_PINNED
+    for index, correlations in enumerate(np.abs(whole.correlations) - np.eye(len(effects))):
+        partners = np.flatnonzero((correlations > PARTNER_CORRELATION) & undetermined & ~is_idle)
+        if undetermined[index]:
+            reason = CONFOUNDED if len(partners) and not is_idle[index] else NOT_PINNED
         else:
-            reason = TOO_FEW_EVALUATIONS
+            reason = TOO_FEW_EVALUATIONS if np.isnan(errors[index]) else ""
         reasons.append((reason, partners))
     return errors, reasons
