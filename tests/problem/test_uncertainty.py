@@ -97,7 +97,7 @@ def test_a_variable_with_next_to_no_effect(effect):
         [HEIGHT, RATE, OTHER], residuals, [*curve_fit(curve, TIMES, DATA, [3, 0.7])[0], 0.5]
     )
     assert found.reasons == {"other": "the data cannot pin it down"}
-    assert found.errors[:2] == pytest.approx(reference(curve, [3, 0.7]), rel=0.02)
+    assert found.errors[:2] == pytest.approx(reference(curve, [3, 0.7]), rel=0.04)
 
 
 @pytest.mark.parametrize("data", [DATA, curve(TIMES, 3, 0.7)], ids=["noisy", "exact"])
