@@ -16,7 +16,7 @@ from rdim_dist.report.wording import exact, shortened
 MAX_VARIABLES = 60
 MAX_OUTPUTS = 30
 MAX_CONSTRAINTS = 10
-_MAX_NUMBERS = 200_000
+_MAX_NUMBERS = 150_000
 _MAX_TEXTS = 30
 """An output with more different texts is a message, not a category."""
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.problem.space import Space
@@ -143,7 +144,8 @@ def _fitted(features: FloatArray, targets: FloatArray) -> Any:
         # Tuning a length scale for each of so many is slow, so a forest picks the likely ones.
         forest = ExtraTreesRegressor(50, max_features=0.3, random_state=0)
         steps.insert(0, SelectFromModel(forest, threshold=-np.inf, max_features=width))
-    with warnings.catch_warnings():
+    # On matrices this small, threads gain nothing and would compete with a live run.
+    with warnings.catch_warnings(), threadpool_limits(1):
         # The length scale of a variable with no effect is meant to end at its bound.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return make_pipeline(*steps).fit(features, targets)

@@ -19,8 +19,6 @@ def study_figures(results: Results) -> dict[str, Figure]:
 def study_facts(results: Results, folder: Path) -> dict[str, Any]:
     # The table across problems is the last, and the first that a reader wants.
     summary = tables.summary(results)[::-1] if results.runs else []
-    if len(results.problems) == 1:
-        summary = [table for table in summary if table.name != "overall"]
     return {
         "results": results,
         "live": WriterLock.is_held(folder),

@@ -53,8 +53,10 @@
   // Parallel coordinates have only linear axes and no gaps, so each column is mapped to places.
   function axisOf(column) {
     const scale = column.log ? Math.log10 : number => number;
-    const [low, high] = [column.low, column.high].map(scale);
-    const span = high - low || Math.abs(high) || 1, missing = low - span / 7;
+    const [low, top] = [column.low, column.high].map(scale);
+    // A range of a few rounding errors cannot be divided into ticks.
+    const high = top - low > 1e-12 * Math.abs(top) + 1e-280 ? top : low;
+    const span = high - low || Math.abs(high) + 1, missing = low - span / 7;
     const places = column.values.map(number =>
       Number.isNaN(number) ? missing : Math.min(Math.max(scale(number), low), high));
     let ticks;
@@ -69,7 +71,8 @@
       const powers = roundNumbers(low, high).filter(Number.isInteger);
       ticks = powers.map(power => [power, short(10 ** power)]);
     } else {
-      ticks = roundNumbers(column.low, column.high).map(number => [scale(number), short(number)]);
+      const numbers = high > low ? roundNumbers(column.low, column.high) : [column.low];
+      ticks = numbers.map(number => [scale(number), short(number)]);
     }
     const hasGaps = column.values.some(Number.isNaN);
     if (hasGaps) ticks.push([missing, "none"]);
@@ -87,7 +90,6 @@
     text + index.toString(2).replaceAll("0", "\u200b").replaceAll("1", "\u2060");
 
   function roundNumbers(low, high) {
-    if (!(high > low)) return [low];
     const unit = 10 ** Math.floor(Math.log10((high - low) / 6));
     const step = [1, 2, 5, 10].map(factor => factor * unit).find(size => (high - low) / size <= 7);
     const first = Math.ceil(low / step - 1e-9), length = Math.floor(high / step + 1e-9) - first + 1;
@@ -185,10 +187,11 @@
 
   function fillTables(points) {
     const listed = [ids, ...shownAxes().filter(column => column !== ids)];
-    // Of points that read alike, as those of a converged run do, only the best is listed.
+    // Of points that the axes cannot tell apart, as in a converged run, only the best is listed.
     const different = new Map(), cellsOf = point => listed.map(c => cut(written(c, point), 40));
     for (const point of points) {
-      const reading = listed.slice(1).map(c => written(c, point, x => x.toPrecision(3))).join();
+      const reading = listed.slice(1).map(({ axis: { places, range: [low, high] } }) =>
+        Math.round(1000 * (places[point] - low) / (high - low))).join();
       if (!different.has(reading)) different.set(reading, point);
       if (different.size === ROWS) break;
     }
