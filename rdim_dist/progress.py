@@ -128,6 +128,7 @@ class Progress(Silent):
             f"{tally.count}/{rules.evaluations}" if rules.evaluations else f"{tally.count} done",
             best,
             f"failed {tally.failed}",
+            *[f"pruned {tally.pruned}"] * bool(tally.pruned),
             _rate(rate),
         ]
         if times_left:

@@ -91,6 +91,11 @@ def test_ngspice_amplifier(command):
     assert re.search(r"^#   gain +\d", shown, re.MULTILINE) and "gain >= 26" in shown
 
 
+def test_train_network(run):
+    result = run("examples/train_network/config.yaml", 16, "objective.args.epochs=6")
+    assert result["npruned"] and result["extras"]["accuracy"] > 0.85
+
+
 def test_network_table(run, tmp_path):
     run("examples/network_table/config.yaml", 5000)
     with (tmp_path / "run/predictions.csv").open() as file:

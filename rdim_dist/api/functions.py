@@ -45,6 +45,8 @@ def minimize(
     gpus: float = 0,
     resources: Mapping[str, float] | None = None,
     cache: bool = False,
+    prune: bool | Mapping[str, int] = False,
+    noisy: bool = False,
     vectorized: bool = False,
     pass_seed: bool = False,
     backend: Literal["ray", "inline"] = "ray",

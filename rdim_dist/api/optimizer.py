@@ -66,6 +66,7 @@ class Optimizer:
         swarm_size: int | None = None,
         seed: int | None = None,
         cache: bool = False,
+        noisy: bool = False,
         output: str | os.PathLike[str] | None = None,
     ) -> None:
         self._ledger = Ledger(problem_of(locals()), Silent(), is_new=True)

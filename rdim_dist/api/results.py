@@ -53,6 +53,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
 def as_result(data: dict[str, Any]) -> Result:
     result = Result(_with_array(data) | {"fun": math.nan if data["fun"] is None else data["fun"]})
+    if data.get("fun_error", 0) is None:
+        result["fun_error"] = math.nan
     if isinstance(errors := data.get("stderr"), list):
         result["stderr"] = np.array(errors, dtype=np.float64)
     elif errors is not None:

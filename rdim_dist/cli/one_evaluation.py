@@ -10,7 +10,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
 from rdim_dist.config.problem import Problem
 from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.outputs import Cell, is_constraint
+from rdim_dist.problem.outputs import CURVE, Cell, is_constraint
 from rdim_dist.search.executor import Done, Task
 from rdim_dist.search.inline import InlineExecutor
 from rdim_dist.search.plan import divide
@@ -24,7 +24,11 @@ def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
     tally = Tally(problem.roles)
     verdict = tally.add(evaluation)
     values = (verdict.values if verdict.goals is None else verdict.goals[0]).tolist()
-    cells = {name: cell for name, cell in evaluation.cells(0).items() if not is_constraint(name)}
+    cells = {
+        name: cell
+        for name, cell in evaluation.cells(0).items()
+        if not is_constraint(name) and name not in CURVE
+    }
     failure, roles = tally.first_failure, problem.roles
     lines = [
         *point_lines("point", problem.space.plain(row)),
@@ -34,6 +38,7 @@ def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
             for goal, direction, value in zip(roles.goals, roles.directions, values, strict=True)
         ),
         *constraint_lines(best_margins(tally)),
+        *[("steps", str(tally.steps))] * bool(tally.steps),
         ("status", "ok" if failure is None else f"{failure.status.label}: {failure.cause}"),
         ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),
     ]

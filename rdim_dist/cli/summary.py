@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
     | {"success", "stop_reason", "message", "seed", "front", "stderr", "stderr_notes"}
+    | {"npruned", "nsteps", "fun_error"}
 )
 _WIDEST_NAME = 40
 _FRONT_ROWS = 9
@@ -26,7 +27,12 @@ def print_summary(
 
     roles, title = tally.judge.roles, "best point"
     lines = [(f"best {roles.goal.text}", "none" if result["fun"] is None else repr(result["fun"]))]
-    if tally.front is not None:
+    if tally.estimate is not None:
+        error, repeats = tally.estimate.error, tally.estimate.repeats
+        lines = [(lines[0][0], f"{result['fun']:.6g} ± {error:.2g}, the mean of {repeats} repeats")]
+    elif roles.is_noisy and tally.best is not None:
+        lines = [(lines[0][0], f"{lines[0][1]}, which may be luck: no repeats have measured it")]
+    elif tally.front is not None:
         print(_front_table(result["front"], tally.front.balanced, roles), end="\n\n")
         lines = [("front", f"{len(tally.front.ids)} points: {front_extent(tally.front, roles, 6)}")]
         title = "balanced point"
@@ -47,6 +53,7 @@ def print_summary(
     lines += constraint_lines(best_margins(tally))
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
+        *[("steps", f"{tally.steps}; {tally.pruned} evaluations were pruned")] * bool(tally.steps),
         *[("imported", _imported(tally))] * bool(tally.imported),
         ("state", reason_text(result["stop_reason"], roles)),
         *(more or {}).items(),

@@ -111,7 +111,16 @@ class RayExecutor:
         key = next(self._keys)
         is_slow = self._mean_seconds > _SLOW_SECONDS
         request = pickle.dumps(
-            (self._run, key, task.ids, task.rows, task.attempt, task.isolated, is_slow)
+            (
+                self._run,
+                key,
+                task.ids,
+                task.rows,
+                task.cutoffs,
+                task.attempt,
+                task.isolated,
+                is_slow,
+            )
         )
         reference = self._function.remote(self._run, "rdim_dist.cluster.worker:evaluate", request)
         self._flights[key] = _Flight(task, reference, time.monotonic(), 0, len(task.ids))

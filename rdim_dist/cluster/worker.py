@@ -15,6 +15,7 @@ from rdim_dist.cluster import shipping
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.evaluation.evaluator import Evaluator
+from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.evaluations import Evaluations
 
@@ -74,7 +75,14 @@ class _Worker:
         threading.Thread(target=self._watch, daemon=True).start()
 
     def evaluate(
-        self, key: int, ids: IntArray, rows: FloatArray, attempt: int, isolated: bool, is_slow: bool
+        self,
+        key: int,
+        ids: IntArray,
+        rows: FloatArray,
+        cutoffs: Cutoffs | None,
+        attempt: int,
+        isolated: bool,
+        is_slow: bool,
     ) -> Answer:
         evaluator, setup = self._evaluator, self._evaluator.setup
         self._idle_since, self._unannounced = None, (key, time.monotonic())
@@ -95,7 +103,9 @@ class _Worker:
                     self._gets_groups = len(ids) > 1
                     self._wake.set()
                 while (index := len(group.outcomes)) < group.kept:
-                    outcome = evaluator.one(int(ids[index]), rows[index], attempt, isolated)
+                    outcome = evaluator.one(
+                        int(ids[index]), rows[index], attempt, cutoffs, isolated
+                    )
                     with self._mutex:
                         group.outcomes.append(outcome)
                 return Answer(Evaluations.join(group.outcomes), group.kept, self._name)

@@ -19,7 +19,7 @@ PASSED_FUNCTION = "<a function passed from Python>"
 TOLD_BY_USER = "<results come through ask and tell>"
 """The same for a run of ask and tell."""
 
-_COMMAND_KEYS = ("files", "templates", "pattern", "result", "outputs", "keep")
+_COMMAND_KEYS = ("files", "templates", "pattern", "result", "outputs", "progress", "keep")
 
 
 def _argument_list(command: object) -> object:
@@ -117,6 +117,8 @@ class ObjectiveSection(Section):
         Field(default_factory=dict)
     )
     """Where the command leaves each named output."""
+    progress: Annotated[str | None, CHANGEABLE] = None
+    """A regular expression that finds the goal's value at each step, in the output as it comes."""
     keep: Annotated[Literal["failed", "all", "none"], AnyCase, CHANGEABLE] = "failed"
     """Which attempts of a command keep their folder."""
 
@@ -220,6 +222,7 @@ def _command(
             pattern=section.pattern,
             result=section.result,
             outputs={name: Output(**entry.model_dump()) for name, entry in section.outputs.items()},
+            progress=section.progress,
             keep=section.keep,
             timeout=timeout,
             work=output and output / "work",

@@ -96,6 +96,7 @@ def resolve(
         build_objective(document, None, folder, space, None, None)
     initial = _initial_rows(document, space) if space else None
     _check_algorithm(document, space)
+    _check_evaluation(document, objective, section)
     check_roles(document, space, objective.output_names if objective else None)
     entries = anchored_entries(document)
     match = build_match(document, entries)
@@ -121,7 +122,7 @@ def resolve(
             update={"folder": str(folder) if uses_folder else None}
         ),
     }
-    roles = Roles.of(space, config.role_data(), match)
+    roles = Roles.of(space, config.role_data() | config.model_dump(include={"evaluation"}), match)
     if isinstance(objective, Command):
         objective.fault = partial(fault, roles)
     known = None
@@ -232,3 +233,24 @@ def _check_algorithm(document: Document, space: Space | None) -> None:
     if space and (section.swarm_size or 0) * space.box.dim > MAX_SWARM_NUMBERS:
         message = f"times the dimension is above the limit of {MAX_SWARM_NUMBERS:,}. Lower it."
         document.mistake(("algorithm", "swarm_size"), message)
+
+
+def _check_evaluation(
+    document: Document, objective: Objective | None, section: ObjectiveSection | None
+) -> None:
+    is_pruned = document.get("evaluation", "prune") not in (None, False)
+    if isinstance(goals := document.get("goals"), dict) and len(goals) > 1:
+        if is_pruned:
+            message = "needs a single goal, since a curve that lags in one may lead in another."
+            document.mistake(("evaluation", "prune"), message)
+        if document.get("evaluation", "noisy"):
+            document.mistake(("evaluation", "noisy"), "needs a single goal. Remove it.")
+    if is_pruned and objective and section:
+        if objective.has_steps is False:
+            message = "needs steps. Give objective.progress, a pattern that finds them."
+            document.mistake(("evaluation", "prune"), message)
+        elif objective.vectorized or section.builtin:
+            kind = "built-in" if section.builtin else "vectorized"
+            document.mistake(
+                ("evaluation", "prune"), f"needs steps, and a {kind} objective has none."
+            )

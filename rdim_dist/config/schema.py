@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Options
@@ -16,6 +16,7 @@ from rdim_dist.config.fields import (
     Seconds,
     Section,
     Text,
+    brief,
     refuse,
 )
 from rdim_dist.config.history import History
@@ -92,6 +93,25 @@ class StopSection(Section):
             raise ValueError("needs a rule: evaluations, time, target or stall.")
 
 
+class PruneSection(Section):
+    after: Annotated[Count, Field(ge=0)] = 0
+    """A grace period: so many steps pass before any is judged."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping | cls) and data is not True:
+            raise ValueError(f"must be true, false or {{after: STEPS}}, got {brief(data)}.")
+        return {} if data is True else data
+
+
+_Prune = Annotated[
+    PruneSection | None,
+    BeforeValidator(
+        lambda given: None if given is False else given, json_schema_input_type=PruneSection | bool
+    ),
+]
+
+
 class EvaluationSection(Section):
     timeout: Annotated[Seconds | None, CHANGEABLE] = None
     """A hard limit on the running time of one evaluation."""
@@ -107,12 +127,18 @@ class EvaluationSection(Section):
     """Custom Ray resources for each evaluation, and memory in bytes."""
     cache: Annotated[bool, CHANGEABLE] = False
     """Never evaluate a point twice."""
+    prune: Annotated[_Prune, CHANGEABLE] = None
+    """End an evaluation early when its steps show it to be hopeless."""
+    noisy: bool = False
+    """Spend the end of the budget on repeats, to report the best point and not the luckiest."""
 
     def check(self) -> None:
         mistakes: list[Mistake] = []
         if self.gpus > 1 and not self.gpus.is_integer():
             message = f"above 1, Ray grants only whole GPUs, got {self.gpus}. Round it."
             mistakes.append((("gpus",), message))
+        if self.noisy and self.cache:
+            mistakes.append((("noisy",), "needs repeats, which cache forbids. Remove cache."))
         mistakes += [
             (("resources", name), f"is not a custom resource. Use evaluation.{name.lower()}s.")
             for name in self.resources

@@ -84,6 +84,8 @@ class Ledger:
         """Outcomes of pending trials, and of the user's own points, all with their rows."""
         with self.step():
             records = [self._of_trial(outcome) for outcome in told]
+            for record in records if self._plan.roles.is_noisy else ():
+                self._live_proposer().label(record)
             for number, outcome in enumerate(added, self.recorder.tally.imported + 1):
                 records.append(self.problem.completed(outcome, np.array([-number])))
                 outcome.set(source="added")

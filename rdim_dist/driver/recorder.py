@@ -16,6 +16,11 @@ from rdim_dist.store.result import result_data
 from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
 
+_NO_STEPS = (
+    "prune has no effect, since the objective reports no steps. A function has to yield a result "
+    "at each step. A program has to print lines on standard output that objective.progress matches."
+)
+
 Callback = Callable[[dict[str, Any]], bool]
 """Gets the result so far, and returns whether to stop."""
 
@@ -64,6 +69,7 @@ class Recorder:
         self._display = display
         self._noticed: set[str] = set()
         self._warned = 0
+        self._expects_steps = problem.config.evaluation.prune is not None
 
     def record(self, *records: Record) -> None:
         if self.interrupts.signal_number is not None:
@@ -84,6 +90,10 @@ class Recorder:
                     self.memory.add(record)
             elif isinstance(record, Round):
                 self.rounds += record.size > 0
+        if self._expects_steps and self.tally.count > self.tally.failed:
+            self._expects_steps = False
+            if not self.tally.steps:
+                self.notice(_NO_STEPS)
         if self._warned != len(warnings := self.tally.warnings()):
             self._warned = len(warnings)
             for warning in warnings:

@@ -1,8 +1,9 @@
 """Objectives defined with `async def`."""
 
 import asyncio
-from collections.abc import Awaitable
+from collections.abc import AsyncGenerator, Awaitable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 
 class EventLoop:
@@ -25,6 +26,13 @@ class EventLoop:
         if self._thread is None:
             return self._runner.run(wait())
         return self._thread.submit(self._runner.run, wait()).result()
+
+    def results(self, generator: AsyncGenerator[object, Any]) -> Iterator[object]:
+        try:
+            while (result := self.result(anext(generator, self))) is not self:
+                yield result
+        finally:
+            self.result(generator.aclose())
 
     def close(self) -> None:
         if self._thread is None:

@@ -1,5 +1,6 @@
 """Calls the objective, in whichever process evaluates."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -15,10 +16,11 @@ from rdim_dist.evaluation.forks import ForkGuard
 from rdim_dist.evaluation.process_state import Surroundings
 from rdim_dist.evaluation.raised import failure_of
 from rdim_dist.evaluation.sandbox import Sandbox
-from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective
+from rdim_dist.evaluation.steps import Cutoffs, Steps
+from rdim_dist.objectives.contract import Attempt, EndedEarly, EvaluationFailed, Function, Objective
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.returned import outcome_of, outcomes_of
-from rdim_dist.problem.space import Space
+from rdim_dist.problem.roles import Roles
 
 if TYPE_CHECKING:
     from rdim_dist.config.schema import EvaluationSection
@@ -30,7 +32,7 @@ class Setup:
     """All that a worker needs, sent to it once."""
 
     objective: Objective
-    space: Space
+    roles: Roles
     seed: int
     options: "EvaluationSection"
     """Its keys as plain attributes, so that a worker need not import the schema."""
@@ -61,21 +63,34 @@ class Evaluator:
         self._function: Function | None = None
         self._sandbox: Sandbox | None = None
 
-    def one(self, id_: int, row: FloatArray, number: int, isolated: bool = False) -> Evaluations:
+    def one(
+        self,
+        id_: int,
+        row: FloatArray,
+        number: int,
+        cutoffs: Cutoffs | None = None,
+        isolated: bool = False,
+    ) -> Evaluations:
         """`isolated` uses a process of its own even without a timeout, to see how it dies."""
         if isolated or self.setup.needs_sandbox:
-            return self._in_sandbox(id_, row, number)
-        return self.here(id_, row, number)
+            return self._in_sandbox(id_, row, number, cutoffs)
+        return self.here(id_, row, number, cutoffs)
 
-    def here(self, id_: int, row: FloatArray, number: int) -> Evaluations:
+    def here(
+        self, id_: int, row: FloatArray, number: int, cutoffs: Cutoffs | None = None
+    ) -> Evaluations:
         self.load()
-        attempt = Attempt(id_, number, self._seed(id_))
+        steps = Steps(self.setup.roles, id_, row, cutoffs)
+        attempt = Attempt(id_, number, self._seed(id_), steps.take)
         started = time.time()
         try:
             if self.setup.objective.vectorized:
                 outcome = outcomes_of(self._call(np.array([row]), attempt), 1)
             else:
-                outcome = outcome_of(self._call(self.setup.space.argument(row), attempt))
+                argument = self.setup.roles.space.argument(row)
+                outcome = outcome_of(self._call(argument, attempt, steps))
+        except EndedEarly:
+            outcome = steps.ended()
         except ModuleNotFoundError as error:
             raise InputError(
                 f"the objective needs the module {error.name or error}, which is not installed. "
@@ -85,7 +100,7 @@ class Evaluator:
             raise
         except BaseException as error:
             outcome = failure_of(error)
-        return outcome.set(ids=id_, started=started, finished=time.time())
+        return steps.added_to(outcome).set(ids=id_, started=started, finished=time.time())
 
     def group(self, ids: IntArray, rows: FloatArray, number: int) -> Evaluations:
         """One call of a vectorized objective."""
@@ -120,31 +135,43 @@ class Evaluator:
             self._event_loop.close()
             self._event_loop = None
 
-    def _call(self, argument: object, attempt: Attempt) -> object:
-        return self._surroundings.calling(self._awaited, argument, attempt)
+    def _call(self, argument: object, attempt: Attempt, steps: Steps | None = None) -> object:
+        return self._surroundings.calling(self._to_its_end, argument, attempt, steps)
 
-    def _awaited(self, argument: object, attempt: Attempt) -> object:
+    def _to_its_end(self, argument: object, attempt: Attempt, steps: Steps | None) -> object:
         returned = self.load()(argument, attempt)
-        if isinstance(returned, float | dict) or not inspect.isawaitable(returned):
+        if isinstance(returned, float | dict):
             return returned
+        if inspect.isawaitable(returned):
+            return self._loop().result(returned)
+        if inspect.isasyncgen(returned):
+            returned = self._loop().results(returned)
+        if steps is None or not inspect.isgenerator(returned):
+            return returned
+        with contextlib.closing(returned):
+            return steps.follow(returned)
+
+    def _loop(self) -> "EventLoop":
         from rdim_dist.evaluation.awaiting import EventLoop
 
         self._event_loop = self._event_loop or EventLoop()
-        return self._event_loop.result(returned)
+        return self._event_loop
 
     def _close_sandbox(self) -> None:
         if self._sandbox is not None:
             self._sandbox.close()
             self._sandbox = None
 
-    def _in_sandbox(self, id_: int, row: FloatArray, number: int) -> Evaluations:
+    def _in_sandbox(
+        self, id_: int, row: FloatArray, number: int, cutoffs: Cutoffs | None
+    ) -> Evaluations:
         if self._sandbox is None or not self._sandbox.is_alive():
             self._close_sandbox()
             self._sandbox = Sandbox(_sandboxed, self.setup)
         started = time.time()
         timeout = self.setup.options.timeout if self.setup.needs_sandbox else None
         try:
-            outcome: Evaluations = self._sandbox.call((id_, row, number), timeout)
+            outcome: Evaluations = self._sandbox.call((id_, row, number, cutoffs), timeout)
         except EvaluationFailed as error:
             outcome = failure_of(error).set(ids=id_, started=started, finished=time.time())
             self._close_sandbox()

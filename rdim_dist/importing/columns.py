@@ -24,7 +24,7 @@ _VARIABLE_PREFIXES = ("x.", "params_")
 _OUTPUT_PREFIXES = ("extra.", "user_attrs_", "values_")
 _BOOKKEEPING = re.compile(
     "|".join(name for name, field in FIELDS.items() if field.exported != "never")
-    + r"|id|feasible|constraint\..*|.*([<>]|[=!]=).*"
+    + r"|id|feasible|curve\(\w+\)|constraint\..*|.*([<>]|[=!]=).*"
     + r"|number|datetime_\w+|duration|system_attrs_.*|Unnamed: \d+"
 )
 _STATES = {

@@ -16,7 +16,7 @@ from rdim_dist.importing import settings
 from rdim_dist.importing.columns import Columns, check_renames, read_sheet
 from rdim_dist.objectives.sheets import MemorySheet, Sheet
 from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.outputs import CONSTRAINTS, SCIPY_CONSTRAINTS, VALUE, cells_of
+from rdim_dist.problem.outputs import CONSTRAINTS, CURVE, SCIPY_CONSTRAINTS, VALUE, cells_of
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.table import variable_columns
 
@@ -95,7 +95,11 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
     check_renames(entry.rename, [*space.names, *stored.outputs], name)
     names = [entry.rename.get(old, old) for old in space.names]
     table = dict(zip(names, variable_columns(space, stored.rows, True), strict=True))
-    outputs = {entry.rename.get(old, old): column for old, column in stored.outputs.items()}
+    outputs = {
+        entry.rename.get(old, old): column
+        for old, column in stored.outputs.items()
+        if old not in CURVE
+    }
     # Format 1 keeps the objective's constraints and SciPy's as one list.
     margins, listed = outputs.pop(SCIPY_CONSTRAINTS, None), outputs.get(CONSTRAINTS)
     if margins is not None and listed is not None and not any(map(np.any, listed)):
@@ -106,7 +110,8 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
         outputs.setdefault(old, _as_output(table[old]))
     outcomes = Evaluations(stored.count, outputs, {})
     outcomes.set(ids=stored.ids, status=stored.status, cause=stored.cause)
-    return _Source(MemorySheet(table, name), variables, gone, outcomes, {}, is_table=False)
+    pruned = {"the evaluation was pruned": stored.status == Status.PRUNED}
+    return _Source(MemorySheet(table, name), variables, gone, outcomes, pruned, is_table=False)
 
 
 def _as_output(values: list[Any]) -> Any:

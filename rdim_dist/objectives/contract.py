@@ -24,6 +24,12 @@ class Attempt(NamedTuple):
     """1 for the first try at this point."""
     seed: int
     """Fixed by the run's seed and `id`, so the same on any worker and on a retry."""
+    on_step: Callable[[object], object] = bool
+    """Takes the result of each step of a program. It may raise `EndedEarly`."""
+
+
+class EndedEarly(BaseException):
+    """A step has shown that the evaluation is not worth finishing."""
 
 
 class EvaluationFailed(Exception):
@@ -81,6 +87,8 @@ class Objective(ABC):
     vectorized: bool = False
     enforces_timeout: bool = False
     """Whether the function keeps to `evaluation.timeout` by itself."""
+    has_steps: bool | None = None
+    """Whether it reports steps. None if only a run can tell."""
     output_names: frozenset[str] | None = None
     """Every output that can come back, where the config tells. None if only a run can tell."""
 

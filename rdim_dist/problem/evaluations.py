@@ -29,6 +29,8 @@ class Status(IntEnum):
     """An output that a goal or a constraint needs did not come back."""
     MALFORMED = 7
     """What came back is not of the kind needed, which is a bug in the objective."""
+    PRUNED = 8
+    """Ended early as hopeless. It has no value, but is no failure."""
 
     @property
     def label(self) -> str:
@@ -36,6 +38,8 @@ class Status(IntEnum):
         is_invalid = self in (Status.UNDEFINED, Status.MISSING, Status.MALFORMED)
         return "invalid" if is_invalid else self.name.lower()
 
+
+COMPARISON, ESTIMATE = "comparison", "estimate"
 
 WORTH_RETRYING = (Status.ERROR, Status.CRASHED)
 """A timeout or a NaN would only come again."""
@@ -96,6 +100,10 @@ class Evaluations:
     attempts = Field(np.int64, 1, exported="always")
     cause = Field(object, "", exported="always")
     """One line on a failure, alike for failures of one kind."""
+    steps = Field(np.int64, 0, exported="if set")
+    """How many the objective has reported."""
+    purpose = Field(object, "", exported="if set")
+    """`COMPARISON` or `ESTIMATE`, for a repeat in a noisy run."""
     source = Field(object, "", exported="if set")
     """Where an imported row comes from. Such a row has a negative id, and costs no budget."""
     detail = Field(object, "")

@@ -11,7 +11,7 @@ from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.expressions import Condition, Expression
 from rdim_dist.problem.match import MISFIT, Matcher, Mismatch
-from rdim_dist.problem.outputs import SCIPY_CONSTRAINTS, VALUE, Cell, Outputs, is_constraint
+from rdim_dist.problem.outputs import CURVE, SCIPY_CONSTRAINTS, VALUE, Cell, Outputs, is_constraint
 from rdim_dist.problem.returned import described, outcome_of
 from rdim_dist.problem.returned_constraints import ReturnedConstraints
 from rdim_dist.problem.roles import Roles
@@ -116,6 +116,12 @@ class Judge:
             return "a series of the right length"
         return self.returned.lacking(shape[0])
 
+    def goal_values(self, evaluations: Evaluations) -> FloatArray:
+        """Of the first goal, whatever the constraints say."""
+        if self.matcher is not None:
+            self.matcher.learn(evaluations)
+        return self._values(self.roles.goal, evaluations, self._columns(evaluations))
+
     def outputs(self, evaluations: Evaluations) -> Outputs:
         """With the misfit, which is never stored, since other data would give another."""
         if self.matcher is None:
@@ -170,7 +176,7 @@ class Judge:
         is_silent = self.roles.is_default and self._seen_here.keys() <= {SCIPY_CONSTRAINTS}
         if not missing or not self._has_returned or is_silent:
             return ""
-        names = [name for name in self._seen_here if not is_constraint(name)]
+        names = [n for n in self._seen_here if not is_constraint(n) and n not in CURVE]
         listed = ", ".join(names[:_NAMES_LISTED]) + ", ..." * (len(names) > _NAMES_LISTED)
         text = f"The objective did not return {', '.join(missing)}. "
         text += f"It returned: {listed or 'nothing'}."

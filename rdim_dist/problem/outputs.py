@@ -20,6 +20,8 @@ VALUE = "value"
 CONSTRAINTS = "constraints"
 SCIPY_CONSTRAINTS = "constraints(scipy)"
 """The margins of SciPy's inequalities, which are stored because their code is not."""
+CURVE = CURVE_STEPS, CURVE_VALUES = "curve(steps)", "curve(goal)"
+"""Series: some or all of an evaluation's steps, counted from 1, and the goal's value at each."""
 _NAMED_CONSTRAINT = "constraints["
 
 

@@ -23,14 +23,17 @@ class Roles:
     """By name, or else by text."""
     match: Match | None = None
     """The data from which the output `misfit` is worked out."""
+    is_noisy: bool = False
 
     @classmethod
     def of(cls, space: Space, config: Mapping[str, Any], match: Match | None = None) -> Self:
-        """From the keys `goals`, `direction` and `constraints` of a valid config."""
+        """From a valid config."""
         goals = goals_of(config)
         texts = named_conditions(config.get("constraints") or ())
         conditions = {name: Condition(text) for name, text in texts.items()}
-        return cls(space, tuple(map(Expression, goals)), tuple(goals.values()), conditions, match)
+        is_noisy = bool(config.get("evaluation", {}).get("noisy"))
+        expressions = tuple(map(Expression, goals))
+        return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy)
 
     @cached_property
     def goal(self) -> Expression:

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple, Protocol
 
 from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.problem.evaluations import Evaluations
 
 
@@ -12,6 +13,7 @@ class Task(NamedTuple):
     ids: IntArray
     points: FloatArray
     rows: FloatArray
+    cutoffs: Cutoffs | None = None
     attempt: int = 1
     isolated: bool = False
     """Set once a worker has died on it."""

@@ -37,7 +37,7 @@ class InlineExecutor:
             measured = self._evaluator.group(task.ids, task.rows, task.attempt)
         else:
             id_, row = task.ids.item(), task.rows[0]
-            measured = self._evaluator.one(id_, row, task.attempt, self._isolated)
+            measured = self._evaluator.one(id_, row, task.attempt, task.cutoffs, self._isolated)
         return [Done(task, task.measured(measured, *self._worker))]
 
     def withdraw(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdim_dist.evaluation.raised import failure
 from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations, Status
-from rdim_dist.search import advice
+from rdim_dist.search import advice, noise_watch, repeats
 from rdim_dist.search.executor import Done, Executor, Task, Undone
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.proposer import Proposer
@@ -60,6 +60,9 @@ class Loop:
         self._judged = self._tally.count
         self._deadline = time.monotonic() + (plan.config.stop.time or math.inf) - history.seconds
         self._stop_reason: str | None = None
+        self._winds_up_for: str | None = None
+        """The rule that ends a noisy run once its repeats are made."""
+        self._noise_watch = noise_watch.NoiseWatch(plan)
         self._idle_watch: advice.IdleWatch | None = None
         self._is_stuck = False
         """The algorithm has answered that it must first hear of a pending point."""
@@ -77,7 +80,7 @@ class Loop:
                     return self._stop_reason
                 if not self._queue:
                     if self._proposer.is_spent and self._judged == self._tally.count:
-                        return self._proposer.dead_end or "evaluations"
+                        return self._proposer.dead_end or self._winds_up_for or "evaluations"
                     if self._executor.free():
                         continue
             self._collect()
@@ -88,15 +91,28 @@ class Loop:
             is_news, self._judged = self._judged != self._tally.count, self._tally.count
             if is_news and self._sink.wants_stop():
                 return "callback"
-            if reason := reason_to_stop(self._plan, self._tally, self._earlier_failures):
+            if reason := self._rule_met():
                 return reason
             if self._tally.count >= (self._proposer.budget or math.inf):
-                return "evaluations"
+                return self._winds_up_for or "evaluations"
             watch = self._idle_watch
             if is_news and watch and (message := watch.on_batch_end(self._capacity)):
                 self._sink.notice(message)
                 self._idle_watch = None
         return "time" if time.monotonic() >= self._deadline else None
+
+    def _rule_met(self) -> str | None:
+        if self._winds_up_for is not None:
+            return None
+        reason = reason_to_stop(self._plan, self._tally, self._earlier_failures)
+        if not self._plan.roles.is_noisy or reason == "failures":
+            return reason
+        for_repeats = repeats.SHARE * (self._plan.config.stop.time or 0.0)
+        ending = reason or ("time" if time.monotonic() >= self._deadline - for_repeats else None)
+        if ending is not None and self._proposer.wind_up():
+            self._winds_up_for = ending
+            return None
+        return ending
 
     def _submit(self) -> None:
         executor, queue = self._executor, self._queue
@@ -143,12 +159,15 @@ class Loop:
         evaluations = Evaluations.join(parts)
         if self._plan.constraints is not None:
             self._plan.constraints.with_scipy_margins(evaluations)
+        self._proposer.label(evaluations)
         self._sink.record(evaluations)
         if self._keeps_tally:
             self._tally.add(evaluations)
         self._proposer.receive(evaluations)
         if self._idle_watch is not None:
             self._idle_watch.add(evaluations)
+        if not self._noise_watch.is_over and self._noise_watch.add(evaluations):
+            self._sink.notice(noise_watch.MESSAGE)
 
     def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
         """Queues what deserves another attempt, and returns the rest."""

@@ -40,5 +40,5 @@ def divide(problem: Problem) -> tuple[Plan, Setup]:
             seed,
             swarm_size,
         ),
-        Setup(problem.objective, space, seed, options),
+        Setup(problem.objective, problem.roles, seed, options),
     )

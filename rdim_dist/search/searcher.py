@@ -1,7 +1,8 @@
 """The run's algorithm, which starts afresh if what it was told turns out to be wrong."""
 
 from rdim_dist.algorithms import registry
-from rdim_dist.arrays import FloatArray
+from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.telling import Teller
@@ -14,7 +15,10 @@ class Searcher:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._teller = Teller(plan.roles)
+        self._aim: registry.Aim = "front" if plan.roles.has_several_goals else "value"
+        if plan.roles.is_fit and plan.config.evaluation.prune is None:
+            self._aim = "fit"
+        self._teller = Teller(plan.roles, gives_residuals=self._aim == "fit")
         self._budget = plan.config.stop.evaluations
         self._imported: list[Evaluations] = []
         self._residuals = 0
@@ -26,6 +30,18 @@ class Searcher:
 
     def ask(self, at_most: int | None) -> FloatArray:
         return self._algorithm.ask(at_most)
+
+    def cutoffs(self, ids: IntArray, points: FloatArray) -> Cutoffs | None:
+        """For points that are asked for now. Initial points are never pruned."""
+        if (prune := self._plan.config.evaluation.prune) is None:
+            return None
+        pairs = zip(ids.tolist(), self._teller.pruner.limits(points, prune.after), strict=True)
+        return {id_: limits for id_, limits in pairs if id_ >= len(self._plan.initial)}
+
+    def go_on_at(self, first_id: int, known: Evaluations) -> None:
+        """Start afresh from all that is known, after other evaluations have used up some ids."""
+        self._imported = [known]
+        self._start_at(first_id)
 
     def sub_swarms(self) -> int:
         return self._algorithm.sub_swarms()
@@ -54,12 +70,8 @@ class Searcher:
     def _start_at(self, first_id: int) -> None:
         plan, section = self._plan, self._plan.config.algorithm
         self._first_id = first_id
-        roles = plan.roles
-        aim: registry.Aim = (
-            "front" if roles.has_several_goals else "fit" if roles.is_fit else "value"
-        )
         budget = self._budget and max(1, self._budget - first_id)
-        self._algorithm = registry.find(section.name, aim)(
+        self._algorithm = registry.find(section.name, self._aim)(
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
         )
         if self._imported:

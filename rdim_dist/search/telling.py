@@ -8,6 +8,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.judge import Judge
 from rdim_dist.problem.roles import Roles
+from rdim_dist.search.pruning import Pruner
 
 _INFINITY_IN_MODELS = 10.0
 _INFINITY_IN_SCORES = 1e100
@@ -17,8 +18,10 @@ class Teller:
     """It has a judge of its own, so that what it learns follows the order of telling, which a
     replay repeats, and not the order of arrival."""
 
-    def __init__(self, roles: Roles) -> None:
+    def __init__(self, roles: Roles, gives_residuals: bool) -> None:
         self._judge = Judge(roles)
+        self.pruner = Pruner(roles.sign)
+        self._gives_residuals = gives_residuals
         self._units = np.empty(0)
         """The typical size of each margin when it was first seen, or NaN until then. It stays
         fixed, because algorithms keep the scores that they were told."""
@@ -33,6 +36,9 @@ class Teller:
         values, margins, is_finite, goals = self._judge.verdict(evaluations)
         goals = None if goals is None else goals * self._judge.roles.signs
         values = values if self._judge.roles.sign > 0 else -values
+        if evaluations.has("steps") and not self._gives_residuals:
+            is_feasible = ~np.isnan(values) & ~(margins > 0).any(axis=1)
+            values = self.pruner.learn(evaluations, values, is_feasible)
         ranked = margins
         if margins.size:
             if not self._knows_units or len(self._units) < margins.shape[1]:
@@ -44,7 +50,7 @@ class Teller:
             margins = np.where(infinite, np.sign(margins) * _INFINITY_IN_MODELS, margins)
         scores = ranking.score(values, ranked)
         residuals = None
-        if self._judge.matcher is not None and self._judge.roles.is_fit:
+        if self._judge.matcher is not None and self._gives_residuals:
             residuals = self._judge.matcher.residuals(evaluations)
             residuals[np.isnan(values)] = np.nan
         return Told(evaluations.ids, evaluations.points, values, margins, scores, goals, residuals)

@@ -62,6 +62,10 @@ def result_data(
         "message": _message(tally, stop_reason, margins),
         "seed": seed,
     }
+    if tally.steps:
+        data |= {"npruned": tally.pruned, "nsteps": tally.steps}
+    if tally.judge.roles.is_noisy:
+        data["fun_error"] = tally.estimate and _finite(tally.estimate.error)
     if tally.judge.roles.has_several_goals:
         data |= _trade_off(tally)
     if tally.judge.roles.is_fit and pages is not None:
@@ -138,6 +142,8 @@ def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -
         where = f", of {', '.join(broken)}" if broken else ""
         least = f"the least violation is {best.violation:g}{where}"
         sentences.insert(0, f"No feasible point was found; {least}.")
+    if roles.is_noisy and best is not None and tally.estimate is None:
+        sentences.append("The best value may be luck, since no repeats have measured it.")
     if best is not None and best.evaluation.is_imported:
         sentences.append(f"The best point was imported from {best.evaluation.source[0]}.")
     sentences += [f"Warning: {warning}" for warning in tally.warnings()]

@@ -8,9 +8,10 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.evaluations import ESTIMATE, Evaluations, Status
 from rdim_dist.problem.judge import Judge, Shape, Verdict
 from rdim_dist.problem.roles import Roles
+from rdim_dist.store.estimate import Estimate, estimate
 from rdim_dist.store.front import Front
 
 _MAX_WARNINGS = 10
@@ -47,11 +48,16 @@ class Tally:
         self.sign = roles.sign
         self.count = 0
         self.failed = 0
+        self.pruned = 0
+        self.steps = 0
         self.imported = 0
         """Not in `count` or `failed`."""
         self.best: Best | None = None
         """With several goals and a feasible point: the most balanced point of the front."""
         self.front: Front | None = None
+        self.estimate: Estimate | None = None
+        """In a noisy run, once its last repeats are in. `best` is then their mean."""
+        self._for_estimate: list[Evaluations] = []
         self.first_failure: Failure | None = None
         self._warnings: dict[str, None] = {}
         # A constraint that comes back for the first time makes the evaluations without it invalid,
@@ -71,22 +77,28 @@ class Tally:
         if evaluations.has("warning") and len(self._warnings) < _MAX_WARNINGS:
             lines = (line for text in set(evaluations.warning) for line in text.splitlines())
             self._warnings |= dict.fromkeys(sorted(lines))
+        if evaluations.has("steps"):
+            self.steps += int(evaluations.steps.sum())
+        if evaluations.has("purpose"):
+            self._add_repeats(evaluations, verdict)
         if verdict.is_finite:
             self._rank(self._standings[judge.shape(evaluations)], evaluations, verdict)
             return verdict
 
-        failed = np.isnan(verdict.values)
-        if failed.any() and not evaluations.is_imported:
+        has_no_value, is_pruned = np.isnan(verdict.values), evaluations.status == Status.PRUNED
+        self.pruned += int(is_pruned.sum())
+        if (failed := has_no_value & ~is_pruned).any() and not evaluations.is_imported:
             self._count_failures(evaluations.take(failed), int(failed.sum()))
         for shape, rows in judge.shapes(evaluations):
-            if len(rows := rows[~failed[rows]]):
+            if len(rows := rows[~has_no_value[rows]]):
                 self._rank(self._standings[shape], evaluations.take(rows), verdict.take(rows))
         return verdict
 
     @property
     def since_progress(self) -> int:
         """How many of the run's evaluations came after the best one, or the front's newest."""
-        newest = self.front.ids.max() if self.front else self.best.id if self.best else -1
+        best = self._best_single()
+        newest = self.front.ids.max() if self.front else best.id if best else -1
         return self.count - 1 - max(int(newest), -1)
 
     def scores(self, verdict: Verdict) -> ranking.Scores:
@@ -138,11 +150,30 @@ class Tally:
         standing.best = _better(best, found)
         self._choose_best()
 
+    def _add_repeats(self, evaluations: Evaluations, verdict: Verdict) -> None:
+        if (is_used := (evaluations.purpose == ESTIMATE) & ~np.isnan(verdict.values)).any():
+            self._for_estimate = [
+                Evaluations.join([*self._for_estimate, evaluations.take(is_used)])
+            ]
+            repeats = self._for_estimate[0]
+            self.estimate = estimate(repeats, self.judge.verdict(repeats).values) or self.estimate
+            self._choose_best()
+
+    def _best_single(self) -> Best | None:
+        return reduce(_better, (each.best for each in self._standings.values()), None)
+
     def _choose_best(self) -> None:
-        standings = self._standings.values()
-        self.front = front = reduce(_merged, (each.front for each in standings), None)
+        if self.estimate is not None:
+            mean, value = self.estimate.mean, self.estimate.value
+            score = self.scores(self.judge.verdict(mean))[0]
+            violation = float(ranking.violation(score))
+            self.best = Best(mean.ids.item(), mean.rows[0], value, violation, score, mean)
+            return
+        self.front = front = reduce(
+            _merged, (each.front for each in self._standings.values()), None
+        )
         if front is None:
-            self.best = reduce(_better, (each.best for each in standings), None)
+            self.best = self._best_single()
             return
         one, loss = front.members[front.balanced], front.losses[front.balanced, :1]
         score = ranking.score(loss, np.empty((1, 0)))[0]

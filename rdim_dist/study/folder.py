@@ -202,6 +202,8 @@ def _definitions(
             "objective": objective,
             "budget": plan.budget(label),
             "evaluation.cache": plan.config.evaluation.cache,
+            "evaluation.noisy": plan.config.evaluation.noisy or None,
+            "evaluation.prune": data["evaluation"].get("prune"),
             "variables": problem.space.names if problem.space.named else None,
             "fingerprint": problem.objective.fingerprint() | _data_digest(problem),
         }

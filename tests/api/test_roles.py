@@ -237,8 +237,8 @@ def test_optimizer_takes_the_same_roles():
     }
     optimizer = rdim_dist.Optimizer(CAN, 40, seed=1, swarm_size=8, **roles)
     while trials := optimizer.ask():
-        with pytest.raises(rdim_dist.InputError, match="did not return volume"):
-            optimizer.tell(trials[0], {"area": 1})
+        with pytest.raises(rdim_dist.InputError, match="did not return area, volume"):
+            optimizer.tell(trials[0], {"aera": 1})
         for trial in trials:
             optimizer.tell(trial, can(trial.x))
     assert optimizer.result.x == minimize(can, CAN, 40, swarm_size=8, **roles).x

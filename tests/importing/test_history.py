@@ -94,10 +94,15 @@ def test_an_imported_point_can_win_and_is_not_paid_for_again(algorithm):
 
 
 def test_a_warm_start_goes_on_where_the_first_run_ended():
-    first = minimize(sphere, BOX, 40, algorithm="rdim-plus")
-    warm = minimize(sphere, BOX, 16, algorithm="rdim-plus", history=first)
-    cold = minimize(sphere, BOX, 16, algorithm="rdim-plus")
-    assert np.median(warm.history["value"][40:]) < np.median(cold.history["value"]) / 3
+    def ridge(x):
+        return float(np.abs(x - 0.3) ** 1.5 @ [1, 5, 25])
+
+    def best_new(budget, seed, history=None):
+        result = minimize(ridge, BOX, budget, algorithm="rdim-plus", seed=seed, history=history)
+        return result, min(result.history["value"][-budget:])
+
+    warm = [best_new(16, seed, best_new(40, seed)[0])[1] for seed in (1, 2, 3)]
+    assert np.median(warm) < np.median([best_new(16, seed)[1] for seed in (1, 2, 3)]) / 5
 
 
 def test_rows_outside_the_space_are_left_out_with_the_reason(tmp_path):

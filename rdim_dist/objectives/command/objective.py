@@ -16,7 +16,9 @@ from typing import Literal
 from rdim_dist.errors import InputError, KeyPath, Mistakes
 from rdim_dist.objectives.command import folders, inputs, process, terminal
 from rdim_dist.objectives.command.outputs import Gathering, Output, names_of, sources_of
+from rdim_dist.objectives.command.patterns import Pattern
 from rdim_dist.objectives.command.placeholders import Placeholders
+from rdim_dist.objectives.command.progress import Progress
 from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective, Unread
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.space import Argument, Label, Space
@@ -52,6 +54,7 @@ class Command(Objective):
         keep: Literal["failed", "all", "none"],
         timeout: float | None,
         work: Path | None,
+        progress: str | None = None,
     ) -> None:
         self.folder = folder.absolute()
         self.arguments = list(arguments)
@@ -73,6 +76,11 @@ class Command(Objective):
                 text = inputs.read_template(self.folder / name, self.placeholders)
                 self._used |= self.placeholders.names_in(text)
         self.sources = sources_of(pattern, result, outputs, self.placeholders, mistakes)
+        self.progress: Pattern | None = None
+        self.has_steps = progress is not None
+        if progress is not None:
+            with mistakes.checking("progress"):
+                self.progress = Pattern.of_objective(progress, gives_value=True)
         self.output_files = {source.file for source in self.sources if source.file is not None}
         self.in_place: set[int] = set()
         """The positions of arguments that name a file to be used where it lies."""
@@ -196,7 +204,7 @@ class _Evaluator:
         folder = folders.fresh(command.work, attempt)
         keep = command.keep == "all"
         try:
-            return self._evaluate(argument, command.placeholders.values(argument, attempt), folder)
+            return self._evaluate(argument, attempt, folder)
         except EvaluationFailed as failure:
             keep = command.keep != "none"
             where = f"Its folder is kept: {folder} on {socket.gethostname()}" if keep else ""
@@ -205,19 +213,23 @@ class _Evaluator:
             if not keep:
                 folders.remove(folder)
 
-    def _evaluate(self, argument: Argument, values: dict[str, Label], folder: Path) -> object:
+    def _evaluate(self, argument: Argument, attempt: Attempt, folder: Path) -> object:
         command = self._command
+        values = command.placeholders.values(argument, attempt)
+        progress = command.progress and Progress(command.progress, attempt.on_step)
         try:
             self._prepare(argument, values, folder)
             files = {file: command.placeholders.fill(file, values) for file in command.output_files}
-            gathering = Gathering(command.sources, folder, files)
+            gathering = Gathering(command.sources, folder, files, progress or None)
             with (
                 process.Log(folder / "rdim-dist.stdout", gathering.stdout.feed) as stdout,
                 process.Log(folder / "rdim-dist.stderr") as stderr,
             ):
                 arguments = self._arguments(values, folder)
                 logs = (stdout, stderr)
-                status = process.run(arguments, folder, logs, command.timeout, self._watched())
+                status = process.run(
+                    arguments, folder, logs, command.timeout, self._watched(), bool(progress)
+                )
         except OSError as error:
             cause = f"the program could not be run: {error.strerror or error}"
             if error.errno == errno.ENOEXEC:

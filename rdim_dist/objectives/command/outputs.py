@@ -10,6 +10,7 @@ from rdim_dist.errors import InputError, KeyPath, Mistakes
 from rdim_dist.objectives.command import inputs, reading
 from rdim_dist.objectives.command.patterns import LastMatch, Pattern
 from rdim_dist.objectives.command.placeholders import Placeholders
+from rdim_dist.objectives.command.progress import Progress
 from rdim_dist.objectives.command.reading import Source, WrittenFile
 from rdim_dist.objectives.command.terminal import Terminal
 from rdim_dist.objectives.contract import Unread
@@ -89,7 +90,13 @@ def _check_file(file: str, placeholders: Placeholders) -> None:
 class Gathering:
     """The outputs of one attempt. Make it once the inputs are in place, before the program runs."""
 
-    def __init__(self, sources: Sequence[Source], folder: Path, files: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        folder: Path,
+        files: Mapping[str, str],
+        progress: Progress | None,
+    ) -> None:
         """`files` has each source's file with its placeholders filled in."""
         self._sources = sources
         self._paths = {
@@ -102,7 +109,9 @@ class Gathering:
             for source in sources
             if source.file is None and source.pattern is not None
         }
-        self.stdout = Terminal([search.feed for search in self._searches.values()])
+        self._progress = progress
+        listeners = [search.feed for search in self._searches.values()]
+        self.stdout = Terminal([*listeners, progress.feed] if progress else listeners)
         """Takes standard output as it comes."""
 
     def finish(self, tail: bytes) -> dict[str, object]:
@@ -113,6 +122,8 @@ class Gathering:
         for source in self._sources:
             if source.file is None and source.pattern is None:
                 found = {"value": reading.from_last_line(tail)}
+                if isinstance(found["value"], Unread) and self._progress and self._progress.last:
+                    found = self._progress.last
             elif source.file is None:
                 found = self._searches[source.name].finish()
             elif file := files.get(source.file):

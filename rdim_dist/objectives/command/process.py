@@ -57,14 +57,17 @@ def run(
     logs: tuple[Log, Log],
     timeout: float | None,
     tree: ProcessTree,
+    is_followed: bool = False,
 ) -> int | None:
     """The exit status, or None at the time limit. Either way, all that it started has ended."""
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+    # Python would hold its lines back from a pipe, and could then not be stopped early.
+    unbuffered = {"PYTHONUNBUFFERED": "1"} if is_followed else {}
     # In a session of its own the program misses a Ctrl-C, which would be taken for its failure.
     with subprocess.Popen(
         arguments,
         cwd=folder,
-        env={**os.environ, **tree.marker, "PWD": str(folder)},
+        env={**os.environ, **unbuffered, **tree.marker, "PWD": str(folder)},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
