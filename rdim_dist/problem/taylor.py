@@ -14,6 +14,9 @@ from scipy.linalg import lapack
 
 from rdim_dist.arrays import BoolArray, FloatArray
 
+LARGEST_DIM = 200
+"""Beyond it, a fit takes too long."""
+
 # The prior variances of the terms, at one length scale. The full quadratic and cubic have 1.
 LINEAR = 9.0
 SQUARES = 3.0

@@ -21,13 +21,15 @@ ON_BOUND = "it sits on its {} bound"
 NOT_PINNED = "the data cannot pin it down"
 CONFOUNDED = "it cannot be told apart from {}"
 TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point, or they are too noisy"
+TOO_MANY_VARIABLES = f"there are more than {taylor.LARGEST_DIM} continuous variables"
 TOO_FEW_DATA = "there are no more data than variables, so the noise is unknown without a sigma"
 
 # Distances are in the algorithms' box, which is 2 wide.
 WIDTH = 2.0
 AT_BOUND = 1e-7
-SCALES = (1e-3, 1e-3, 1e-2, 1e-2, 1e-4, 1e-5)
+SCALES = (1e-3, 1e-2, 1e-4, 1e-2, 1e-3, 1e-5)
 """For each, D points are read that lie about so far from the best, in different directions."""
+MOST_POINTS = 400
 MOST_CANDIDATES = 5000
 MOST_REFITS = 30
 TOLERANCE = 0.2
@@ -58,7 +60,8 @@ def uncertainty(
     `rows` and `misfits` are those of the valid evaluations. `residuals_at` is called at most once,
     with at most 6 D + 1 ascending indices. Unless `has_sigma`, σ² is the residual variance.
     """
-    points = space.encode(rows)
+    with np.errstate(all="ignore"):  # Imported rows may lie outside the space.
+        points = space.encode(rows)
     reasons = _plain_reasons(space, rows[best], points[best])
     errors = np.full(len(space.names), np.nan)
     names = [space.names[place] for place in space.free]
@@ -117,6 +120,8 @@ def _in_box(
 ) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
     """For each wanted coordinate: its error, a reason not to give it, and whom that names."""
     dim, nobody = int(wanted.sum()), np.empty(0, dtype=np.int64)
+    if offsets.shape[1] > taylor.LARGEST_DIM:
+        return np.full(dim, np.nan), dim * [(TOO_MANY_VARIABLES, nobody)]
     near = _spanning(offsets)
     if len(near) < dim:
         return np.full(dim, np.nan), dim * [(TOO_FEW_EVALUATIONS, nobody)]
@@ -139,7 +144,7 @@ def _spanning(offsets: FloatArray) -> IntArray:
     distances = np.linalg.norm(offsets, axis=1)
     left = np.flatnonzero(distances > 1e-12)
     chosen = [left[:0]]
-    for scale in SCALES:
+    for scale in SCALES[: max(3, MOST_POINTS // offsets.shape[1])]:
         if not len(left):
             break
         # A slope suffers from curvature beyond the scale, and from noise within it.

@@ -10,8 +10,8 @@ from rdim_dist.algorithms.fit.multistart import Multistart
 from rdim_dist.algorithms.plus.algorithm import RdimPlus
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
+from rdim_dist.problem.taylor import LARGEST_DIM
 
-LARGEST_DIM = 200
 SURVEY_SHARE = 0.1
 """The most of the budget that a last stencil for the standard errors may take."""
 RESTART_SHARE, ROUGH_SHARE = 0.7, 0.3
@@ -44,7 +44,8 @@ class FitSearch(Algorithm[Options]):
         return RdimPlus.default_swarm_size(dim, workers)
 
     def sub_swarms(self) -> int:
-        return max(1, len(self._multistart.descents) + bool(self._general_ids))
+        general = self._general.sub_swarms() if self._general_ids else 0
+        return max(1, len(self._multistart.descents) + general)
 
     def _for_descents(self, count: int) -> int:
         """How many of the next points go to the descents."""

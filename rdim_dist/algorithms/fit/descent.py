@@ -87,7 +87,7 @@ class Descent:
                 self._milestone, self.idle = sample, 0
 
     def plan(self, count: int, history: History) -> list[Trial]:
-        """Up to `count` trials. None if it has converged, or must wait for those pending."""
+        """Up to `count` trials, or none if it has converged or must wait for those pending."""
         region = self.region
         if self._outcomes:
             self._probes_due = 0 if region.adapt(self._outcomes) else 1
@@ -101,12 +101,26 @@ class Descent:
             free = movable(self.box, self.centre.point, region.radius) & ~self._held
             if not free.any():
                 break
-            if (trials := self._trials(count, history, free)) is not None:
+            trials = self._trials(count, history, free)
+            if trials is None:
+                # Failed steps that shrink the region to nothing also leave nothing to gain.
+                self.is_at_minimum = region.radius > 100 * SMALLEST_RADIUS
+                region.radius *= 0.1 if region.radius > TRUSTED_RADIUS else 0.0
+            elif (trials := self._without_repeats(trials, history)) or self.pending:
                 return trials
-            self.is_at_minimum = region.radius > 1e-7
-            region.radius *= 0.1 if region.radius > TRUSTED_RADIUS else 0.0
+            else:
+                region.radius /= 2
         self.has_converged = True
         return []
+
+    def _without_repeats(self, trials: list[Trial], history: History) -> list[Trial]:
+        """Rounding and bounds can move a trial to a point that is known or pending."""
+        seen, fresh = {trial.point.tobytes() for trial in self.pending.values()}, []
+        for trial in trials:
+            if (key := trial.point.tobytes()) not in seen and not history.has(trial.point):
+                seen.add(key)
+                fresh.append(trial)
+        return fresh
 
     def _trials(self, count: int, history: History, free: BoolArray) -> list[Trial] | None:
         """None if a model that covers all directions finds nothing to gain."""

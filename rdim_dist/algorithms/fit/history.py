@@ -61,6 +61,9 @@ class History:
     def capacity(self, residuals: int) -> int:
         return max(4 * self.points.shape[1] + 8, min(MOST_SAMPLES, MOST_NUMBERS // residuals))
 
+    def has(self, point: FloatArray) -> bool:
+        return bool((self.points == point).all(axis=1).any())
+
     def extend(self, samples: list[Sample]) -> None:
         if not samples:
             return

@@ -146,6 +146,8 @@ class Multistart:
                 serve(self.descents[-1])
             else:
                 point, is_hop = self._starts.draw(self._settled)
+                if self.history.has(point):
+                    break
                 add(point, Role.HOP if is_hop else Role.RANDOM)
         return points
 
