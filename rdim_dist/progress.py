@@ -24,6 +24,31 @@ _LAST_LINE_SECONDS = 60.0
 """Plain lines come ever less often, up to this, so that the log of a long run stays short."""
 
 
+_SLOW_WAVE_SECONDS = 60.0
+
+
+class Pace:
+    """Evaluations a second, without the first wave, whose time is mostly the workers' start."""
+
+    def __init__(self, now: float, count: int, workers: int) -> None:
+        self.began = now
+        self._since = now, count
+        self._wave = max(1, workers)
+        self._is_warm = False
+
+    def rate(self, now: float, count: int) -> float | None:
+        """None until it can be told."""
+        since, before = self._since
+        if count - before < self._wave or now <= since:
+            return None
+        if not self._is_warm:
+            self._is_warm = True
+            if now - since < _SLOW_WAVE_SECONDS:
+                self._since = now, count
+                return None
+        return (count - before) / (now - since)
+
+
 class Silent:
     def note(self, message: str) -> None:
         pass
@@ -52,12 +77,8 @@ class Progress(Silent):
 
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         config = problem.config
-        self._rules, self._tally = config.stop, tally
-        self._began, self._seconds_before, self._count_before = (
-            time.monotonic(),
-            seconds,
-            tally.count,
-        )
+        self._rules, self._tally, self._seconds_before = config.stop, tally, seconds
+        self._pace = Pace(time.monotonic(), tally.count, config.execution.workers or workers)
         where = "inline" if config.execution.backend == "inline" else f"workers {workers}"
         _say(
             f"{config.algorithm.name}: variables {len(problem.space.names)}, swarm "
@@ -109,8 +130,8 @@ class Progress(Silent):
     def _status(self) -> tuple[str, float | None]:
         """A line, and the share of the run that is over where that is known."""
         tally, rules = self._tally, self._rules
-        seconds = max(time.monotonic() - self._began, 1e-6)
-        rate = (tally.count - self._count_before) / seconds
+        now = time.monotonic()
+        seconds, rate = now - self._pace.began, self._pace.rate(now, tally.count)
         shares, times_left = [], []
         if rules.evaluations:
             shares.append(tally.count / rules.evaluations)
@@ -129,9 +150,9 @@ class Progress(Silent):
             best,
             f"failed {tally.failed}",
             *[f"pruned {tally.pruned}"] * bool(tally.pruned),
-            _rate(rate),
+            *([_rate(rate)] if rate else []),
         ]
-        if times_left:
+        if times_left and (rate or not rules.evaluations):
             parts.append(f"{timedelta(seconds=round(min(max(0, min(times_left)), 1e9)))} left")
         return "  ".join(parts), max(shares, default=None)
 
@@ -146,7 +167,7 @@ def front_extent(front: Front, roles: Roles, digits: int) -> str:
 
 
 def _rate(per_second: float) -> str:
-    if per_second >= 100 or per_second == 0:
+    if per_second >= 100:
         return f"{per_second:.0f}/s"
     return f"{per_second:.1f}/s" if per_second >= 1 else f"{per_second * 60:.3g}/min"
 

@@ -62,11 +62,15 @@ def minimize(
     """Minimize `fun(x, *args)` within `bounds`, paying for `budget` evaluations.
 
     Args:
+        fun: Returns a number, or a mapping of named outputs. It may also be `async`, or a generator
+            that yields such a result at each step. NaN or an exception fails that evaluation alone.
         bounds: (low, high) pairs or a `scipy.optimize.Bounds`, and `x` is an array; or a mapping of
             named variables as under `space.variables` in a config, and `x` is a dict.
+        budget: How many evaluations to pay for. It or another stop rule is required.
+        args: Further arguments of `fun`.
         goals: An output of `fun` or an expression, and its direction, as in {"power": "minimize"}.
-            `fun` then returns a mapping of outputs. Left out, the goal is what `fun` returns. With
-            two to four goals, the result's `front` has the trade-off, and `x` its balanced point.
+            Left out, the goal is what `fun` returns. With two to four goals, the result's `front`
+            has the trade-off, and `x` is its balanced point.
         constraints: Conditions such as "gain >= 26", in a list or by name, and SciPy constraints.
             `fun` is only called where those on variables alone hold, and SciPy's.
         match: Measured data for outputs of `fun`, by name: a number, an array, or a mapping such as
@@ -76,19 +80,43 @@ def minimize(
         history: Earlier evaluations to start from, which cost no budget: a run folder, a CSV file,
             a DataFrame, an earlier result, or a list of those. {"from": ..., "rename": {...},
             "fill": {...}} adapts one to today's variables.
+        direction: Whether smaller or larger values are better, where there are no `goals`.
         algorithm: A name, or a mapping with `name` and the algorithm's options.
-        max_time: `stop.time` of a config.
+        swarm_size: Points in a batch. Left out, the algorithm's own, which may follow the workers.
+        seed: Makes a sync run repeatable. Left out, one is drawn and returned.
+        max_time: Start no evaluation after this time: seconds, or a text such as "2h".
+        target: Stop at a feasible value that is at least this good.
+        stall: Stop after this many evaluations without a better point.
+        timeout: A hard limit on one evaluation, in the form of `max_time`.
+        retries: Further attempts after an exception or a crash.
+        cpus: Cores for each evaluation, and its number of BLAS threads.
+        gpus: GPUs for each evaluation. May be a fraction.
+        resources: Custom Ray resources for each evaluation, and "memory" in bytes.
+        cache: Never evaluate a point twice.
+        prune: End a generator early when its steps show it to be hopeless. {"after": 5} lets five
+            steps pass first.
+        noisy: Spend the end of the budget on repeats, to report the point believed best. `fun` is
+            then an unbiased estimate, with its standard error in `fun_error`.
         vectorized: `fun` takes an n × D array and returns n values.
+        pass_seed: Call `fun` with `seed=`, a number fixed by the run's seed and the evaluation.
+        backend: "inline" evaluates in this process, one point at a time, without Ray.
+        address: A Ray cluster to join: "auto", "host:port" or "ray://host:port".
+        workers: Evaluations at once. Left out, as many as fit.
+        mode: "async" proposes a new point as soon as a result is in. "sync" waits for the batch.
+        runtime_env: Ray's runtime environment for the evaluations.
+        autoscale: Queue more work than fits, and wait for nodes that do not exist yet.
         output: A run folder, from which `resume` can go on.
         callback: Gets the result so far after each batch, and ends the run by returning True or
             raising `StopIteration`.
         progress: Whether to show progress on stderr. None shows it on a terminal.
 
-    The other arguments are the config keys of the same names.
-
     Returns:
         `x`, `fun`, `nfev`, `nit`, `success`, `message`, the other keys of `result.json`, and
         `history`, which is as for `load`.
+
+    Raises:
+        InputError: An argument cannot be used, or `fun` never returns an output that is needed.
+        RunError: The run cannot start or go on.
     """
     problem = problem_of(locals())
     display = _display(progress)
@@ -103,7 +131,18 @@ def run(
     callback: Callable[[OptimizeResult], object] | None = None,
     progress: bool | None = None,
 ) -> OptimizeResult:
-    """Run a YAML config. `settings` overrides keys as `--set` does: {"stop.evaluations": 500}."""
+    """Run a YAML config, as `rdim-dist run` does.
+
+    Args:
+        config: The path of the file.
+        output: The run folder, in place of the config's.
+        settings: Keys to override, as with `--set`: {"stop.evaluations": 500}.
+        callback: Gets the result so far after each batch, and ends the run by returning True.
+        progress: Whether to show progress on stderr. None shows it on a terminal.
+
+    Returns:
+        What `minimize` returns, and the run folder as `output`.
+    """
     overrides = dict(settings or {}) | ({} if output is None else {"output": os.fspath(output)})
     problem = launch.read_problem(Path(config), overrides)
     display = _display(progress)
@@ -123,10 +162,20 @@ def resume(
     callback: Callable[[OptimizeResult], object] | None = None,
     progress: bool | None = None,
 ) -> OptimizeResult:
-    """Continue a run, or extend it to a larger `budget`. `settings` is as for `run`.
+    """Continue a run, or extend it.
 
-    A run folder holds no code, so one that `minimize` wrote needs its `fun`, `args` and
-    SciPy `constraints` again.
+    Args:
+        folder: The run folder.
+        fun: The objective, if `minimize` started the run, since a folder holds no code.
+        args: Further arguments of `fun`.
+        constraints: The run's SciPy constraints, if it has any.
+        budget: A new total of evaluations, in place of the stored one.
+        settings: Keys to override, as with `--set`: {"execution.workers": 32}.
+        callback: Gets the result so far after each batch, and ends the run by returning True.
+        progress: Whether to show progress on stderr. None shows it on a terminal.
+
+    Returns:
+        What `minimize` returns.
     """
 
     def resolver(document: Document, reader: RunReader) -> Problem:

@@ -45,10 +45,23 @@ class Optimizer:
     """The search of `minimize`, with the evaluating left to the caller.
 
     Args:
+        bounds: (low, high) pairs, or a mapping of named variables.
+        budget: How many trials to hand out.
+        goals: Outputs or expressions with their directions, as in {"power": "minimize"}.
+        constraints: Conditions such as "gain >= 26", and SciPy constraints.
+        match: Measured data for outputs, by name.
+        x0: One known point or several, handed out first.
+        history: Earlier evaluations to start from: run folders, tables or results.
+        direction: Whether smaller or larger values are better, where there are no `goals`.
+        algorithm: A name, or a mapping with `name` and the algorithm's options.
+        swarm_size: Trials in a batch.
+        seed: Makes the search repeatable.
+        cache: Never hand out a point twice.
+        noisy: Spend the end of the budget on repeats, to report the point believed best.
         output: A run folder. Every trial and every result is then stored at once, so that
             `Optimizer.open` or `rdim-dist ask` can go on from it in another process.
 
-    The other arguments are those of `minimize`.
+    `help(rdim_dist.minimize)` has the forms that these arguments take.
     """
 
     def __init__(

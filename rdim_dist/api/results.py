@@ -22,9 +22,14 @@ from rdim_dist.store.table import HistoryTable
 
 
 def load(folder: str | os.PathLike[str]) -> OptimizeResult:
-    """The result of a live or ended run so far, with its `config` and its `history`.
+    """Read a live or ended run. Nothing in the folder is changed or executed.
 
-    `history` maps the columns of `rdim-dist export` to lists: `pandas.DataFrame(run.history)`.
+    Args:
+        folder: The run folder.
+
+    Returns:
+        The result so far, with its `config` and its `history`. That maps the columns of
+        `rdim-dist export`, and the series, to lists: `pandas.DataFrame(run.history)`.
     """
     with RunReader(Path(folder)) as reader:
         stored = {"config": reader.config, "history": reader.table().columns()}

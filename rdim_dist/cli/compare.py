@@ -1,6 +1,7 @@
 """The `compare` command, and what `resume`, `status` and `export` do with a study."""
 
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -19,23 +20,56 @@ if TYPE_CHECKING:
     from rdim_dist.study.tables import StudyTable
 
 _LINE_SECONDS = 5.0
+_SEEDS = 5
 
 
 def compare(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML file.")],
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY|CONFIG", help="A study's YAML file, or a run's.")
+    ],
+    algorithms: Annotated[
+        list[str] | None,
+        typer.Option("--algorithms", metavar="A,B", help="In place of those in the file."),
+    ] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="How many, or a list such as 3,4,5. For a run's file: 5."),
+    ] = None,
     output: options.Output = None,
     address: options.Address = None,
     assignments: options.Assignments = None,
 ) -> None:
-    """Compare algorithms on problems and seeds, as STUDY says."""
-    from rdim_dist.config.reader import Document
+    """Compare algorithms as STUDY says, or with random search on the problem of CONFIG."""
+    options.say_at_once(f"reading {study} ...")
+    from rdim_dist.config.reader import Document, parse_assignments
+    from rdim_dist.study.plan import is_study_file
 
-    document = Document.read(study)
-    document.override(options.settings(assignments, output, address))
-    if document.get("output") is None:
-        # Always the same folder, so that the same command continues the study.
-        document.data["output"] = f"runs/{study.stem}"
-    _carry_out(document)
+    document, settings = Document.read(study), options.settings(assignments, address=address)
+    names = [name.lower() for text in algorithms or () for name in text.replace(",", " ").split()]
+    # Always the same folder, so that the same command continues the study.
+    folder = f"runs/{study.stem}"
+    if is_study_file(document):
+        document.override(settings | ({"algorithms": names} if names else {}))
+    else:
+        document, folder = _against_random(study, settings, names), f"{folder}-compare"
+    if seeds is not None:
+        listed = f"[{seeds.replace(',', ', ')}]" if "," in seeds else seeds
+        document.override(parse_assignments([f"seeds={listed}"]))
+    document.override(options.settings(None, output))
+    _carry_out(document, folder)
+
+
+def _against_random(config: Path, settings: Mapping[str, Any], names: list[str]) -> "Document":
+    from rdim_dist.api.launch import read_problem
+    from rdim_dist.config.reader import Document
+    from rdim_dist.study.plan import study_of
+
+    with contextlib.redirect_stdout(sys.stderr):
+        data = study_of(read_problem(config, settings, stores=False))
+    (own,) = data["algorithms"]
+    listed = dict.fromkeys(["random", *(names or [own["name"]])])
+    data["algorithms"] = [own if name == own["name"] else name for name in listed]
+    return Document(data | {"seeds": _SEEDS}, base=config.absolute().parent)
 
 
 def resume_study(folder: Path, settings: Mapping[str, Any]) -> NoReturn:
@@ -61,7 +95,7 @@ def export_study(folder: Path) -> None:
     sys.stdout.write(all_runs(load(folder)).csv())
 
 
-def _carry_out(document: "Document") -> NoReturn:
+def _carry_out(document: "Document", default_output: str | None = None) -> NoReturn:
     from rdim_dist.cli.terminal import leave
     from rdim_dist.study import outputs, runner, tables
     from rdim_dist.study.folder import StudyWriter, load
@@ -69,7 +103,7 @@ def _carry_out(document: "Document") -> NoReturn:
 
     with contextlib.ExitStack() as cleanup:
         with contextlib.redirect_stdout(sys.stderr):
-            plan = make_plan(document)
+            plan = make_plan(document, default_output)
             writer = cleanup.enter_context(contextlib.closing(StudyWriter(plan)))
             if writer.changed_problems:
                 print(
@@ -80,7 +114,7 @@ def _carry_out(document: "Document") -> NoReturn:
             cells = [cell for cell in planned if cell not in done]
             print(f"{len(cells)} of {len(planned)} runs to make, in {near(plan.folder)}")
             outputs.remove(writer.folder)
-            on_run = _progress(len(cells))
+            on_run = _progress(len(cells), plan.config.execution.workers or os.cpu_count() or 1)
             signal = runner.make_runs(plan, writer, cells, on_run, cleanup) if cells else None
         results = load(writer.folder)
         summary = tables.summary(results)
@@ -97,18 +131,23 @@ def _carry_out(document: "Document") -> NoReturn:
     raise typer.Exit(1 if broken or all(run.value is None for run in results.runs) else 0)
 
 
-def _progress(total: int) -> Callable[["Run"], None]:
+def _progress(total: int, workers: int) -> Callable[["Run"], None]:
     """A line for a run that has ended, unless one was printed a moment ago."""
+    from rdim_dist.progress import Pace
+
     began, count, failed, last_line = time.monotonic(), 0, 0, -_LINE_SECONDS
+
+    pace = Pace(began, 0, workers)
 
     def on_run(run: "Run") -> None:
         nonlocal count, failed, last_line
         count, failed, seconds = count + 1, failed + (run.value is None), time.monotonic() - began
         if seconds - last_line >= _LINE_SECONDS or count == total:
-            last_line, left = seconds, timedelta(seconds=round(seconds / count * (total - count)))
+            last_line, rate = seconds, pace.rate(began + seconds, count)
+            left = f"{timedelta(seconds=round((total - count) / rate))} left  " if rate else ""
             best = "none" if run.value is None else f"{run.value:.6g}"
             print(
-                f"{count}/{total} runs  failed {failed}  {left} left  "
+                f"{count}/{total} runs  failed {failed}  {left}"
                 "({} on {}, seed {}".format(*run.cell)
                 + f": best {best})",
                 file=sys.stderr,

@@ -18,7 +18,7 @@ from rdim_dist.store.result import best_margins
 from rdim_dist.store.tally import Tally
 
 
-def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
+def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
     """Returns whether the evaluation is valid."""
     evaluation = _evaluate(problem, row)
     tally = Tally(problem.roles)
@@ -43,7 +43,7 @@ def evaluate_and_show(problem: Problem, row: FloatArray) -> bool:
         ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),
     ]
     # As comments, so that the whole of what `check` prints stays a config.
-    print("\n# One evaluation", *(f"# {line}" for line in aligned(lines).splitlines()), sep="\n")
+    print(f"\n# One evaluation{label and ' of '}{label}", *(f"# {line}" for line in aligned(lines).splitlines()), sep="\n")
     sys.stdout.flush()
     remarks = [f"warning: {warning}" for warning in tally.warnings()]
     remarks += [tally.judge.never_returned(), failure.detail] if failure else []

@@ -22,6 +22,12 @@ Assignments = Annotated[
 ]
 
 
+def say_at_once(text: str) -> None:
+    """On a terminal, before the imports and the objective's loading, which take a while."""
+    if sys.stderr.isatty():
+        print(text, file=sys.stderr, flush=True)
+
+
 def csv_output() -> TextIO:
     """Standard output, for CSV in UTF-8 with the writer's own line ends."""
     if isinstance(sys.stdout, io.TextIOWrapper):

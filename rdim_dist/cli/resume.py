@@ -5,6 +5,7 @@ def resume(
     folder: options.Folder, address: options.Address = None, assignments: options.Assignments = None
 ) -> None:
     """Continue or extend a run or a study."""
+    options.say_at_once(f"reading {folder} ...")
     from rdim_dist.api.launch import resume_run
     from rdim_dist.cli.terminal import follow
     from rdim_dist.study.folder import is_study

@@ -8,6 +8,7 @@ def run(
     assignments: options.Assignments = None,
 ) -> None:
     """Optimize as CONFIG says."""
+    options.say_at_once(f"reading {config} ...")
     from rdim_dist.api.launch import read_problem
     from rdim_dist.cli.terminal import follow
     from rdim_dist.driver import driver

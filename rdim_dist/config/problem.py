@@ -147,7 +147,7 @@ def resolve(
     )
 
 
-def config_text(config: RunConfig) -> str:
+def config_text(config: RunConfig, with_output: bool = False) -> str:
     """The config as YAML, with the defaults written out, so that they hold for the whole run."""
     data: dict[str, Any] = {"objective": config.objective.model_dump(exclude_defaults=True)}
     if config.objective.args:
@@ -160,6 +160,8 @@ def config_text(config: RunConfig) -> str:
     apart = {"output", "history", *data, *RoleKeys.model_fields}
     data |= config.model_dump(exclude_none=True, exclude=apart)
     data["algorithm"] |= config.algorithm.options().model_dump(exclude_none=True)
+    if with_output and config.output is not None:
+        data["output"] = config.output
     return yaml_text.dump(data)
 
 

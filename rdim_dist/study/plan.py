@@ -71,8 +71,30 @@ class StudyPlan:
         return data | {"algorithms": algorithms, "problems": problems}
 
 
-def make_plan(document: Document) -> StudyPlan:
+def is_study_file(document: Document) -> bool:
+    return document.get("objective") is None and any(
+        document.get(key) is not None for key in ("problems", "algorithms", "seeds")
+    )
+
+
+def study_of(problem: Problem) -> dict[str, Any]:
+    """A study of one run's problem with its algorithm, as a study file has it."""
+    run = yaml_text.parse(config_text(problem.config)).data
+    if problem.config.stop.evaluations is None:
+        raise InputError("compare needs stop.evaluations, so that every run has the same budget.")
+    return {
+        "algorithms": [run["algorithm"]],
+        "problems": [_given({key: run.get(key) for key in PROBLEM_KEYS})],
+        "budget": problem.config.stop.evaluations,
+        "evaluation": run["evaluation"],
+        "execution": run["execution"] | {"mode": "sync"},
+    }
+
+
+def make_plan(document: Document, default_output: str | None = None) -> StudyPlan:
     """Loads every objective. Raises `InputError` with all mistakes."""
+    if document.get("output") is None:
+        document.data["output"] = default_output
     config = document.validate(StudyConfig)
     listed = document.get("problems")
     problems: dict[str, tuple[ProblemEntry, Problem]] = {}

@@ -139,6 +139,13 @@ def _problem_notes(results: Results, comparison: Comparison) -> list[str]:
             f"Against {results.algorithms[0]}, by rank-sum test at {LEVEL:.0%}: − worse, "
             "≈ no difference shown, + better."
         )
+    if len(results.problems) == 1 and results.algorithms[0] == "random":
+        verdicts = {"+": "does better than", "−": "does worse than", "≈": "is not shown to beat"}
+        notes += [
+            f"{algorithm} {verdicts[test.sign]} random search on this problem (p = {test.p:.2g})."
+            for (algorithm, _), test in comparison.rank_sums.items()
+            if test.sign in verdicts
+        ]
     if any(test.sign == "?" for test in comparison.rank_sums.values()):
         notes.append("?: too few runs for the test to show anything. Use at least 4 seeds.")
     if troubled := sum(run.nfail for run in results.runs if run.value is not None):
