@@ -1,6 +1,9 @@
 """The manual says what the product does."""
 
+import inspect
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,11 +11,12 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+import rdim_dist
 from rdim_dist.config import yaml_text
 from rdim_dist.config.schema import RunConfig, json_schema
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -25,12 +29,54 @@ def pages_with(language):
 
 
 @pages_with("python")
-def test_python_snippets_run(tmp_path, page):
-    (tmp_path / "snippets.py").write_text("\n".join(blocks(page, "python")))
+def test_python_snippets_run_without_the_extras(tmp_path, page):
+    text = "\n".join(blocks(page, "python"))
+    imported = set(re.findall(r"^(?:from|import) (\w+)", text, re.MULTILINE))
+    assert imported <= {"rdim_dist", "numpy", "scipy", "sklearn", *sys.stdlib_module_names}
+    (tmp_path / "snippets.py").write_text(text)
     done = subprocess.run(
         [sys.executable, "snippets.py"], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+
+
+@pages_with("bash")
+def test_commands_run_on_the_files_that_the_page_shows(tmp_path, page):
+    text = page.read_text()
+    if "[ngspice," in text and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    start = f'rdim-dist() {{ {shlex.quote(sys.executable)} -m rdim_dist "$@"; }}\n'
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if named := re.match(r"[#*] (\w+\.\w+)\n", block):
+            (tmp_path / named[1]).write_text(block)
+        elif language == "bash":
+            done = subprocess.run(
+                ["bash", "-ec", start + block], cwd=tmp_path, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stdout + done.stderr
+
+
+def public_callables():
+    from rdim_dist import integrations, report
+
+    for module in (rdim_dist, integrations, report):
+        for found in (getattr(module, name) for name in module.__all__):
+            if not (inspect.isclass(found) and issubclass(found, Exception)):
+                yield found
+                own = vars(found) if inspect.isclass(found) else ()
+                methods = (getattr(found, name) for name in own if not name.startswith("_"))
+                yield from filter(inspect.isroutine, methods)
+
+
+def test_help_explains_every_argument():
+    unexplained = [
+        f"{function.__qualname__}: {name}"
+        for function in public_callables()
+        for name in inspect.signature(function).parameters.keys() - {"self"}
+        if not re.search(rf"^ +\**{name}: ", inspect.getdoc(function) or "", re.MULTILINE)
+    ]
+    assert unexplained == []
 
 
 @pages_with("yaml")
@@ -49,8 +95,17 @@ def test_yaml_snippets_are_valid(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def keys_of(part, sections, prefix=""):

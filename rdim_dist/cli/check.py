@@ -36,7 +36,9 @@ def check(
         if is_study_file(document):
             plan = make_plan(document, default_output=f"runs/{config.stem}")
             problems = {label: problem for label, (_, problem) in plan.problems.items()}
-            text = yaml_text.dump(plan.data() | ({"output": str(plan.folder)} if has_output else {}))
+            text = yaml_text.dump(
+                plan.data() | ({"output": str(plan.folder)} if has_output else {})
+            )
             verdict = f"is a valid study of {sum(1 for _ in plan.cells()):,} runs"
         else:
             problems = {"": read_problem(config, settings, stores=has_output and not evaluate)}
@@ -46,7 +48,9 @@ def check(
     rows = {label: first_point(problem) for label, problem in problems.items()}
     print(text, end="")
     print(f"{config} {verdict}.", file=sys.stderr)
-    are_valid = [evaluate_and_show(problems[label], rows[label], label) for label in rows if evaluate]
+    are_valid = [
+        evaluate_and_show(problems[label], rows[label], label) for label in rows if evaluate
+    ]
     if not all(are_valid):
         raise typer.Exit(1)
 

@@ -147,8 +147,9 @@ def _progress(total: int, workers: int) -> Callable[["Run"], None]:
             left = f"{timedelta(seconds=round((total - count) / rate))} left  " if rate else ""
             best = "none" if run.value is None else f"{run.value:.6g}"
             print(
-                f"{count}/{total} runs  failed {failed}  {left}"
-                "({} on {}, seed {}".format(*run.cell)
+                f"{count}/{total} runs  failed {failed}  {left}({{}} on {{}}, seed {{}}".format(
+                    *run.cell
+                )
                 + f": best {best})",
                 file=sys.stderr,
                 flush=True,

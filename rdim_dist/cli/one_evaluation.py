@@ -43,7 +43,11 @@ def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
         ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),
     ]
     # As comments, so that the whole of what `check` prints stays a config.
-    print(f"\n# One evaluation{label and ' of '}{label}", *(f"# {line}" for line in aligned(lines).splitlines()), sep="\n")
+    print(
+        f"\n# One evaluation{label and ' of '}{label}",
+        *(f"# {line}" for line in aligned(lines).splitlines()),
+        sep="\n",
+    )
     sys.stdout.flush()
     remarks = [f"warning: {warning}" for warning in tally.warnings()]
     remarks += [tally.judge.never_returned(), failure.detail] if failure else []

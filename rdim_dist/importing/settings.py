@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -90,9 +91,12 @@ def _index(cell: Any, variable: Variable) -> float:
     if len(fitting) > 1:
         fitting = [index for index in fitting if str(labels[index]) == str(cell)]
     elif not fitting and isinstance(cell, str):
-        folded = cell.casefold()
-        fitting = [index for index, label in enumerate(labels) if str(label).casefold() == folded]
+        fitting = [index for index, label in enumerate(labels) if _folded(label) == _folded(cell)]
     return fitting[0] if len(fitting) == 1 else math.nan
+
+
+def _folded(label: object) -> str:
+    return normalize("NFKC", str(label)).casefold()
 
 
 def _allowed(variable: Variable) -> str:

@@ -35,8 +35,19 @@ def scipy_method(
 ) -> OptimizeResult:
     """Search as `scipy.optimize.minimize(fun, x0, method=scipy_method, bounds=..., options=...)`.
 
-    `options` are the arguments of `rdim_dist.minimize`, such as `budget`. SciPy's `maxfev`,
-    `maxfun` and `maxiter` stand for `budget`, and `disp` for `progress`. Any other gives a warning.
+    Args:
+        fun: The objective, called as `fun(x, *args)`.
+        x0: The first point to evaluate. The search covers the whole box.
+        args: Further arguments of `fun`.
+        bounds: Required, and finite. One pair serves every coordinate.
+        constraints: In any of SciPy's forms. `fun` is only called where they hold.
+        callback: `callback(xk)` or `callback(intermediate_result)`, after each batch.
+        **options: The arguments of `rdim_dist.minimize`, such as `budget`. SciPy's `maxfev`,
+            `maxfun` and `maxiter` stand for `budget`, and `disp` for `progress`. Any other gives a
+            warning.
+
+    Returns:
+        What `rdim_dist.minimize` returns, and SciPy's `status`.
     """
     options = _translated(options)
     if not isinstance(bounds, Mapping):

@@ -39,15 +39,23 @@ class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
     """Tune `estimator` by cross-validation, choosing each candidate from the scores so far.
 
     Args:
+        estimator: The estimator or pipeline to tune.
         space: Named variables, as for `rdim_dist.minimize`. A list is a choice among any objects,
             but two numbers are a range if the parameter is real-valued. SciPy's `uniform`,
             `loguniform` and `randint` stand for their ranges.
         n_iter: How many candidates are tried.
+        scoring: A metric's name, a scorer, or several. Left out, the estimator's `score`.
         n_jobs: Candidates at once, on Ray; -1 for as many as fit. None runs in this process.
+        refit: Whether to fit the best candidate on all data. With several metrics, the name of the
+            one to maximize.
+        cv: The number of folds, a splitter, or the splits.
+        verbose: Above 0, shows progress.
+        random_state: Makes the search repeatable.
+        error_score: The score of a fit that fails, or "raise".
+        return_train_score: Whether `cv_results_` also has the training scores.
         options: Further arguments of `rdim_dist.minimize`, such as `address` or `timeout`.
 
-    The other arguments, and the fitted attributes, are those of `RandomizedSearchCV`. With several
-    metrics, `refit` names the one to maximize.
+    The fitted attributes are those of `RandomizedSearchCV`.
     """
 
     def __init__(
@@ -82,7 +90,13 @@ class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """Search, and refit the best candidate. `params` are routed as by `RandomizedSearchCV`."""
+        """Search, and refit the best candidate.
+
+        Args:
+            X: The training data.
+            y: The targets, if the estimator needs any.
+            **params: Such as `groups` or `sample_weight`, routed as by `RandomizedSearchCV`.
+        """
         self._check_arguments()
         parameters = Parameters(self.space, self.estimator)
         scorer, _ = self._get_scorers()

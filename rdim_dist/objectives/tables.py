@@ -192,7 +192,7 @@ class TableFile:
             raise self._error(last.line, "this row sums up the others. Remove it.")
         if not any(map(is_number, first.cells)):
             for cell, below in zip(first.cells, last.cells, strict=False):
-                if is_word(cell) and is_number(below):
+                if (is_word(cell) or (cell == "-" and self._width > 1)) and is_number(below):
                     message = f"{cell[:40]!r} stands above numbers, as in a row of units."
                     raise self._error(first.line, f"{message} Remove the row, or start it with #.")
 
@@ -205,8 +205,10 @@ class TableFile:
         for line, cells, _ in self._rows:
             if len(cells) == self._width:
                 continue
-            is_remark = all(map(is_word, cells)) and (
-                starts_with_number or (len(cells) == 1 and self._width > 2)
+            is_remark = (
+                all(map(is_word, cells))
+                and not dates.looks_like_date(cells[0])
+                and (starts_with_number or (len(cells) == 1 and self._width > 2))
             )
             if len(cells) > self._width or must_be_full or is_remark:
                 raise self._wrong_length(line, cells)

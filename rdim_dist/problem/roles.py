@@ -35,10 +35,6 @@ class Roles:
         expressions = tuple(map(Expression, goals))
         return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy)
 
-    @classmethod
-    def default(cls, space: Space) -> Self:
-        return cls.of(space, {"direction": "minimize"})
-
     @cached_property
     def goal(self) -> Expression:
         """The first, which in most runs is the only one. `direction` and `sign` are its own."""

@@ -130,6 +130,11 @@ def test_a_series_that_does_not_fit_fails_with_both_sizes(outputs, along, cause)
     assert once(outputs, {"flow": {"data": data, "along": along}}) == cause
 
 
+def test_a_day_without_any_measurement_is_a_gap(tmp_path):
+    file = table(tmp_path, "day,flow,error\n2024-01-01,1,1\n2024-01-02,,\n2024-01-03,3,1\n")
+    assert once({"flow": [1, 99, 5]}, {"flow": {"data": file, "sigma": "error"}}) == 4
+
+
 def test_residuals_that_break_off_early_never_win():
     def residuals(x):
         return {"residuals": (curve(TIMES, *x) - DATA)[: 3 if x[0] < 1 else None]}
@@ -149,6 +154,7 @@ def test_residuals_that_break_off_early_never_win():
         ("s,flow\n1,1\n0,2\n", {"sigma": "s"}, "gauge.csv:3: sigma must be"),
         ("s,flow\n1,1\n0,2\n", {"sigma": [1, 2, 3]}, "sigma has 3 numbers, but the data has 2"),
         ("flow\n1\n\n3\n", {}, "gauge.csv:4: an empty line"),
+        ("t,flow\n-,-\n0,1\n", {}, "gauge.csv:2: .* row of units"),
         ("t,flow\n0,\n", {}, "not only gaps"),
         ("t,flow\n0,1\n", {"value": 1}, "either a value, or the table"),
     ],

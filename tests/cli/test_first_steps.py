@@ -30,7 +30,9 @@ def test_what_check_prints_is_a_config_that_checks_the_same(tmp_path, flags, mor
     (tmp_path / "copy.yaml").write_text(printed)
     data = yaml_text.parse(printed).data
     assert yaml_text.parse(command("check", tmp_path / "copy.yaml").stdout).data == data
-    assert ("output" in data) == ("--set" in more) and ("# status" in printed) == ("--evaluate" in more)
+    assert ("output" in data) == ("--set" in more) and ("# status" in printed) == (
+        "--evaluate" in more
+    )
 
 
 @pytest.mark.slow
@@ -65,5 +67,7 @@ def test_compare_sets_a_runs_config_against_random_search(tmp_path):
 
 def test_the_pace_leaves_out_the_start_of_the_workers():
     pace = Pace(0.0, 0, workers=4)
-    assert [pace.rate(*sample) for sample in [(2, 1), (5, 4), (5.5, 6), (6, 12)]] == [None] * 3 + [8]
+    assert [pace.rate(*sample) for sample in [(2, 1), (5, 4), (5.5, 6), (6, 12)]] == [None] * 3 + [
+        8
+    ]
     assert Pace(0.0, 0, workers=4).rate(1000, 4) == 0.004

@@ -145,6 +145,12 @@ def test_excel_in_a_comma_locale_reads_the_same(tmp_path):
     assert imported(result)[["r", "value"]].values.tolist() == [[1.5, 0.25], [2.2, 1234.5]]
 
 
+def test_a_label_matches_however_its_accents_are_encoded(tmp_path):
+    file = table(tmp_path, "kind,value\nBe\u0301ta,1\n")
+    result = minimize(lambda x: 2, {"kind": {"choices": ["a", "b\u00e9ta"]}}, 1, history=file)
+    assert (result.x, result.fun) == ({"kind": "b\u00e9ta"}, 1)
+
+
 def test_fill_picks_the_rows_of_a_variable_that_is_gone(tmp_path):
     old = {"a": [0, 1], "b": {"choices": [1, 2]}}
     first = minimize(lambda x: x["a"] - x["b"], old, 20, output=tmp_path / "first")

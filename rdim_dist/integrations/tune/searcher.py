@@ -23,10 +23,12 @@ class RdimSearcher(Searcher):
     Each experiment starts a new search, unless `restore` or `restore_from_dir` was called first.
 
     Args:
-        metric, mode: Left out: those of the `TuneConfig`.
+        metric: The reported value to optimize. Left out: that of the `TuneConfig`.
+        mode: "min" or "max". Left out: that of the `TuneConfig`.
         budget: How many trials to plan for and suggest. Left out: `num_samples`.
-
-    The other arguments are those of `rdim_dist.minimize`.
+        algorithm: A name, or a mapping with `name` and the algorithm's options.
+        swarm_size: Points in a batch. Algorithms other than the default run no more at once.
+        seed: Seeds the search.
     """
 
     def __init__(

@@ -10,7 +10,6 @@ import signal
 import socket
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -22,14 +21,17 @@ from rdim_dist.objectives.command.placeholders import Placeholders
 from rdim_dist.objectives.command.progress import Progress
 from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective, Unread
 from rdim_dist.objectives.process_tree import ProcessTree
-from rdim_dist.problem.judge import fault
-from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Argument, Label, Space
 
 PARAMETERS_FILE = "parameters.json"
 _QUOTED_BYTES = 2000
 _FILES_SEARCHED = 100
 _UNUSED_LISTED = 5
+
+
+def _needs_finite_value(result: object, argument: Argument) -> str:
+    value = result.get("value") if isinstance(result, dict) else result
+    return "" if isinstance(value, float) and math.isfinite(value) else "there is no finite value"
 
 
 class Command(Objective):
@@ -60,7 +62,7 @@ class Command(Objective):
         self.timeout = timeout
         self.work = work and work.absolute()
         self.placeholders = Placeholders(space)
-        self.fault: Callable[[object, Argument], str] = partial(fault, Roles.default(space))
+        self.fault: Callable[[object, Argument], str] = _needs_finite_value
         """Why a result is unusable at a point, or "". Asked while the attempt's folder is there."""
         self._variables = space.names
         self._named = space.named
