@@ -6,27 +6,26 @@ far apart, and the variables are permuted over the whole space, not over the eva
 shares are then the model's total-effect Sobol indices, scaled to add up to 1.
 """
 
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.problem.space import Space
+from rdim_dist.report.gaussian_process import GaussianProcess
 
 MAX_VARIABLES = 200
 POOR_FIT, NO_FIT = 0.7, 0.25
 """R² on points that the model was not fitted to."""
 
 _FEWEST_POINTS = 12
+_MAX_POINTS = 240
 _POINTS_PER_VARIABLE = 5
 _SMALLEST_GAP = 0.03
 """Between two points that are used: the root mean square over the variables, in ranges."""
 _FIRST_POINTS = 16
 _FOLDS = 3
-_MAX_FEATURES = 40
 _PROBES = 512
 
 
@@ -46,7 +45,7 @@ def importance(space: Space, rows: FloatArray, values: FloatArray) -> Importance
         return Importance({}, 0, None, f"Not estimated for more than {MAX_VARIABLES} variables.")
     encode = _encoder(space, rows)
     features = encode(rows)
-    used = _far_apart(features, int(np.clip(8 * dim, 200, 240)), 2 * _SMALLEST_GAP * dim**0.5)
+    used = _far_apart(features, _MAX_POINTS, 2 * _SMALLEST_GAP * dim**0.5)
     count = len(used)
     scarce = f"Too little data: {count} clearly different point{'s' * (count != 1)}"
     scarce += f" for {dim} variables."
@@ -57,10 +56,10 @@ def importance(space: Space, rows: FloatArray, values: FloatArray) -> Importance
         return Importance({}, count, None, "It hardly differs from point to point.")
 
     fit = _cross_validated(features[used], targets)
-    is_scarce = count < min(_POINTS_PER_VARIABLE * dim, 240)
+    is_scarce = count < min(_POINTS_PER_VARIABLE * dim, _MAX_POINTS)
     effects = np.zeros(dim)
     if fit >= NO_FIT:
-        effects = _total_effects(space, encode, _fitted(features[used], targets))
+        effects = _total_effects(space, encode, GaussianProcess(features[used], targets))
     if not effects.any():
         poor = "No answer: a model of these points fits too badly. They may be noisy or too few."
         return Importance({}, count, fit, scarce if is_scarce else poor)
@@ -113,51 +112,18 @@ def _cross_validated(features: FloatArray, targets: FloatArray) -> float:
     predicted = np.empty(len(targets))
     for fold in range(_FOLDS):
         is_held_out = np.arange(len(targets)) % _FOLDS == fold
-        model = _fitted(features[~is_held_out], targets[~is_held_out])
+        model = GaussianProcess(features[~is_held_out], targets[~is_held_out])
         predicted[is_held_out] = model.predict(features[is_held_out])
     return float(1 - np.mean((predicted - targets) ** 2))
 
 
-def _fitted(features: FloatArray, targets: FloatArray) -> Any:
-    from scipy.optimize import minimize
-    from sklearn.ensemble import ExtraTreesRegressor
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.feature_selection import SelectFromModel
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
-    from sklearn.pipeline import make_pipeline
-
-    def tune(loss: Any, start: FloatArray, bounds: FloatArray) -> tuple[FloatArray, float]:
-        # The summed loss is so steep that the first step would throw a length scale to its
-        # bound, where the gradient vanishes.
-        def mean_loss(logarithms: FloatArray) -> tuple[Any, ...]:
-            return tuple(part / len(targets) for part in loss(logarithms))
-
-        found = minimize(mean_loss, start, jac=True, bounds=bounds, options={"maxfun": 30})
-        return found.x, found.fun
-
-    width = min(features.shape[1], _MAX_FEATURES)
-    shape = Matern(np.full(width, width**0.5), (0.1, 100), nu=2.5)
-    kernel = ConstantKernel(1, (0.1, 100)) * shape + WhiteKernel(0.05, (1e-3, 1))
-    steps = [GaussianProcessRegressor(kernel, optimizer=tune)]
-    if features.shape[1] > width:
-        # Tuning a length scale for each of so many is slow, so a forest picks the likely ones.
-        forest = ExtraTreesRegressor(50, max_features=0.3, random_state=0)
-        steps.insert(0, SelectFromModel(forest, threshold=-np.inf, max_features=width))
-    # On matrices this small, threads gain nothing and would compete with a live run.
-    with warnings.catch_warnings(), threadpool_limits(1):
-        # The length scale of a variable with no effect is meant to end at its bound.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return make_pipeline(*steps).fit(features, targets)
-
-
 def _total_effects(
-    space: Space, encode: Callable[[FloatArray], FloatArray], model: Any
+    space: Space, encode: Callable[[FloatArray], FloatArray], model: GaussianProcess
 ) -> FloatArray:
     """The mean squared change of the prediction when one coordinate is drawn anew."""
 
     def predict(points: FloatArray) -> FloatArray:
-        return np.asarray(model.predict(encode(space.decode(points))))
+        return model.predict(encode(space.decode(points)))
 
     points, others = np.random.default_rng(0).uniform(-1, 1, (2, _PROBES, space.box.dim))
     before = predict(points)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
@@ -168,7 +169,9 @@ class RunData:
             ("constraint", each.name): sample.margins[:, each.column]
             for each in measured[:MAX_EXPLAINED_CONSTRAINTS]
         }
-        return {key: importance(self.space, sample.rows, y) for key, y in targets.items()}
+        # On matrices this small, threads gain nothing and would compete with a live run.
+        with threadpool_limits(1):
+            return {key: importance(self.space, sample.rows, y) for key, y in targets.items()}
 
     @cached_property
     def ranked_variables(self) -> list[int]:

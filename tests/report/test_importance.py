@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from rdim_dist.problem.space import Space, Variable
+from rdim_dist.report.gaussian_process import loss
 from rdim_dist.report.importance import importance
 from rdim_dist.report.run_data import read_run
 from tests.report.runs import real
@@ -17,6 +19,17 @@ def uniform(count, dim, seed=0):
 
 def shares(found):
     return [found.shares[place] for place in sorted(found.shares)]
+
+
+def test_the_likelihood_and_its_gradient_agree_with_scikit_learn():
+    rows, logs = uniform(20, 2)[1], np.log([1.5, 0.1, 0.7, 3.0])
+    targets = np.sin(3 * rows[:, 0])
+    kernel = kernels.ConstantKernel() * kernels.Matern([1, 1], nu=2.5) + kernels.WhiteKernel()
+    peer = GaussianProcessRegressor(kernel, optimizer=None).fit(rows, targets)
+    likelihood, slopes = peer.log_marginal_likelihood(logs[[0, 2, 3, 1]], eval_gradient=True)
+    value, gradient = loss(logs, rows, targets)
+    assert value + np.log(2 * np.pi) / 2 == pytest.approx(-likelihood / 20)
+    assert gradient[[0, 2, 3, 1]] == pytest.approx(-slopes / 20)
 
 
 def test_the_ishigami_function():
@@ -66,7 +79,6 @@ def test_penalties_and_failures_do_not_hide_the_answer():
     assert importance(space, rows, values).shares[1] > 0.5
 
 
-@pytest.mark.slow
 def test_three_of_eighty_variables():
     space, rows = uniform(300, 80)
     found = importance(space, rows, rows[:, [70, 5, 41]] @ [3, 2, 1.5])
