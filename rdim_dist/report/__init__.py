@@ -14,7 +14,7 @@ def figures(folder: str | os.PathLike[str]) -> dict[str, "Figure"]:
     """The figures of `rdim-dist report`, by name. One with nothing to show is left out.
 
     A run has `convergence`, `variables`, `map`, `workers` and `diversity`; with several goals
-    `front`, with data to match `fit`, and for a network `predictions`.
+    `front`, with data to match `fit`, with steps `curves`, and for a network `predictions`.
     A study has `convergence` and `box_plots`.
     """
     from rdim_dist.report.page import read

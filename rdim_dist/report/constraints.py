@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.arrays import FloatArray
 from rdim_dist.report.points import Points
 from rdim_dist.report.trade_off import is_beyond
-from rdim_dist.store.front import Front
+from rdim_dist.store.tally import Tally
 
 AT_ITS_LIMIT = 0.01
 """As a share of the margin's usual size."""
 
 _FIRST_POINTS = 100
+_BEYOND_LUCK = 3
+"""In standard deviations of a noisy value."""
 
 
 class Constraint(NamedTuple):
@@ -51,7 +52,7 @@ class ConstraintCounts:
         self._least_without = np.full(len(names), np.inf)
 
     def add(self, page: Points) -> None:
-        margins, losses = page.margins[~page.failed], self._sign * page.values[~page.failed]
+        margins, losses = page.margins[page.valid], self._sign * page.values[page.valid]
         is_broken = margins > 0
         self._valid += len(losses)
         self._broken += is_broken.sum(axis=0)
@@ -60,17 +61,18 @@ class ConstraintCounts:
         least = np.where(is_alone, losses[:, None], np.inf).min(axis=0, initial=np.inf)
         self._least_without = np.minimum(self._least_without, least)
 
-    def constraints(
-        self, sample: Points, front: Front | None, signs: FloatArray
-    ) -> list[Constraint]:
+    def constraints(self, sample: Points, tally: Tally) -> list[Constraint]:
         """Those that matter most come first."""
-        best = sample.best(1)
+        front, signs, estimate = tally.front, tally.judge.roles.signs, tally.estimate
+        best = sample.take(sample.ids == (tally.best.id if tally.best else np.nan))
         if not len(best):
             return []
         # Later points gather at an active limit, so the first ones tell a margin's usual size.
-        first = np.abs(sample.margins[~sample.failed][:_FIRST_POINTS])
+        first = np.abs(sample.margins[sample.valid][:_FIRST_POINTS])
         usual = np.quantile(np.where(np.isfinite(first), first, 0.0), 0.75, axis=0, method="lower")
         to_beat = self._sign * best.values[0] if best.feasible[0] and not front else -np.inf
+        if estimate is not None:
+            to_beat -= _BEYOND_LUCK * estimate.error * estimate.repeats**0.5
         limits_front = np.zeros(len(self._names), dtype=bool)
         if front is not None:
             near_misses = sample.take((sample.margins > 0).sum(axis=1) == 1)

@@ -31,8 +31,15 @@ def explorer_data(run: RunData) -> dict[str, Any] | None:
     points = _thinned(run, _MAX_NUMBERS // (len(places) + len(names) + len(constraints) + 6))
     active = run.space.active(points.rows)
     is_dominated = ~np.isin(points.ids, run.front.ids) if run.front else False
-    states = np.select([points.failed, ~points.feasible, is_dominated], [3.0, 2.0, 1.0], 0.0)
-    state_names = ["front" if run.front else "feasible", "dominated", "infeasible", "failed"]
+    kinds = [points.failed, points.pruned, points.infeasible, is_dominated]
+    states = np.select(kinds, [4.0, 3.0, 2.0, 1.0], 0.0)
+    state_names = [
+        "front" if run.front else "feasible",
+        "dominated",
+        "infeasible",
+        "pruned",
+        "failed",
+    ]
     columns = [
         *(_goal(run, points, index) for index in range(len(run.roles.goals))),
         *(

@@ -30,7 +30,7 @@ class Failures:
 
     def add(self, page: Evaluations) -> None:
         """Pages come in order of id, with invalid evaluations explained."""
-        failed = page.status != Status.OK
+        failed = ~np.isin(page.status, (Status.OK, Status.PRUNED))
         self.recovered += int((~failed & (page.attempts > 1)).sum())
         statuses, causes = page.status, page.cause
         for index in np.flatnonzero(failed).tolist():

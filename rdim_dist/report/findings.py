@@ -39,6 +39,9 @@ def more_budget(run: RunData) -> Verdict:
     if run.count < max(_FEWEST_TO_JUDGE, 2 * run.group_size):
         return Verdict("Too early to tell.", f"The run has {counted(run.count, 'evaluation')}.")
 
+    if run.roles.is_noisy and run.result["feasible"]:
+        return _under_noise(run)
+
     name, curve = run.measure[0], run.best_so_far()
     recent = run.count // 4
     before, now = float(curve[-recent - 1]), float(curve[-1])
@@ -74,6 +77,22 @@ def more_budget(run: RunData) -> Verdict:
     if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name != "violation" else before):
         return Verdict("Only a little.", f"{change} {remedy}")
     return Verdict("Probably.", change)
+
+
+def _under_noise(run: RunData) -> Verdict:
+    """The best value is mostly luck, so the last two quarters are compared by a rank-sum test."""
+    from scipy.stats import mannwhitneyu
+
+    values = run.values[run.feasible & ~run.is_repeat]
+    *_, earlier, lately = np.array_split(values, 4)
+    if len(lately) < _FEWEST_TO_JUDGE // 4:
+        return Verdict("Too early to tell.", f"The run has {counted(len(values), 'usable value')}.")
+    if mannwhitneyu(run.sign * lately, run.sign * earlier, alternative="less").pvalue < 0.05:
+        medians = apart(float(np.median(earlier)), float(np.median(lately)))
+        change = "In the last quarter of the search, the median value went from {} to {}."
+        return Verdict("Probably.", change.format(*medians))
+    reason = "The last quarter of the search was not clearly better than the one before."
+    return Verdict("Hard to tell.", f"{reason} Noise can hide a small gain.")
 
 
 def _is_closing_in(run: RunData, best: float, whole_gain: float) -> bool:

@@ -24,12 +24,12 @@ def front(run: RunData) -> Figure | None:
     rows, columns = (1, 1) if len(pairs) == 1 else (len(pairs) // 3, 3)
     figure = style.new_figure(4.4, 6.8) if columns == 1 else style.new_figure(0.4 + 3.0 * rows)
     names = [
-        f"{style.label(goal.text, 24)} ({'higher' if sign < 0 else 'lower'} is better)"
+        style.goal_label(goal.text, sign)
         for goal, sign in zip(roles.goals, roles.signs, strict=True)
     ]
     size = style.dot_size(len(sample))
     layers: list[tuple[str, Any, dict[str, Any]]] = [
-        ("infeasible", ~sample.feasible & ~sample.failed, {**style.HOLLOW, "ms": size}),
+        ("infeasible", sample.infeasible, {**style.HOLLOW, "ms": size}),
         ("dominated", sample.feasible & ~run.on_front, {"color": style.PALE_BLUE, "ms": size}),
         ("front", run.on_front, {"color": style.BLUE, "ms": size + 1.5}),
         ("balanced", sample.ids == run.best.id, style.BEST),
@@ -42,7 +42,7 @@ def front(run: RunData) -> Figure | None:
                 dots: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0} | look
                 axes.plot(goals[chosen, x], goals[chosen, y], label=name, **dots)
         for axis, goal in ((axes.xaxis, x), (axes.yaxis, y)):
-            _frame(axis, goals[run.on_front, goal], goals[~sample.failed, goal])
+            _frame(axis, goals[run.on_front, goal], goals[sample.valid, goal])
     style.add_legend(figure, figure.axes[0])
     return figure
 

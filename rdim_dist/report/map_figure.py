@@ -77,10 +77,12 @@ def _one_of_each_cell(run: RunData, places: list[int]) -> IntArray:
 def _scatter(axes: Axes, run: RunData, xy: FloatArray, ranks: FloatArray) -> None:
     sample, coloured = run.sample, _is_coloured(run)
     size = 1.4 * style.dot_size(len(sample))
-    if (infeasible := ~sample.feasible & ~sample.failed).any():
-        axes.plot(*xy[infeasible].T, "o", ms=size * 0.85, label="infeasible", **style.HOLLOW)
+    if sample.infeasible.any():
+        axes.plot(*xy[sample.infeasible].T, "o", ms=size * 0.85, label="infeasible", **style.HOLLOW)
     if (dominated := sample.feasible & ~coloured).any():
         axes.plot(*xy[dominated].T, "o", ms=size * 0.7, mew=0, color="#c9cfd8", label="dominated")
+    if sample.pruned.any():
+        axes.plot(*xy[sample.pruned].T, "+", ms=size, mew=0.8, color=style.ORANGE, label="pruned")
     if sample.failed.any():
         axes.plot(*xy[sample.failed].T, "x", ms=size, mew=0.8, color=style.RED, label="failed")
     worst_first = np.flatnonzero(coloured)[(-ranks[coloured]).argsort()]

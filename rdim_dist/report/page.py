@@ -45,7 +45,7 @@ def html(folder: Path, reload_after: float | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("brief", "counted", "duration", "exact", "share", "shortened"):
+    for name in ("brief", "counted", "duration", "exact", "share", "shortened", "with_error"):
         environment.filters[name] = getattr(wording, name)
     scripts = [_own_script("follow.js")] if reload_after else []
     if report.facts.get("explorer"):

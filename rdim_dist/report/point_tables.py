@@ -41,7 +41,7 @@ def best_points(run: RunData) -> PointTable:
 
 def alternatives(run: RunData) -> PointTable | None:
     """The best feasible points that differ clearly, if the best ones are all but the same point."""
-    if run.front is not None:
+    if run.front is not None or run.roles.is_noisy:
         return None
     ranked = run.sample.take(run.sample.feasible).best(len(run.sample))
     points, box = run.space.encode(ranked.rows), run.space.box

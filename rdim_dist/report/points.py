@@ -1,14 +1,17 @@
 """The evaluations that the report keeps in full: all of a short run, and a sample of a long one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem import outputs
-from rdim_dist.problem.outputs import Outputs
+from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.judge import Verdict
+from rdim_dist.problem.outputs import CURVE, CURVE_STEPS, Column, Outputs
+from rdim_dist.store.tally import Tally
 
 MAX_SAMPLE = 3000
 BEST_KEPT = 100
@@ -17,22 +20,41 @@ _MAX_NUMBERS = 5_000_000
 
 @dataclass(frozen=True)
 class Points:
-    indices: IntArray
-    """Places in order of id, where imported rows come first."""
     ids: IntArray
     rows: FloatArray
     goals: FloatArray
-    """A column for each, in the user's signs. NaN where the evaluation failed."""
+    """A column for each, in the user's signs. NaN where the evaluation has no value."""
     scores: ranking.Scores
     margins: FloatArray
     """A column for each constraint."""
+    pruned: BoolArray
+    curves: Column
+    """A row of the step and the goal for each step, or None."""
     outputs: Outputs
+    """Without series, which would make a sample of thousands of points too large."""
+
+    @classmethod
+    def of(cls, page: Evaluations, verdict: Verdict, tally: Tally) -> "Points":
+        # Working out the misfit is slow, and where it is the goal the verdict has it already.
+        columns = page.outputs if tally.judge.roles.is_fit else tally.judge.outputs(page)
+        return cls(
+            ids=page.ids,
+            rows=page.rows,
+            goals=verdict.values[:, None] if verdict.goals is None else verdict.goals,
+            scores=tally.scores(verdict),
+            margins=tally.judge.by_constraint(verdict.margins),
+            pruned=page.status == Status.PRUNED,
+            curves=_curves(page),
+            outputs=_without_series(columns),
+        )
 
     @classmethod
     def none(cls, variables: int, goals: int, constraints: int) -> "Points":
         whole, numbers, margins = np.empty(0, np.int64), np.empty(0), np.empty((0, constraints))
         rows, scores = np.empty((0, variables)), ranking.score(numbers, margins)
-        return cls(whole, whole, rows, np.empty((0, goals)), scores, margins, {})
+        return cls(
+            whole, rows, np.empty((0, goals)), scores, margins, whole > 0, np.empty(0, object), {}
+        )
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -43,8 +65,25 @@ class Points:
         return self.goals[:, 0]
 
     @property
+    def valid(self) -> BoolArray:
+        return ~np.isnan(self.values)
+
+    @property
     def failed(self) -> BoolArray:
-        return np.isnan(self.values)
+        return ~self.valid & ~self.pruned
+
+    @property
+    def infeasible(self) -> BoolArray:
+        return self.valid & ~self.feasible
+
+    @property
+    def last_values(self) -> FloatArray:
+        """The values, with that of its last step for a pruned evaluation."""
+        values = self.values.copy()
+        for index in np.flatnonzero(self.pruned).tolist():
+            if (curve := self.curves[index]) is not None:
+                values[index] = curve[-1, 1]
+        return values
 
     @property
     def feasible(self) -> BoolArray:
@@ -67,11 +106,19 @@ class Points:
         """The best valid points, best first. A point that was evaluated again counts once."""
         order = ranking.order(self.scores)
         different: dict[bytes, int] = {}
-        for index in order[~self.failed[order]].tolist():
+        for index in order[self.valid[order]].tolist():
             if len(different) == count:
                 break
             different.setdefault(self.rows[index].tobytes(), index)
         return self.take(np.array([*different.values()], dtype=np.int64))
+
+    def led_by(self, id_: int, value: float) -> "Points":
+        """With this value for one point, which ranks before the lucky ones if it is feasible."""
+        goals, scores, is_it = self.goals.copy(), self.scores.copy(), self.ids == id_
+        goals[is_it] = value
+        violation = ranking.violation(scores[is_it])
+        scores[is_it] = ranking.score(np.array([-np.inf]), violation[:, None])
+        return replace(self, goals=goals, scores=scores)
 
     def cells(self, name: str) -> list[float | bool | str | None]:
         """One output of each point, and None where it is missing."""
@@ -84,8 +131,17 @@ class Points:
 _ARRAYS = [field.name for field in fields(Points) if field.name != "outputs"]
 
 
-def without_series(columns: Outputs) -> Outputs:
-    """Series would make a sample of thousands of points too large."""
+def _curves(page: Evaluations) -> Column:
+    curves = np.full(page.count, None)
+    if CURVE_STEPS in page.outputs:
+        pairs = zip(*(outputs.cells_of(page.outputs[name]) for name in CURVE), strict=True)
+        for index, (steps, values) in enumerate(pairs):
+            if steps is not None and np.size(steps):
+                curves[index] = np.column_stack([steps, values])
+    return curves
+
+
+def _without_series(columns: Outputs) -> Outputs:
     kept = {name: column for name, column in columns.items() if column.ndim == 1}
     for name, column in kept.items():
         if column.dtype == object:
@@ -95,10 +151,9 @@ def without_series(columns: Outputs) -> Outputs:
 
 
 class Sampler:
-    """Keeps the first points, which cover the space, the best and the wanted ones, and
-    random others."""
+    """Keeps the first points, which cover the space, the best ones, and random others."""
 
-    def __init__(self, count: int, width: int, empty: Points, wanted_ids: IntArray) -> None:
+    def __init__(self, count: int, width: int, empty: Points) -> None:
         size = min(MAX_SAMPLE, _MAX_NUMBERS // width)
         self._is_chosen = np.full(count, count <= size)
         if count > size:
@@ -107,14 +162,14 @@ class Sampler:
             self._is_chosen[:first] = self._is_chosen[first + others] = True
         self._parts = [empty]
         self._best = empty
-        self._wanted_ids = wanted_ids
+        self._done = 0
 
     def add(self, page: Points) -> None:
-        is_wanted = np.isin(page.ids, self._wanted_ids)
-        self._parts.append(page.take(self._is_chosen[page.indices] | is_wanted))
+        self._parts.append(page.take(self._is_chosen[self._done : self._done + len(page)]))
+        self._done += len(page)
         self._best = Points.join([self._best, page.best(BEST_KEPT)]).best(BEST_KEPT)
 
-    def sample(self) -> Points:
-        """In order of id."""
-        kept = Points.join([*self._parts, self._best])
-        return kept.take(np.unique(kept.indices, return_index=True)[1])
+    def sample(self, more: Sequence[Points]) -> Points:
+        """In order of id. Those in `more` replace any of the same id."""
+        kept = Points.join([*more, *self._parts, self._best])
+        return kept.take(np.unique(kept.ids, return_index=True)[1])

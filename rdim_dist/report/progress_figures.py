@@ -1,5 +1,8 @@
 """How the search went: its convergence and its diversity."""
 
+import math
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,30 +22,53 @@ def convergence(run: RunData) -> Figure | None:
         return None
     name, numbers, sign = run.measure
     counts, curve = np.arange(1.0, run.count + 1), run.best_so_far()
-    shown = run.sample.indices[run.sample.ids >= 0] - run.imported
+    shown = run.ids.searchsorted(run.sample.ids[run.sample.ids >= 0])
     scale = (
         ValueAxis.of(numbers[shown], sign, curve[-1])
         if not run.front
         else ValueAxis(0, curve[-1], None)
     )
     figure = style.new_figure(3.3)
-    by_count, *by_time, lately = figure.subplots(1, 2 + run.is_timed)
-
-    name = style.label(run.goal, 20) if name == "value" else name
-    better = "higher" if sign < 0 else "lower"
-    style.dress(by_count, "By evaluations", "evaluations", f"{name} ({better} is better)")
+    is_noisy = run.roles.is_noisy and name == "value"
+    by_count, *others = figure.subplots(1, 1 + run.is_timed + (not is_noisy), squeeze=False)[0]
+    y_label = style.goal_label(run.goal if name == "value" else name, sign)
+    style.dress(by_count, "By evaluations", "evaluations", y_label)
     style.count_along(by_count, 5)
     by_count.set_xlim(0, run.count * 1.02 + 0.2)
     panels = [(by_count, counts)]
-    for axes in by_time:
+    for axes in others[: run.is_timed]:
         style.dress(axes, "By time")
         panels.append((axes, run.finished / style.time_along(axes, run.seconds)))
     for axes, x in panels:
         scale.apply(axes)
         scale.scatter(axes, x[shown], numbers[shown], style.GREY, "evaluation")
         order = x.argsort(kind="stable")
-        _steps(axes, x[order], run.best_so_far(order))
+        if is_noisy:
+            _through_the_noise(axes, run, x[order], numbers[order])
+        else:
+            _steps(axes, x[order], run.best_so_far(order))
+    if not is_noisy:
+        _second_half(others[-1], run, curve)
+    if not run.front:
+        style.add_legend(figure, by_count)
+    return figure
 
+
+def _through_the_noise(axes: Axes, run: RunData, x: FloatArray, values: FloatArray) -> None:
+    """The best so far would show only luck."""
+    x, values = x[~np.isnan(values)], values[~np.isnan(values)].clip(-style.LARGEST, style.LARGEST)
+    if len(x):
+        groups = np.array_split(np.column_stack([x, values]), math.ceil(len(x) ** 0.5 / 1.2))
+        medians = np.array([np.median(group, axis=0) for group in groups])
+        axes.plot(*medians.T, color=style.BLUE, lw=1.8, label="running median")
+    if (estimate := run.estimate) is not None:
+        value, reach = estimate.value, 2 * estimate.error
+        axes.axhspan(value - reach, value + reach, color=style.ORANGE, alpha=0.2, lw=0)
+        axes.axhline(value, color=style.ORANGE, lw=1.2, label="estimate ± 2 errors")
+
+
+def _second_half(lately: Axes, run: RunData, curve: FloatArray) -> None:
+    counts = np.arange(1.0, run.count + 1)
     half = slice(run.count // 2, None)
     style.dress(
         lately,
@@ -57,11 +83,8 @@ def convergence(run: RunData) -> Figure | None:
     _steps(lately, counts[half], gaps)
     if gaps[0] == 0:
         lately.set(ylim=(-0.06, 1), yticks=[0])
-        middle = {"transform": lately.transAxes, "ha": "center"}
+        middle: dict[str, Any] = {"transform": lately.transAxes, "ha": "center"}
         lately.text(0.5, 0.5, "no improvement", color=style.MUTED, fontsize=9, **middle)
-    if not run.front:
-        style.add_legend(figure, by_count)
-    return figure
 
 
 def diversity(run: RunData) -> Figure | None:

@@ -1,14 +1,8 @@
-"""All that the report needs of a run, from two passes over the store.
+"""All that the report needs of a run."""
 
-A few numbers are kept of every evaluation, but the points of only a sample, so that a long run
-with many variables fits in memory.
-"""
-
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,24 +12,22 @@ from threadpoolctl import threadpool_limits
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.config.objective import TOLD_BY_USER
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.judge import Verdict
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.report import trade_off
-from rdim_dist.report.constraints import Constraint, ConstraintCounts
+from rdim_dist.report.collecting import collect
+from rdim_dist.report.constraints import Constraint
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.importance import Importance, importance
-from rdim_dist.report.points import Points, Sampler, without_series
+from rdim_dist.report.points import Points
+from rdim_dist.store.estimate import Estimate
 from rdim_dist.store.front import Front
 from rdim_dist.store.reader import RunReader, Span
 from rdim_dist.store.result import stored_result
 from rdim_dist.store.sequel import new_run_command
-from rdim_dist.store.tally import Best, Tally
+from rdim_dist.store.tally import Best
 
 MAX_EXPLAINED_CONSTRAINTS = 8
-_SMALLEST_GROUP = 4
-"""Fewer points say little of a spread."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +49,18 @@ class RunData:
     warnings: list[str]
     front: Front | None
     """With several goals and a feasible point. `best` is then its balanced point."""
+    estimate: Estimate | None
+    """In a noisy run that has made its last repeats. `best` is then their mean."""
+    ids: IntArray
     goals: FloatArray
     """A column for each."""
     imported_goals: FloatArray
     """Of the feasible imported rows."""
     violations: FloatArray
-    """Infinite where the evaluation failed."""
+    """Infinite where the evaluation has no value."""
+    pruned: BoolArray
+    steps: IntArray
+    is_repeat: BoolArray
     started: FloatArray
     finished: FloatArray
     worker_indices: IntArray
@@ -126,8 +124,12 @@ class RunData:
         return self.spans[-1].ended if self.spans else 0.0
 
     @property
+    def valid(self) -> BoolArray:
+        return ~np.isnan(self.values)
+
+    @property
     def failed(self) -> BoolArray:
-        return np.isnan(self.values)
+        return ~self.valid & ~self.pruned
 
     @property
     def feasible(self) -> BoolArray:
@@ -142,7 +144,7 @@ class RunData:
             return "hypervolume", np.full(self.count, np.nan), -1.0
         if self.result["feasible"]:
             return "value", np.where(self.feasible, self.values, np.nan), self.sign
-        return "violation", np.where(self.failed, np.nan, self.violations), 1.0
+        return "violation", np.where(self.valid, self.violations, np.nan), 1.0
 
     def best_so_far(self, order: IntArray | slice = slice(None)) -> FloatArray:
         """Of `measure`, starting from the best imported row; NaN until there is one."""
@@ -164,7 +166,8 @@ class RunData:
             return {}
         sample, known = self.sample, self.roles.known
         measured = [each for each in self.constraints if each.name not in known]
-        goals = zip(self.roles.goals, sample.goals.T, strict=True)
+        # Without the pruned points, the model would see only the good side of each variable.
+        goals = zip(self.roles.goals, [sample.last_values, *sample.goals.T[1:]], strict=True)
         targets = {("goal", goal.text): values for goal, values in goals} | {
             ("constraint", each.name): sample.margins[:, each.column]
             for each in measured[:MAX_EXPLAINED_CONSTRAINTS]
@@ -185,22 +188,13 @@ class RunData:
 
 def read_run(folder: Path) -> RunData:
     with RunReader(folder) as reader:
-        spans, pending, roles = reader.spans(), reader.pending(), reader.roles
+        clock, pending, roles = _RunningTime(reader.spans()), reader.pending(), reader.roles
         asked = [round_ for round_ in reader.rounds() if round_.size]
-        # The first pass finds the best point, and which constraints a valid evaluation has.
-        tally = reader.tally()
-        group_size = max(reader.config["algorithm"].get("swarm_size") or 0, _SMALLEST_GROUP)
-        found = _SecondPass(tally, group_size)
-        for page in reader.pages(by_id=True):
-            found.add(page)
+        found = collect(reader)
+        tally, sample = found.tally, found.sample(reader)
         result = stored_result(reader, tally)
-    columns = np.hstack(found.columns)
-    ids, violations, started, finished, worker_indices = columns[:5]
+    ids, first_ids = found.column("ids"), [round_.first_id for round_ in asked]
     sub_swarms = np.array([1, *(round_.sub_swarms for round_ in asked)])
-    first_ids = [round_.first_id for round_ in asked]
-    clock, sample, front = _RunningTime(spans), found.sampler.sample(), tally.front
-    if front is not None:
-        sample = trade_off.ranked(sample, front, trade_off.Scale.of(front, roles.signs, sample))
     goal_names = {goal.name for goal in roles.goals}
     scalars = [n for n in tally.judge.other_outputs() if n not in goal_names and sample.has(n)]
     return RunData(
@@ -211,85 +205,32 @@ def read_run(folder: Path) -> RunData:
         objective_figures=reader.meta.get("figures") or {},
         best=tally.best,
         roles=roles,
-        constraints=found.constraints.constraints(sample, front, roles.signs),
+        constraints=found.constraints.constraints(sample, tally),
         output_names=sorted(scalars, key=lambda name: name not in roles.needed),
         warnings=tally.warnings(),
-        front=front,
-        goals=columns[5:].T,
+        front=tally.front,
+        estimate=tally.estimate,
+        ids=ids,
+        goals=found.column("goals").reshape(-1, len(roles.goals)),
         imported_goals=np.vstack(found.imported_goals),
-        violations=violations,
-        started=clock.at(started),
-        finished=clock.at(finished),
-        worker_indices=worker_indices.astype(np.int64),
+        violations=found.column("violations"),
+        pruned=found.column("pruned"),
+        steps=found.column("steps"),
+        is_repeat=found.column("is_repeat"),
+        started=clock.at(found.column("started")),
+        finished=clock.at(found.column("finished")),
+        worker_indices=found.column("worker_indices"),
         workers=list(found.workers),
         spans=clock.spans,
         sample=sample,
         failures=found.failures,
-        group_size=group_size,
+        group_size=found.spreads.size,
         spreads=np.concatenate(found.spreads.parts),
         sub_swarms=sub_swarms[np.searchsorted(first_ids, ids, side="right")],
         imported=tally.imported,
         best_imported=found.best_imported,
         pending=len(pending.ids) if pending else 0,
         new_run_command=partial(new_run_command, reader),
-    )
-
-
-class _SecondPass:
-    """Collects from the pages, which come in order of id."""
-
-    def __init__(self, tally: Tally, group_size: int) -> None:
-        judge, space, goals = tally.judge, tally.judge.roles.space, len(tally.judge.roles.goals)
-        names = judge.constraint_names()
-        wanted = np.array([tally.best.id] if tally.best else [], dtype=np.int64)
-        if tally.front is not None:
-            wanted = trade_off.spread_over(tally.front, trade_off.MAX_KEPT)
-        self.sampler = Sampler(
-            count=tally.imported + tally.count,
-            width=len(space.names) + len(names) + len(judge.other_outputs()),
-            empty=Points.none(len(space.names), goals, len(names)),
-            wanted_ids=wanted,
-        )
-        self.constraints = ConstraintCounts(names, tally.sign)
-        self.failures = Failures()
-        self.spreads = _Spreads(group_size, space.box.dim)
-        self.workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
-        self.columns = [np.empty((5 + goals, 0))]
-        self.best_imported = ranking.WORST
-        self.imported_goals = [np.empty((0, goals))]
-        self._tally = tally
-        self._done = 0
-
-    def add(self, page: Evaluations) -> None:
-        verdict = self._tally.judge.verdict(page)
-        points = _points(page, self._done, verdict, self._tally)
-        self._done += page.count
-        self.sampler.add(points)
-        self.constraints.add(points)
-        if page.is_imported:
-            scores = np.append(points.scores, self.best_imported)
-            self.best_imported = scores[ranking.best_index(scores)]
-            self.imported_goals.append(points.goals[points.feasible])
-            return
-        self.failures.add(self._tally.judge.explained(page, verdict))
-        self.spreads.add(page.points)
-        places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
-        workers = [self.workers[place] for place in places]
-        facts = page.ids, ranking.violation(points.scores), page.started, page.finished, workers
-        self.columns.append(np.vstack([*facts, points.goals.T]))
-
-
-def _points(page: Evaluations, first: int, verdict: Verdict, tally: Tally) -> Points:
-    # Working out the misfit is slow, and where it is the goal the verdict has it already.
-    roles = tally.judge.roles
-    return Points(
-        indices=first + np.arange(page.count),
-        ids=page.ids,
-        rows=page.rows,
-        goals=verdict.values[:, None] if verdict.goals is None else verdict.goals,
-        scores=tally.scores(verdict),
-        margins=tally.judge.by_constraint(verdict.margins),
-        outputs=without_series(page.outputs if roles.is_fit else tally.judge.outputs(page)),
     )
 
 
@@ -304,18 +245,3 @@ class _RunningTime:
 
     def at(self, unix_seconds: FloatArray) -> FloatArray:
         return np.interp(unix_seconds, self._wall, self._running)
-
-
-class _Spreads:
-    def __init__(self, group_size: int, dim: int) -> None:
-        self.parts = [np.empty(0)]
-        self._size = group_size
-        self._rest = np.empty((0, dim))
-
-    def add(self, points: FloatArray) -> None:
-        points = np.concatenate([self._rest, points])
-        whole = len(points) - len(points) % self._size
-        groups = points[:whole].reshape(-1, self._size, points.shape[1])
-        # A coordinate that is uniform on [-1, 1] has the variance 1/3.
-        self.parts.append(np.sqrt(3 * groups.var(axis=1, ddof=1).mean(axis=1)))
-        self._rest = points[whole:]

@@ -9,6 +9,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
 from rdim_dist.problem.space import Space, Variable
 from rdim_dist.report import bounds, findings, point_tables
+from rdim_dist.report.curves import MAX_CURVES, curves, savings
 from rdim_dist.report.explorer import explorer_data
 from rdim_dist.report.fit import fit, fit_facts
 from rdim_dist.report.front_figure import front
@@ -29,6 +30,7 @@ def run_figures(run: RunData) -> dict[str, Figure]:
     drawn = {
         "front": front(run),
         "fit": fit(run),
+        "curves": curves(run),
         "convergence": convergence(run),
         "variables": variables(run),
         "map": variable_map(run),
@@ -61,10 +63,12 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "mapped": [run.space.names[place] for place in mapped_variables(run)],
         "fit": fit_facts(run),
         "goal_values": goal_values,
+        "savings": savings(run),
+        "most_curves": MAX_CURVES,
         "explorer": explorer_data(run),
         "budget": findings.more_budget(run),
         "next_command": findings.how_to_go_on(run),
-        "infeasible": int((~run.feasible & ~run.failed).sum()),
+        "infeasible": int((run.valid & ~run.feasible).sum()),
         "drawn_variables": len(drawn_variables(run)),
         "free_variables": len(run.ranked_variables),
         "idle": findings.idle_share(run),

@@ -68,6 +68,10 @@ def label(text: str, limit: int) -> str:
     return shortened("".join(char if char.isprintable() else " " for char in text), limit)
 
 
+def goal_label(name: str, sign: float) -> str:
+    return f"{label(name, 22)} ({'higher' if sign < 0 else 'lower'} is better)"
+
+
 @cache
 def as_written() -> dict[str, Any]:
     """Text properties under which a dollar sign starts no formula, and more scripts have a font."""

@@ -31,8 +31,8 @@ def variables(run: RunData) -> Figure | None:
     columns = len(drawn) if len(drawn) <= 4 else 3 if len(drawn) in (5, 6, 9) else 4
     rows = math.ceil(len(drawn) / columns)
     figure = style.new_figure(0.5 + rows * (2.0 if columns == 4 else 2.3))
-    values, feasible, failed = run.sample.values, run.sample.feasible, run.sample.failed
-    has_infeasible = not (feasible | failed).all()
+    sample = run.sample
+    values, feasible = sample.values, sample.feasible
     scale = ValueAxis.of(values, run.sign, run.best.value)
     if run.front is not None:
         scale = scale.including(values[run.on_front])
@@ -50,16 +50,20 @@ def variables(run: RunData) -> Figure | None:
         lay_out(axes.xaxis, variable, columns)
 
         scale.scatter(axes, x[~feasible], values[~feasible], style.GREY, "infeasible")
-        name = "feasible" if has_infeasible else "evaluation"
+        name = "feasible" if sample.infeasible.any() else "evaluation"
         if run.front is not None:
             scale.scatter(axes, x[feasible], values[feasible], style.PALE_BLUE, "dominated")
             scale.scatter(axes, x[run.on_front], values[run.on_front], style.BLUE, "front")
         else:
             scale.scatter(axes, x[feasible], values[feasible], style.BLUE, name)
-        if failed.any():
-            worst_edge = np.full(failed.sum(), float(run.sign > 0))
-            look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": style.RED}
-            axes.plot(x[failed], worst_edge, "|", ms=11, alpha=0.6, label="failed", **look)
+        for name, chosen, colour in (
+            ("pruned", sample.pruned, style.ORANGE),
+            ("failed", sample.failed, style.RED),
+        ):
+            if chosen.any():
+                worst_edge = np.full(chosen.sum(), float(run.sign > 0))
+                look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": colour}
+                axes.plot(x[chosen], worst_edge, "|", ms=11, alpha=0.6, label=name, **look)
         if math.isnan(best):
             continue
         axes.plot([best], scale.clip(np.array([run.best.value])), label=run.best_name, **style.BEST)

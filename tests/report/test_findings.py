@@ -165,8 +165,8 @@ def test_spreads_and_the_sample_hold_across_pages(tmp_path, monkeypatch):
     assert run.spreads.reshape(2, -1).mean(axis=1) == pytest.approx([1, 0.1], rel=0.1)
     sample = run.sample
     assert set(range(16)) | set(run.values.argsort()[:100]) <= set(sample.ids)
-    assert len(sample) <= 200 and 30 < (sample.indices >= 800).sum() < 55
-    assert sample.rows[:, 0].tolist() == run.values[sample.indices].tolist()
+    assert len(sample) <= 200 and 30 < (sample.ids >= 800).sum() < 55
+    assert sample.rows[:, 0].tolist() == run.values[sample.ids].tolist()
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -189,6 +189,13 @@ def test_which_constraints_hold_the_best_point_back(tmp_path, sign):
         ("constraint1", "met", -4, 0.2, None),
         ("constraint3", "met", -3, 0, None),
     ]
+
+
+def test_a_constraint_that_first_comes_late_invalidates_the_earlier_rows(tmp_path):
+    notes = {n: {"outputs": {"constraints[fits]": -1.0}} for n in range(90, 100)}
+    run = read_run(chosen(tmp_path, STEPS, notes=notes))
+    assert run.failed.sum() == 90 and run.sample.best(1).ids == [90]
+    assert [each.name for each in run.constraints] == ["fits"]
 
 
 def test_the_best_points_and_the_best_that_differ(tmp_path):

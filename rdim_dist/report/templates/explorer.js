@@ -8,7 +8,7 @@
   const CONFIG = { displaylogo: false, responsive: true };
   const STATES = [
     ["#2458c5", "circle"], ["#b5caf3", "circle"], ["#8b95a3", "circle-open"],
-    ["#d1283d", "x-thin-open"],
+    ["#e08a00", "cross-thin-open"], ["#d1283d", "x-thin-open"],
   ];
 
   const cut = (text, most) => {
