@@ -63,7 +63,8 @@ class Collector:
             self.imported_goals.append(points.goals[points.feasible])
             return
         self.failures.add(judge.explained(page, verdict))
-        self.spreads.add(page.points)
+        is_repeat = page.purpose != ""
+        self.spreads.add(page.points[~is_repeat])
         places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
         self._own.append(
             {
@@ -72,7 +73,7 @@ class Collector:
                 "violations": ranking.violation(points.scores),
                 "pruned": points.pruned,
                 "steps": page.steps,
-                "is_repeat": page.purpose != "",
+                "is_repeat": is_repeat,
                 "started": page.started,
                 "finished": page.finished,
                 "worker_indices": np.array([self.workers[place] for place in places]),

@@ -42,7 +42,7 @@ def savings(run: RunData) -> Savings | None:
 
 def curves(run: RunData) -> Figure | None:
     sample = run.sample
-    having = np.flatnonzero([curve is not None for curve in sample.curves])
+    having = np.flatnonzero(sample.has_curve)
     if not len(having):
         return None
     best = having[sample.ids[having] == run.best.id] if run.best else having[:0]

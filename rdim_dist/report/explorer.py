@@ -40,6 +40,7 @@ def explorer_data(run: RunData) -> dict[str, Any] | None:
         "pruned",
         "failed",
     ]
+    steps = np.array([np.nan if curve is None else curve[-1, 0] for curve in points.curves])
     columns = [
         *(_goal(run, points, index) for index in range(len(run.roles.goals))),
         *(
@@ -51,6 +52,7 @@ def explorer_data(run: RunData) -> dict[str, Any] | None:
             _column(f"margin of {each.name}", "constraint", points.margins[:, each.column])
             for each in constraints
         ),
+        *([_column("steps", "steps", steps)] if points.has_curve.any() else []),
         _column("state", "state", states, labels=state_names),
         _column("id", "id", points.ids.astype(np.float64)),
     ]

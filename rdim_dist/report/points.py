@@ -77,13 +77,24 @@ class Points:
         return self.valid & ~self.feasible
 
     @property
-    def last_values(self) -> FloatArray:
-        """The values, with that of its last step for a pruned evaluation."""
-        values = self.values.copy()
-        for index in np.flatnonzero(self.pruned).tolist():
-            if (curve := self.curves[index]) is not None:
-                values[index] = curve[-1, 1]
+    def likely_values(self) -> FloatArray:
+        """The values. A pruned evaluation gets the final value of the same rank as it had among
+        the finished ones, at its last step."""
+        values, finished = self.values.copy(), np.flatnonzero(self.valid & self.has_curve)
+        pruned = np.flatnonzero(self.pruned & self.has_curve)
+        if len(finished) < 2 or not len(pruned):
+            return values
+        steps, reached = np.array([curve[-1] for curve in self.curves[pruned]]).T
+        known, places = np.unique(steps, return_inverse=True)
+        others = np.sort([np.interp(known, *curve.T) for curve in self.curves[finished]], axis=0)
+        finals = np.sort(values[finished])
+        for index, place, value in zip(pruned, places, reached, strict=True):
+            values[index] = np.interp(value, others[:, place], finals)
         return values
+
+    @property
+    def has_curve(self) -> BoolArray:
+        return np.array([curve is not None for curve in self.curves], dtype=bool)
 
     @property
     def feasible(self) -> BoolArray:

@@ -167,7 +167,7 @@ class RunData:
         sample, known = self.sample, self.roles.known
         measured = [each for each in self.constraints if each.name not in known]
         # Without the pruned points, the model would see only the good side of each variable.
-        goals = zip(self.roles.goals, [sample.last_values, *sample.goals.T[1:]], strict=True)
+        goals = zip(self.roles.goals, [sample.likely_values, *sample.goals.T[1:]], strict=True)
         targets = {("goal", goal.text): values for goal, values in goals} | {
             ("constraint", each.name): sample.margins[:, each.column]
             for each in measured[:MAX_EXPLAINED_CONSTRAINTS]

@@ -33,6 +33,9 @@ def test_pruned_evaluations_have_curves_and_are_no_failures(tmp_path):
     pruned = run.result["npruned"]
     assert pruned > 5 and not run.failed.any() and not run.sample.failed.any()
     assert run.importances["goal", "value"].points > 48 - pruned
+    finals = run.sample.values[run.sample.valid]
+    truth = (9 * run.sample.rows[:, 1] + 1 / 9).clip(finals.min(), finals.max())
+    assert run.sample.likely_values == pytest.approx(truth)
     (axes,) = curves(run).axes
     assert line(axes, "best") == [[n, 9 * run.best.row[1] + 1 / n] for n in range(1, 10)]
     assert sorted(step for step, _ in line(axes, "pruned")) == sorted(run.steps[run.pruned])

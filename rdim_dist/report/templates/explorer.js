@@ -74,6 +74,13 @@
       const numbers = high > low ? roundNumbers(column.low, column.high) : [column.low];
       ticks = numbers.map(number => [scale(number), short(number)]);
     }
+    // Outliers are drawn at the ends of the axis.
+    for (const [end, sign, way] of [[low, "≤", -1], [high, "≥", 1]]) {
+      if (high > low && column.values.some(number => way * (scale(number) - end) > span / 1e3)) {
+        ticks = ticks.filter(([place]) => Math.abs(place - end) > span / 20);
+        ticks.push([end, sign + Number((column.log ? 10 ** end : end).toPrecision(3))]);
+      }
+    }
     const hasGaps = column.values.some(Number.isNaN);
     if (hasGaps) ticks.push([missing, "none"]);
     const range = [hasGaps ? missing : low, high > low ? high : low + span];
