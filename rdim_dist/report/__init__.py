@@ -16,6 +16,9 @@ def figures(folder: str | os.PathLike[str]) -> dict[str, "Figure"]:
     A run has `convergence`, `variables`, `map`, `workers` and `diversity`; with several goals
     `front`, with data to match `fit`, with steps `curves`, and for a network `predictions`.
     A study has `convergence` and `box_plots`.
+
+    Args:
+        folder: The folder of a run or a study, live or ended.
     """
     from rdim_dist.report.page import read
 
