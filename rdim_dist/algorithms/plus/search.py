@@ -31,20 +31,23 @@ SETTLED_JUMP_SHARE = 0.5
 SWEEP_SHARE = 0.625
 SWEEP_SPREAD = 0.03
 """A region this narrow has chosen its basin."""
+CONVERGED_SPREAD = 1e-5
+"""A search that still advances puts off its sweep until it is this narrow."""
 ON_A_WALL = 1 - 1e-9
 DRAWS_PER_SAMPLE = 15
+DRAWS_PER_DISCRETE_SAMPLE = 100
+DRAWS_PER_ROUGH_SAMPLE = 3
 
 # In widths.
 SETTLED_STEP = 0.02
-SAMPLE_SPREAD = 0.5
-TRUSTED_SPREAD = 0.5
+SAMPLE_SPREAD = 0.75
 FAR_REACH = 4.0
 LONG_STEP = 10.0
 
 
 def width_factor(kept_up: float, step: float, skill: float) -> float:
     """From the share of samples that kept up, and the centre's step as a share of the width."""
-    by_samples = float(np.interp(kept_up, [0.0, 0.2, 0.5], [0.75, 1.0, 1.3]))
+    by_samples = float(np.interp(kept_up, [0.0, 0.1, 0.5], [0.75, 1.0, 1.3]))
     if skill <= TRUSTED_SKILL or not step:
         return by_samples
     # A good model leaves the samples behind even far from the optimum, so its step must decide.
@@ -140,6 +143,7 @@ class Search:
         if self.recombination:
             newest = archive.rows(np.arange(archive.size) >= archive.size - news)
             yield from self._recombine(self.recombination, newest, surrogate)
+            mean = region.centre
         else:
             mean, self._is_settled = region.centre, False
             if surrogate:
@@ -147,8 +151,8 @@ class Search:
                 self._to_beat = judged(centre, self.merit)[0]
                 yield minimizers
             yield from self._leave(count, is_leading, rng)
-            if surrogate:
-                yield Offer(Move.SAMPLE, self._samples(surrogate, mean, count, rng), count)
+        if surrogate:
+            yield Offer(Move.SAMPLE, self._samples(surrogate, mean, count, rng), count)
         drawn = moves.draws(region, region.centre, region.width, 2 * count, rng)
         yield Offer(Move.SAMPLE, drawn, count)
         yield Offer(Move.JUMP, moves.jumps(region, 5 * count, rng), count)
@@ -235,11 +239,18 @@ class Search:
     ) -> FloatArray:
         """Random points, in the order in which the models favour them."""
         region, is_discrete = self.region, self.region.box.cells.all()
-        tries = max(2, min(100 if is_discrete else DRAWS_PER_SAMPLE, 3000 // count))
-        spread = TRUSTED_SPREAD if self.skill > TRUSTED_SKILL else SAMPLE_SPREAD
+        spread, tries = SAMPLE_SPREAD, DRAWS_PER_SAMPLE
+        if is_discrete:
+            tries = DRAWS_PER_DISCRETE_SAMPLE
+        elif self.recombination:
+            spread, tries = 1.0, DRAWS_PER_ROUGH_SAMPLE
+        elif self.skill > TRUSTED_SKILL:
+            # Few samples for many variables can show only the slope, and close ones show it best.
+            spread = float(np.clip(SAMPLE_SPREAD * count**0.5 / region.box.dim, 0.1, 0.5))
+        tries = max(2, min(tries, 3000 // count))
         drawn = moves.draws(region, mean, spread * region.width, tries * count, rng)
         order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit))
-        if not is_discrete:
+        if not is_discrete and not self.recombination:
             # The best of each group lie further apart than the best of all, and so teach more.
             winners = order[np.unique(order % count, return_index=True)[1]]
             order = np.concatenate([winners, order])
@@ -251,14 +262,15 @@ class Search:
         region = self.region
         if region.box.cells.all():
             return
-        if self._sweep is None and is_leading and region.spreads.max() < SWEEP_SPREAD:
-            self._sweep = Sweep(region)
+        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
+        if self._sweep is None and is_leading and (spread := region.spreads.max()) < SWEEP_SPREAD:
+            is_due = self._is_settled or not is_advancing or spread < CONVERGED_SPREAD
+            self._sweep = Sweep(region) if is_due else None
         if self._sweep and self._sweep.is_open:
             yield Offer(Move.JUMP, self._sweep.all_wins(), 1)
             points = self._sweep.points(int(SWEEP_SHARE * count + rng.random()))
             yield Offer(Move.SWEEP, points, count)
             return
-        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
         # Once the region is narrower than one step, little else changes an integer or a choice.
         is_needless = is_advancing and not region.box.cells.any()
         share = SETTLED_JUMP_SHARE if self._is_settled else 0 if is_needless else JUMP_SHARE

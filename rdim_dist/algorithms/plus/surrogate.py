@@ -14,7 +14,7 @@ from rdim_dist.algorithms.plus.merit import Merit
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.arrays import FloatArray
 
-POINTS_PER_DIM = 12
+POINTS_PER_DIM = 13
 FEWEST_POINTS = 50
 MOST_POINTS = 400
 LESSON_PER_DIM = 1.5
@@ -67,8 +67,9 @@ class Learner:
 
     def __init__(self, dim: int) -> None:
         self.kernel = process.Kernel()
-        # From 12 variables on, a full quadratic needs more points than so many for each.
-        self.size = int(np.clip(max(POINTS_PER_DIM * dim, dim * dim), FEWEST_POINTS, MOST_POINTS))
+        # Past 20 variables no full quadratic can be fitted, and nearer points then serve better.
+        size = max(POINTS_PER_DIM * min(dim, 20), 4 * dim)
+        self.size = int(np.clip(size, FEWEST_POINTS, MOST_POINTS))
         self.lesson = int(np.clip(LESSON_PER_DIM * dim, 8, 100))
         self._unlearnt = 0
 
