@@ -138,3 +138,12 @@ class ProcessFitter:
     def left_out(self, targets: FloatArray) -> FloatArray:
         predictions: FloatArray = targets - self.fit(targets).weights / self._precisions[:, None]
         return predictions
+
+    def deviations(self, points: FloatArray, targets: FloatArray) -> FloatArray:
+        """The standard deviation of one output at each point."""
+        centred = targets - self._to_constant @ targets
+        variance = centred @ self._inverse @ centred / len(targets)
+        near = covariances(points / self._length, self._sites)
+        unexplained = 1.0 - np.einsum("ij,ij->i", near @ self._inverse, near)
+        deviations: FloatArray = np.sqrt(np.maximum(variance * unexplained, 0.0))
+        return deviations

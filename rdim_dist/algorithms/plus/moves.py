@@ -12,7 +12,6 @@ def draws(
     region: Region, mean: FloatArray, width: float, count: int, rng: np.random.Generator
 ) -> FloatArray:
     """Gaussian in the region's shape. Each choice is drawn anew with a chance of the width."""
-    box = region.box
     points = np.tile(mean, (count, 1))
     points[:, region.ordered] += (
         width * rng.standard_normal((count, len(region.shape))) @ region.shape
@@ -21,7 +20,7 @@ def draws(
         redrawn = rng.random((count, len(region.choices))) < width
         anywhere = rng.uniform(-1.0, 1.0, redrawn.shape)
         points[:, region.choices] = np.where(redrawn, anywhere, points[:, region.choices])
-    if box.cells.all():
+    if region.is_coarse:
         # A narrow region would otherwise hold no point but its centre.
         points = _jumped(region, points, rng)
     return region.legal(points)

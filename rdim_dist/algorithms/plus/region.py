@@ -38,6 +38,8 @@ class Region:
         cells = box.cells[self.ordered]
         self.is_fine: BoolArray = (cells == 0) | (cells >= FEWEST_CELLS_TO_ROTATE)
         """For each ordered coordinate, whether it is continuous or nearly so."""
+        self.is_coarse = not self.is_fine.any()
+        """Whether every variable is a choice or has few values."""
         self.metric = np.eye(self.features(centre[None]).shape[1])
         """Maps offsets of features to coordinates in which the objective is round."""
         self.shape = np.eye(len(self.ordered))

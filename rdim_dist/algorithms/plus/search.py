@@ -35,8 +35,10 @@ CONVERGED_SPREAD = 1e-5
 """A search that still advances puts off its sweep until it is this narrow."""
 ON_A_WALL = 1 - 1e-9
 DRAWS_PER_SAMPLE = 15
-DRAWS_PER_DISCRETE_SAMPLE = 100
 DRAWS_PER_ROUGH_SAMPLE = 3
+DRAWS_PER_COARSE_SAMPLE = 100
+COARSE_OPTIMISM = 2.0
+"""With few values for each variable, samples are picked by a lower confidence bound."""
 
 # In widths.
 SETTLED_STEP = 0.02
@@ -66,7 +68,7 @@ class Search:
         self.skill = 0.0
         self.recombination: Recombination | None = None
         """Set while the values are noisy or rugged."""
-        self._may_recombine = not box.cells.all()
+        self._may_recombine = not self.region.is_coarse
         self._sweep: Sweep | None = None
         self._to_beat = self.best
         self._since_best = 0
@@ -116,7 +118,7 @@ class Search:
             return True
         if self._sweep and self._sweep.is_open and self.best == record:
             return False
-        if self.region.width < 1e-12 and not box.cells.all():
+        if self.region.width < 1e-12 and not self.region.is_coarse:
             return True
         top = self.archive.scores[ranking.best_indices(self.archive.scores, 2 * box.dim + 5)]
         if ranking.violation(top[-1]) > 0:
@@ -238,10 +240,12 @@ class Search:
         self, surrogate: Surrogate, mean: FloatArray, count: int, rng: np.random.Generator
     ) -> FloatArray:
         """Random points, in the order in which the models favour them."""
-        region, is_discrete = self.region, self.region.box.cells.all()
-        spread, tries = SAMPLE_SPREAD, DRAWS_PER_SAMPLE
-        if is_discrete:
-            tries = DRAWS_PER_DISCRETE_SAMPLE
+        region = self.region
+        spread, tries, optimism = SAMPLE_SPREAD, DRAWS_PER_SAMPLE, 0.0
+        if region.is_coarse:
+            cell = min(float(np.mean(2 / region.box.cells)), 0.4)
+            spread = max(spread, cell / region.width)
+            tries, optimism = DRAWS_PER_COARSE_SAMPLE, COARSE_OPTIMISM
         elif self.recombination:
             spread, tries = 1.0, DRAWS_PER_ROUGH_SAMPLE
         elif self.skill > TRUSTED_SKILL:
@@ -249,8 +253,8 @@ class Search:
             spread = float(np.clip(SAMPLE_SPREAD * count**0.5 / region.box.dim, 0.1, 0.5))
         tries = max(2, min(tries, 3000 // count))
         drawn = moves.draws(region, mean, spread * region.width, tries * count, rng)
-        order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit))
-        if not is_discrete and not self.recombination:
+        order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit, optimism))
+        if not region.is_coarse and not self.recombination:
             # The best of each group lie further apart than the best of all, and so teach more.
             winners = order[np.unique(order % count, return_index=True)[1]]
             order = np.concatenate([winners, order])
@@ -258,9 +262,9 @@ class Search:
         return points
 
     def _leave(self, count: int, is_leading: bool, rng: np.random.Generator) -> Iterator[Offer]:
-        """Points far outside the region. In a discrete space, every sample is one already."""
+        """Points far outside the region. In a coarse space, every sample is one already."""
         region = self.region
-        if region.box.cells.all():
+        if region.is_coarse:
             return
         is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
         if self._sweep is None and is_leading and (spread := region.spreads.max()) < SWEEP_SPREAD:

@@ -1,7 +1,9 @@
 """What the evaluations near a region's centre say about its surroundings."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -39,14 +41,20 @@ class Surrogate:
     limits: Limits
     boundary: models.Model | None
     """Positive where evaluations fail."""
+    deviations: Callable[[FloatArray], FloatArray]
+    """The Gaussian process's uncertainty about the warped value."""
 
     def merit(self, multipliers: FloatArray) -> Merit | None:
         return Merit.of(self.near, self.limits.columns, multipliers) if self.limits.models else None
 
-    def scores(self, offsets: FloatArray, merit: Merit | None) -> ranking.Scores:
-        """The predicted outcomes, to compare with each other only."""
+    def scores(
+        self, offsets: FloatArray, merit: Merit | None, optimism: float = 0.0
+    ) -> ranking.Scores:
+        """The predicted outcomes less so many deviations, to compare with each other only."""
         local = offsets / self.radius
         values = self.objective(local)[:, 0]
+        if optimism:
+            values -= optimism * self.deviations(local)
         if self.limits.models:
             margins = self.limits.margins(models.Joined(self.limits.models)(local))
             merit = _carried_over(merit, self.near, self.limits)
@@ -120,7 +128,8 @@ class Learner:
     ) -> Surrogate:
         """Of every fitter on every scale, the one that best ranks the better half of the points."""
         local, radius = _to_unit_radius(region.offsets(near.points))
-        fitters: list[models.Fitter] = [models.ProcessFitter(local, self.kernel)]
+        gaussian = models.ProcessFitter(local, self.kernel)
+        fitters: list[models.Fitter] = [gaussian]
         if near.size > models.POINTS_PER_TERM * (local.shape[1] + 1):
             with contextlib.suppress(np.linalg.LinAlgError):
                 fitters.insert(0, models.PolynomialFitter(local))
@@ -143,7 +152,8 @@ class Learner:
         fitter, warp = trials[int(skills.argmax())]
         objective = fitter.fit(warp(gaps)[:, None])
         boundary = failures.boundary(local, region.offsets(failed) / radius)
-        return Surrogate(near, radius, objective, warp, unit, float(skills.max()), known, boundary)
+        deviations, skill = partial(gaussian.deviations, targets=warp(gaps)), float(skills.max())
+        return Surrogate(near, radius, objective, warp, unit, skill, known, boundary, deviations)
 
 
 def _to_unit_radius(offsets: FloatArray) -> tuple[FloatArray, float]:
