@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.models import Fitter, Model
+from rdim_dist.algorithms.plus.models import Fitter, Model, ProcessFitter
+from rdim_dist.algorithms.plus.process import Kernel
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 
 BEST_POINTS = 8
@@ -25,6 +26,15 @@ class Limits(NamedTuple):
     def margins(self, outputs: FloatArray) -> FloatArray:
         """In the units of the constraints themselves."""
         return self.scales * np.where(self.is_squashed, np.sinh(outputs.clip(-70, 70)), outputs)
+
+
+def completed(points: FloatArray, constraints: FloatArray, kernel: Kernel) -> FloatArray:
+    """With predictions in the rows that are wholly unknown, as after a pruned evaluation."""
+    is_unknown = np.asarray(np.isnan(constraints).all(axis=1))
+    if not 0 < is_unknown.sum() <= len(points) - 4:
+        return constraints
+    model = ProcessFitter(points[~is_unknown], kernel).fit(constraints[~is_unknown])
+    return np.where(is_unknown[:, None], model(points), constraints)
 
 
 def fit(fitters: list[Fitter], constraints: FloatArray) -> Limits:

@@ -49,5 +49,5 @@ def judged(archive: Archive, merit: Merit | None) -> ranking.Scores:
     if merit is None:
         return archive.scores
     with np.errstate(all="ignore"):
-        merits = merit(archive.values, archive.constraints[:, merit.columns])
+        merits = merit(archive.values, np.nan_to_num(archive.constraints[:, merit.columns]))
     return ranking.score(merits, np.delete(archive.constraints, merit.columns, axis=1))

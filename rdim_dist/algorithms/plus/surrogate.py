@@ -133,6 +133,7 @@ class Learner:
         if near.size > models.POINTS_PER_TERM * (local.shape[1] + 1):
             with contextlib.suppress(np.linalg.LinAlgError):
                 fitters.insert(0, models.PolynomialFitter(local))
+        near = near._replace(constraints=limits.completed(local, near.constraints, self.kernel))
         known = limits.fit(fitters, near.constraints)
 
         gaps, unit = scales.gaps(near.values)

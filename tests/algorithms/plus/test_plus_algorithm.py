@@ -265,3 +265,25 @@ def test_a_warm_start_finishes_an_interrupted_design_and_no_more():
     observe(algorithm, whole[:12], sphere(whole[:12]))
     assert np.array_equal(run(algorithm, sphere, 5), whole[12:])
     assert np.count_nonzero(algorithm.ask()) == 8
+
+
+def test_rows_with_unknown_constraints_do_not_blind_it_to_them():
+    algorithm, best = plus(4), np.inf
+    while algorithm.told < 160:
+        points = algorithm.ask()
+        values, limit = sphere(points), points.sum(axis=1, keepdims=True)
+        limit[values > best + 0.01] = np.nan
+        tell(algorithm, points, values, constraints=limit)
+        best = values[limit[:, 0] <= 0].min(initial=best)
+    assert best == pytest.approx(4 * 0.3**2, abs=1e-6)
+
+
+def test_integers_with_many_values_are_searched_as_closely_as_floats():
+    space = Space([Variable(f"n{i}", "int", -500, 500) for i in range(4)], named=True)
+
+    def cost(points):
+        return (np.cumsum(space.decode(points) - [17, -230, 411, 98], axis=1) ** 2).sum(
+            axis=1
+        ) ** 0.7
+
+    assert least(RdimPlus(space.box, 8, RdimPlus.options_type(), 200, 1), cost, 200) == 0
