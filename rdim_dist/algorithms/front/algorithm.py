@@ -16,13 +16,13 @@ from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 
 SMALLEST_PLAN = 4
+LARGEST_PLAN = 128
 LARGEST_DESIGN = 50
 NARROWEST_DESIGN = 0.6
 DRAWS_FOR_A_NEW_POINT = 50
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
 _THREADS = ThreadpoolController()
-np.empty(2**21)
 
 
 class FrontSearch(Algorithm[Options]):
@@ -37,10 +37,12 @@ class FrontSearch(Algorithm[Options]):
         self._planner = Planner(box, self._parts, self.rng)
         self._archive = Archive.empty(box.dim)
         self._plan_size = max(SMALLEST_PLAN, swarm_size // 2)
+        """So many outcomes make a plan stale, which matters when they come one at a time."""
         self._design_size = min(box.dim + 4, LARGEST_DESIGN, budget // 4 if budget else np.inf)
         self._queue: deque[FloatArray] = deque()
         self._pending: dict[int, FloatArray] = {}
         self._seen: set[bytes] = set()
+        """A digest of every point proposed or told, also of those that the archive has dropped."""
         self._outcomes = 0
         self._outcomes_at_plan = 0
 
@@ -83,12 +85,14 @@ class FrontSearch(Algorithm[Options]):
         """Queue at least one point, and at most `count`."""
         self._outcomes_at_plan = self._outcomes
         archive = self._archive
-        if archive.size >= self._design_size and archive.valid.sum() >= 2:
+        if archive.size >= self._design_size and archive.shows_a_way:
             pending = np.array(list(self._pending.values())).reshape(-1, self.box.dim)
             # More threads would change the rounding, and so the run, with the machine.
             with _THREADS.limit(limits=1), np.errstate(all="ignore"):
                 self._queue.extend(
-                    self._planner.plan(archive, pending, count, self._outcomes, self._are_new)
+                    self._planner.plan(
+                        archive, pending, min(count, LARGEST_PLAN), self._outcomes, self._are_new
+                    )
                 )
         if not self._queue:
             self._queue.extend(self._design(count))

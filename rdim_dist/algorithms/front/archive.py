@@ -37,6 +37,17 @@ class Archive(NamedTuple):
     def valid(self) -> BoolArray:
         return np.asarray(~np.isnan(self.goals).any(axis=1))
 
+    @property
+    def shows_a_way(self) -> bool:
+        """Whether one valid outcome beats or trades off with another. A plateau shows no way."""
+        goals, violations = self.goals[self.valid], self.violations[self.valid]
+        if len(goals) < 2:
+            return False
+        return bool(
+            (violations != violations[0]).any()
+            or (not violations[0] and np.ptp(goals, axis=0).any())
+        )
+
     def rows(self, which: IntArray | BoolArray) -> "Archive":
         return Archive._make(field[which] for field in self)
 
@@ -71,13 +82,15 @@ class Archive(NamedTuple):
             front = feasible[moocore.is_nondominated(self.goals[feasible])]
         if len(front) >= fewest:
             return front
-        ranks = np.zeros(self.size)
-        if len(feasible):
-            ranks[feasible] = 1 + moocore.pareto_rank(self.goals[feasible])
-            ranks[front] = 0
-        newest_first = -np.arange(self.size)
-        order = np.lexsort([newest_first, ranks, self.violations])
-        return order[self.valid[order]][:fewest]
+        behind = np.setdiff1d(feasible, front)[::-1]
+        if len(behind):
+            # Sorting a long history by dominance is slow, so summed ranks make a shortlist first.
+            places = self.goals[behind].argsort(axis=0, kind="stable").argsort(axis=0).sum(axis=1)
+            behind = behind[places.argsort(kind="stable")[: 4 * fewest]]
+            behind = behind[moocore.pareto_rank(self.goals[behind]).argsort(kind="stable")]
+        broken = np.flatnonzero(self.valid & (self.violations > 0))[::-1]
+        broken = broken[self.violations[broken].argsort(kind="stable")]
+        return np.concatenate([front, behind, broken])[:fewest]
 
 
 def spread_out(goals: FloatArray, count: int) -> IntArray:

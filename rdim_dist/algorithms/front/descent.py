@@ -2,26 +2,32 @@
 
 import numpy as np
 
+from rdim_dist.algorithms.front import moves
 from rdim_dist.algorithms.front.models import Models
 from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.space import Box
 
 STEPS = 15
+SOFTNESS = (0.03, 0.3)
 PENALTY = 30.0
 REPAIRS = 3
 CLEARANCE = 2e-3
+"""How far inside a limit a repair aims, as a share of its typical size."""
 
 
 def descend(
+    box: Box,
     models: Models,
     starts: FloatArray,
-    targets: FloatArray,
     radii: FloatArray,
-    softness: FloatArray,
+    targets: FloatArray,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Projected gradient steps of Barzilai-Borwein length on a smooth Chebyshev function.
 
     The function is a soft maximum of the goals, each divided by its entry in `targets`.
     """
+    softness = moves.log_uniform(SOFTNESS, len(starts), rng)
 
     def cost(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         goals, slopes = zip(*(model.with_slopes(points) for model in models.goals), strict=True)
@@ -52,7 +58,7 @@ def descend(
         points = np.where(better[:, None], trials, points)
         gradients = np.where(better[:, None], new_gradients, gradients)
         values = np.where(better, new_values, values)
-    return repair(models, points, radii)
+    return box.snap(repair(models, points, radii))
 
 
 def repair(models: Models, points: FloatArray, radii: FloatArray) -> FloatArray:

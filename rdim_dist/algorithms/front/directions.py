@@ -3,12 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rdim_dist.algorithms.front.archive import LARGEST_SIZE
 from rdim_dist.arrays import FloatArray, IntArray
 
 MARGIN = 0.05
 """How far the rays' origin lies beyond the ideal point, as a share of the front's extent."""
+LAG_BANDWIDTH = 0.15
+LAG_RIDGE = 0.05
 
 
 class Scale(NamedTuple):
@@ -33,6 +36,22 @@ def through(goals: FloatArray) -> FloatArray:
     positive = np.maximum(goals, 1e-3 * MARGIN)
     directions: FloatArray = positive / positive.sum(axis=1, keepdims=True)
     return directions
+
+
+def lags(goals: FloatArray) -> FloatArray:
+    """How far each row lies behind what is usual in its direction, by kernel ridge regression.
+
+    Variables that only move a point along the front drop out of this. It is thus easier to model
+    than a goal, in which they often hide the variables that move a point towards the front.
+    """
+    goals = np.maximum(goals, MARGIN / 5)
+    rays, lengths = through(goals), np.log(np.linalg.norm(goals, axis=1))
+    likeness = np.exp(-cdist(rays, rays, "sqeuclidean") / LAG_BANDWIDTH) + LAG_RIDGE * np.eye(
+        len(rays)
+    )
+    # The residuals of a ridge regression are its weights times the ridge.
+    residuals: FloatArray = LAG_RIDGE * np.linalg.solve(likeness, lengths - lengths.mean())
+    return residuals
 
 
 def spread(count: int, goals: int, rng: np.random.Generator) -> FloatArray:

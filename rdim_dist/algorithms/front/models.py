@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdim_dist.algorithms.front import directions
 from rdim_dist.algorithms.front.archive import LARGEST_SIZE, Archive
 from rdim_dist.algorithms.front.directions import Scale
 from rdim_dist.algorithms.front.encoding import Encoding
@@ -12,9 +13,11 @@ from rdim_dist.arrays import FloatArray
 
 MOST_CONSTRAINTS = 6
 LESSON_POINTS = 160
+"""The hyperparameters are learnt from a sample of this size."""
 LESSON_AFTER = 12
 """New outcomes between updates of the hyperparameters."""
 RENEWAL = 0.1
+"""They also wait until this share of the models' points can be new."""
 
 
 class Model(NamedTuple):
@@ -44,6 +47,8 @@ class Models(NamedTuple):
     goals: list[Model]
     limits: list[Model]
     """Each is ≤ 0 where a constraint is met, or where evaluations succeed."""
+    lag: Model | None
+    """Of how far a point lies behind others in its direction."""
 
     def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
         return np.column_stack([model.predict(points, optimism) for model in self.goals])
@@ -63,7 +68,7 @@ class Learner:
         self._last_lesson = 0
         self._is_lesson = True
 
-    def fit(self, near: Archive, scale: Scale, outcomes: int) -> Models | None:
+    def fit(self, near: Archive, scale: Scale, outcomes: int, with_lag: bool) -> Models | None:
         """From the rows `near`, of so many `outcomes` in all. None where no model can be had."""
         self._is_lesson = outcomes - self._last_lesson >= max(LESSON_AFTER, RENEWAL * near.size)
         if self._is_lesson:
@@ -74,7 +79,11 @@ class Learner:
                 self._fit(f"goal {index}", valid.points, values, warps=True)
                 for index, values in enumerate(scale(valid.goals).T)
             ]
-            return Models(goals, self._of_constraints(valid) + self._of_failures(near))
+            limits = self._of_constraints(valid) + self._of_failures(near)
+            if not with_lag:
+                return Models(goals, limits, None)
+            lags = directions.lags(scale(valid.goals))
+            return Models(goals, limits, self._fit("lag", valid.points, lags, warps=True))
         except np.linalg.LinAlgError:
             self._kernels.clear()
             return None

@@ -17,7 +17,13 @@ def log_uniform(bounds: tuple[float, float], count: int, rng: np.random.Generato
     return low * np.power(high / low, rng.random(count))
 
 
-def jumps(box: Box, parents: FloatArray, mates: FloatArray, rng: np.random.Generator) -> FloatArray:
+def crossed(parents: FloatArray, mates: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Half of the parents take some of their mates' coordinates."""
+    shares = rng.choice([0.0, 0.3], (len(parents), 1))
+    return np.where(rng.random(parents.shape) < shares, mates, parents)
+
+
+def jumps(box: Box, parents: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Each parent with a coordinate or two moved far, to leave a basin, a plateau or a cell."""
     count = len(parents)
     moved = rng.random(parents.shape) < 0.5 / box.dim
@@ -27,5 +33,4 @@ def jumps(box: Box, parents: FloatArray, mates: FloatArray, rng: np.random.Gener
     targets = parents + np.copysign(np.maximum(np.abs(steps), cell), steps)
     anywhere = box.unordered | (np.abs(targets) > 1.0)
     targets = np.where(anywhere, rng.uniform(-1.0, 1.0, moved.shape), targets)
-    crossed = rng.random(parents.shape) < rng.choice([0.0, 0.3], (count, 1))
-    return np.where(moved, targets, np.where(crossed, mates, parents))
+    return np.where(moved, targets, parents)

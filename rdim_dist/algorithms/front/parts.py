@@ -7,4 +7,4 @@ from dataclasses import dataclass
 class Parts:
     directions: bool = True
     inverse_model: bool = True
-    descent: bool = True
+    lag: bool = True

@@ -1,16 +1,14 @@
 """One round of the search: fit the models, make candidates, and choose among them."""
 
 from collections.abc import Callable
-from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rdim_dist.algorithms.front import directions, inverse_model, moves
+from rdim_dist.algorithms.front import directions, moves
 from rdim_dist.algorithms.front.archive import Archive
-from rdim_dist.algorithms.front.descent import descend
-from rdim_dist.algorithms.front.directions import Scale
+from rdim_dist.algorithms.front.candidates import Aims, Candidates, Front
+from rdim_dist.algorithms.front.directions import MARGIN, Scale
 from rdim_dist.algorithms.front.encoding import Encoding
 from rdim_dist.algorithms.front.models import Learner, Models
 from rdim_dist.algorithms.front.parts import Parts
@@ -21,28 +19,22 @@ from rdim_dist.problem.space import Box
 MODEL_POINTS = 300
 FEWEST_LEADERS = 6
 RAYS_PER_POINT = 3
-NEIGHBOUR = 10
-RADII = (0.4, 1.7)
-SOFTNESS = (0.03, 0.3)
-SHAKE = 0.3
+NEIGHBOURS_IN_REACH = 10
 OPTIMISM = 0.5
-REFERENCE = 1.15
+"""In standard deviations of a prediction."""
+REFERENCE = (1.1, 1.5)
+"""The range of the hypervolume's reference point, in scaled goals."""
+OVERSHOOT = 0.05
+"""How far beyond the ideal point a prediction is believed, in scaled goals."""
+
+# Shares of the batch that are kept for one kind of candidate. All kinds compete for the rest.
 END_SHARE = 0.125
-SHAKEN_SHARE = 0.25
-JUMP_SHARE = 0.125
+SHAKEN_SHARE = 0.2
+LAG_SHARE = 0.2
+JUMP_SHARE = 0.06
 
-
-class Kind(IntEnum):
-    DESCENT = 0
-    SHAKEN = 1
-    JUMP = 2
-    INVERSE = 3
-    END = 4
-
-
-class Front(NamedTuple):
-    points: FloatArray
-    goals: FloatArray
+Group = tuple[FloatArray, float]
+"""Candidates of one kind, and their share."""
 
 
 class Planner:
@@ -61,92 +53,67 @@ class Planner:
         outcomes: int,
         are_new: Callable[[FloatArray], BoolArray],
     ) -> FloatArray:
-        """At most `count` new points."""
+        """At most `count` new points, after so many `outcomes` of which two or more were valid."""
         rows, leaders = archive.leaders(), archive.leaders(FEWEST_LEADERS)
         scale = Scale.of(archive.goals[rows], archive.goals[leaders], archive.goals[archive.valid])
         front = Front(archive.points[rows], scale(archive.goals[rows]))
-        parents, targets = self._aim(front, RAYS_PER_POINT * count)
-        distances = cdist(self._encoding(front.points[parents]), self._encoding(archive.points))
+        aims, near = self._aim(front, archive, RAYS_PER_POINT * count)
+        models = self._learner.fit(near, scale, outcomes, self.parts.lag)
+        if models is None:
+            return np.empty((0, self.box.dim))
+        groups = self._groups(Candidates(self.box, front, models, self.rng), aims, archive)
+        points = self.box.snap(np.clip(np.concatenate([each for each, _ in groups]), -1, 1))
+        kinds = np.repeat(np.arange(len(groups)), [len(each) for each, _ in groups])
+        new = are_new(points)
+        points, kinds = points[new], kinds[new]
+        if not len(points):
+            return points
+
+        feasible = front.points[archive.violations[rows] == 0]
+        taken = np.concatenate([feasible, pending[models.violations(pending) == 0]])
+        selection = self._selection(models, taken, points)
+        turns: list[IntArray] = []
+        for kind, (_, share) in enumerate(groups):
+            turns += [np.flatnonzero(kinds == kind)] * int(share * count + self.rng.random())
+        return points[selection.take(turns + [np.arange(len(points))] * count, count)]
+
+    def _aim(self, front: Front, archive: Archive, count: int) -> tuple[Aims, Archive]:
+        """`count` aims, and the rows for the models: the newest and those nearest the parents."""
+        if self.parts.directions:
+            rays = directions.spread(count, front.goals.shape[1], self.rng)
+            rows = directions.best_along(rays, front.goals)
+        else:
+            rows = self.rng.integers(len(front.points), size=count)
+            rays = directions.through(front.goals[rows])
+        parents = front.points[rows]
+        targets = rays * (front.goals[rows] / rays).max(axis=1, keepdims=True)
+        distances = cdist(self._encoding(parents), self._encoding(archive.points))
+        last = min(NEIGHBOURS_IN_REACH, archive.valid.sum() - 1)
+        reach = np.partition(distances[:, archive.valid], last, axis=1)[:, last]
         closeness = distances.min(axis=0)
         closeness[-MODEL_POINTS // 2 :] = 0
         near = archive.rows(closeness.argsort(kind="stable")[:MODEL_POINTS])
-        models = self._learner.fit(near, scale, outcomes)
-        if models is None:
-            return np.empty((0, self.box.dim))
-        nth = min(NEIGHBOUR, archive.size - 1)
-        reach = np.partition(distances, nth, axis=1)[:, nth]
-        candidates, kinds = self._candidates(models, front, parents, targets, reach)
-        new = are_new(candidates)
-        candidates, kinds = candidates[new], kinds[new]
-        if not len(candidates):
-            return candidates
-        feasible = front.points[archive.violations[rows] == 0]
-        taken = np.concatenate([feasible, pending[models.violations(pending) == 0]])
-        return candidates[self._choose(models, taken, candidates, kinds, count)]
+        return Aims(parents, targets, reach), near
 
-    def _aim(self, front: Front, count: int) -> tuple[IntArray, FloatArray]:
-        goals = front.goals.shape[1]
-        if self.parts.directions:
-            rays = directions.spread(count, goals, self.rng)
-            parents = directions.best_along(rays, front.goals)
-        else:
-            parents = self.rng.integers(len(front.points), size=count)
-            rays = directions.through(front.goals[parents])
-        targets = rays * (front.goals[parents] / rays).max(axis=1, keepdims=True)
-        ends = np.where(np.tile(np.eye(goals), (2, 1)) > 0, 0.3, 30.0)
-        return np.r_[parents, directions.best_along(ends, front.goals)], np.r_[targets, ends]
+    def _groups(self, make: Candidates, aims: Aims, archive: Archive) -> list[Group]:
+        (count, goals), starts, radii = aims.targets.shape, aims.parents, make.radii(aims)
+        others = archive.points[archive.valid]
+        groups = [(make.end(goal, others), END_SHARE / goals) for goal in range(goals)]
+        if self.parts.inverse_model:
+            guessed = self.rng.random((count, 1)) < 0.5
+            starts = np.where(guessed, make.guesses(directions.through(aims.targets)), starts)
+            groups.append((make.guesses(directions.spread(2 * count, goals, self.rng)), 0.0))
+        if make.models.lag:
+            some = slice(count // 2)
+            groups.append((make.descents_of(make.models.lag, starts[some], radii[some]), LAG_SHARE))
+        found = make.descents(starts, aims.targets, radii)
+        groups += [(found, 0.0), (make.shaken(found, radii), SHAKEN_SHARE)]
+        return [*groups, (make.jumps(aims.parents), JUMP_SHARE)]
 
-    def _candidates(
-        self,
-        models: Models,
-        front: Front,
-        parents: IntArray,
-        targets: FloatArray,
-        reach: FloatArray,
-    ) -> tuple[FloatArray, IntArray]:
-        box, rng, goals = self.box, self.rng, targets.shape[1]
-        count = len(parents) - 2 * goals
-        starts = front.points[parents]
-        radii = reach * moves.log_uniform(RADII, len(reach), rng)
-        softness = np.r_[moves.log_uniform(SOFTNESS, count, rng), np.ones(2 * goals)]
-        guesses = np.empty((0, box.dim))
-        if self.parts.inverse_model and len(front.points) > 1:
-            more = directions.spread(2 * count, goals, rng)
-            rays = np.r_[directions.through(targets[:count]), more]
-            guesses = inverse_model.predict(
-                directions.through(front.goals), front.points, rays, rng
-            )
-            nearest = front.points[directions.best_along(rays, front.goals)]
-            guesses = np.where(box.unordered, nearest, np.clip(guesses, -1, 1))
-            use = np.flatnonzero(rng.random(count) < 0.5)
-            starts[use], guesses = guesses[use], guesses[count:]
-        found = descend(models, starts, targets, radii, softness) if self.parts.descent else starts
-        noise = rng.standard_normal(found.shape) * ~box.unordered / np.sqrt(box.dim)
-        shaken = found + noise * (SHAKE * radii)[:, None]
-        mates = rng.choice(front.points, len(parents))
-        groups = [found, shaken, moves.jumps(box, front.points[parents], mates, rng), guesses]
-        kinds = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        kinds[count : len(parents)] = Kind.END + np.tile(np.arange(goals), 2)
-        return box.snap(np.clip(np.concatenate(groups), -1, 1)), kinds
-
-    def _choose(
-        self, models: Models, taken: FloatArray, candidates: FloatArray, kinds: IntArray, count: int
-    ) -> list[int]:
-        goals = len(models.goals)
-        predicted = models.predict(candidates, OPTIMISM)
-        selection = Selection(
-            models.predict(taken),
-            predicted,
-            models.violations(candidates),
-            np.full(goals, REFERENCE),
-        )
-        shares = {Kind.END + goal: END_SHARE / goals for goal in range(goals)}
-        shares |= {Kind.SHAKEN: SHAKEN_SHARE, Kind.JUMP: JUMP_SHARE}
-        slots = []
-        for kind, share in shares.items():
-            slots += [np.flatnonzero(kinds == kind)] * int(share * count + self.rng.random())
-        chosen: list[int] = []
-        for among in slots + [np.arange(len(candidates))] * count:
-            if len(chosen) < count and (best := selection.take(among)) is not None:
-                chosen.append(best)
-        return chosen
+    def _selection(self, models: Models, taken: FloatArray, points: FloatArray) -> Selection:
+        # Predictions are compared with predictions, so that a lucky value does not bar its place.
+        believed, hoped = models.predict(taken), models.predict(points, OPTIMISM)
+        # Where a goal has a floor, such as 0, the models promise values below it again and again.
+        hoped = np.maximum(hoped, MARGIN - OVERSHOOT)
+        reference = np.full(len(models.goals), moves.log_uniform(REFERENCE, 1, self.rng)[0])
+        return Selection(believed, hoped, models.violations(points), reference)

@@ -1,5 +1,7 @@
 """Choose candidates one by one, each for the hypervolume that it is predicted to add."""
 
+from itertools import islice
+
 import moocore
 import numpy as np
 
@@ -28,8 +30,12 @@ class Selection:
         self._merits = np.where(self._is_feasible, -np.tanh(lag), -1 - violations)
         self._merits[self._is_stale] = np.inf
 
-    def take(self, among: IntArray) -> int | None:
-        """The best of those candidates that is not yet taken."""
+    def take(self, turns: list[IntArray], count: int) -> list[int]:
+        """In each turn the best of its candidates that is left, until `count` are taken."""
+        picks = (best for among in turns if (best := self._take_best(among)) is not None)
+        return list(islice(picks, count))
+
+    def _take_best(self, among: IntArray) -> int | None:
         while len(among):
             best = int(among[self._merits[among].argmax()])
             if self._merits[best] == -np.inf:

@@ -61,7 +61,7 @@ def test_the_async_form_covers_it_too(workers):
     assert distinct(history.points) == 150
 
 
-@pytest.mark.parametrize(("goals", "share"), [(2, 0.93)])
+@pytest.mark.parametrize(("goals", "share"), [(2, 0.93), (3, 0.8), (4, 0.65)])
 def test_it_covers_a_concave_front(goals, share):
     def sphere(x):
         rays = np.column_stack([1.001 + x[:, : goals - 1], 1.001 - x[:, : goals - 1].max(axis=1)])
@@ -87,6 +87,22 @@ def test_it_finds_a_small_feasible_region():
         return two_bowls(x), ((x + 0.7) ** 2).sum(axis=1, keepdims=True) - 0.04
 
     assert run(build(5), limited, 120).feasible.sum() > 15
+
+
+def test_it_learns_where_evaluations_fail():
+    history = run(build(4), lambda x: np.where(x[:, 1:2] > 0.1, np.nan, two_bowls(x)), 200)
+    assert history.feasible[100:].mean() > 0.5
+    assert history.hypervolume(1.09) > TWO_BOWLS_VOLUME - 0.08
+
+
+def test_failures_at_random_do_not_stop_it():
+    rng = np.random.default_rng(0)
+    search = build(4)
+    run(search, lambda x: np.full((len(x), 2), np.nan), 8)
+    history = run(
+        search, lambda x: np.where(rng.random((len(x), 1)) < 0.6, np.nan, two_bowls(x)), 200
+    )
+    assert history.hypervolume() > TWO_BOWLS_VOLUME - 0.05
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -158,3 +174,13 @@ def test_it_goes_on_from_a_long_history():
 def test_it_advances_with_hundreds_of_variables():
     goals = run(build(200, 16), two_bowls, 160).goals
     assert goals[-16:].sum(axis=1).min() < 0.9 * goals[:64].sum(axis=1).min()
+
+
+def test_a_plateau_is_searched_all_over():
+    points = run(build(2), AWKWARD["flat"], 96).points
+    counts, _, _ = np.histogram2d(*points.T, bins=2, range=[(-1, 1)] * 2)
+    assert counts.min() >= 14
+
+
+def test_a_batch_may_be_wider_than_a_plan():
+    assert distinct(run(build(4, 300, 600), two_bowls, 600).points) == 600
