@@ -109,6 +109,8 @@ SUITES = {
         by_problem(median_loss),
     ),
 }
+FEWER_SEEDS = {("local-minima", "tranquilo"): 8, ("more-wild", "sum"): 1, ("noisy-data", "sum"): 5}
+"""For the runs that take the most time."""
 
 
 def measure(problem, budget, solver, batch, seed):
@@ -130,7 +132,7 @@ def runs_of(name, solver, batch, folder):
     lines = path.read_text().splitlines() if path.exists() else []
     lines = [line for line in lines if json.loads(line)["code"] == code]
     done = {(run["problem"], run["seed"]) for run in map(json.loads, lines)}
-    for seed in range(1, suite.seeds + 1):
+    for seed in range(1, FEWER_SEEDS.get((name, solver), suite.seeds) + 1):
         for problem in suite.problems(seed):
             if (problem.name, seed) not in done:
                 run = {"problem": problem.name, "dim": problem.dim, "seed": seed, "code": code}

@@ -20,7 +20,8 @@ SMALLEST_GAIN = 1e-9
 NOTABLE_GAIN = 0.01
 NOTABLE_NOISE = 0.03
 """As a share of the size of the residuals."""
-NOISE_RADII = 3.0
+NOISE_RADII = 6.0
+"""A region that has shrunk into the noise is widened to so many times the noise's distance."""
 STEP_SHARE = 0.4
 """Of a batch. The rest are probes."""
 STEP_RADII = (1.0, 2.5, 0.4, 0.15)
@@ -93,9 +94,9 @@ class Descent:
             self._probes_due = 0 if region.adapt(self._outcomes) else 1
             self._outcomes = []
         noise = self._smoothness.noise
-        if region.radius < NOISE_RADII * noise and noise * self.sensitivities.max() > NOTABLE_NOISE:
+        if region.radius < noise and noise * self.sensitivities.max() > NOTABLE_NOISE:
             # Within the noise, nearer points would only make the model worse.
-            region.radius = min(2 * NOISE_RADII * noise, LARGEST_RADIUS / 4)
+            region.radius = min(NOISE_RADII * noise, LARGEST_RADIUS / 4)
         self.is_at_minimum = not any(self.centre.rank)
         while region.radius > SMALLEST_RADIUS and any(self.centre.rank):
             free = movable(self.box, self.centre.point, region.radius) & ~self._held
@@ -168,7 +169,7 @@ class Descent:
     ) -> list[tuple[FloatArray, Step]]:
         """Fit a model, and list the steps of several lengths from which it expects a gain."""
         centre, reach = self.centre, self.region.radius
-        model = LocalModel(centre, near, free, self._smoothness)
+        model = LocalModel(centre, near, free, self._smoothness, self.sensitivities[free])
         self._smoothness = model.smoothness
         self.sensitivities[free] = np.linalg.norm(model.jacobian(np.zeros(free.sum())), axis=0)
         steps: list[tuple[FloatArray, Step]] = []

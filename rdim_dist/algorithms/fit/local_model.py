@@ -26,7 +26,12 @@ class LocalModel:
     coordinates, and scaled so that their squares sum to 1 at the centre."""
 
     def __init__(
-        self, centre: Sample, near: list[Sample], free: BoolArray, smoothness: taylor.Smoothness
+        self,
+        centre: Sample,
+        near: list[Sample],
+        free: BoolArray,
+        smoothness: taylor.Smoothness,
+        sensitivities: FloatArray,
     ) -> None:
         offsets = np.array([sample.point - centre.point for sample in near])[:, free]
         vectors = np.array([sample.residuals for sample in (centre, *near)])
@@ -34,7 +39,8 @@ class LocalModel:
         vectors = taylor.compressed(vectors) / (np.sqrt(centre.misfit) or 1.0)
         tame = taylor.tame(offsets, vectors[1:])
         self._residuals = vectors[0]
-        self._model = taylor.refit(offsets[tame], vectors[1:][tame], smoothness)
+        self._stretch = _stretch(sensitivities)
+        self._model = taylor.refit(offsets[tame] * self._stretch, vectors[1:][tame], smoothness)
         self.smoothness = self._model.smoothness
 
         self._limits = centre.constraints[known := np.isfinite(centre.constraints)]
@@ -48,14 +54,15 @@ class LocalModel:
                 self._limit_model = taylor.refit(offsets[usable], changes[usable], smoothness)
 
     def residuals(self, step: FloatArray) -> FloatArray:
-        return np.asarray(self._residuals + self._model.change(step))
+        return np.asarray(self._residuals + self._model.change(step * self._stretch))
 
     def jacobian(self, step: FloatArray) -> FloatArray:
-        return self._model.jacobian(step)
+        return np.asarray(self._model.jacobian(step * self._stretch) * self._stretch)
 
     def curvature(self, step: FloatArray) -> FloatArray:
         """The part of the Hessian of half the misfit that Gauss-Newton leaves out."""
-        return self._model.hessian(step, self.residuals(step))
+        hessian = self._model.hessian(step * self._stretch, self.residuals(step))
+        return np.asarray(hessian * np.outer(self._stretch, self._stretch))
 
     def constraints(self, step: FloatArray) -> FloatArray:
         if self._limit_model is None:
@@ -66,3 +73,11 @@ class LocalModel:
         if self._limit_model is None:
             return np.empty((0, len(step)))
         return self._limit_model.jacobian(step)
+
+
+def _stretch(sensitivities: FloatArray) -> FloatArray:
+    """A factor for each axis: residuals tend to bend sooner along those that move them most."""
+    if not 0 < (largest := sensitivities.max()) < np.inf:
+        return np.ones(len(sensitivities))
+    factors = np.sqrt(np.maximum(sensitivities / largest, 0.01))
+    return np.asarray(factors / np.sqrt(np.mean(factors**2)))

@@ -22,6 +22,8 @@ MOST_DESCENTS = 32
 REMEMBERED_MINIMA = 100
 LEADER_PATIENCE, CHALLENGER_PATIENCE = 30, 2
 """Outcomes without a notable gain after which a descent ends, in units of D + 1."""
+STALLED_SHARE = 0.35
+"""Of the points, for a leader that only makes small gains."""
 OPTIMISM = 5.0
 """A challenger ends when so many times the gain that it expects would not take the lead."""
 GAIN_WORTH_POLISHING = 1e-4
@@ -45,6 +47,8 @@ class Multistart:
         self.descents: list[Descent] = []
         self.fruitless = 0
         """Descents that have ended since one last made a notable gain on the best fit."""
+        self.is_rough = False
+        """Whether the last leader ended because its steps failed, and not at a minimum."""
         # The most points that a descent has pending. Fewer at a time waste fewer evaluations.
         self._leader_width = 2 * box.dim + 4
         self._challenger_width = max(2, min(batch // 8, box.dim + 2))
@@ -56,24 +60,18 @@ class Multistart:
         self._minima: deque[Sample] = deque(maxlen=REMEMBERED_MINIMA)
         self._settled: Sample | None = None
         """Where a leader last ended."""
-        self._ended_short = False
+        self._credit = 0.0
+        """The fraction of a point that a stalled leader is owed."""
         self._pending: dict[int, Descent | Role] = {}
 
     @property
     def leader(self) -> Descent | None:
         return next((each for each in self.descents if each.centre is self.best), None)
 
-    @property
-    def is_rough(self) -> bool:
-        """Whether the leader has stalled, or ended where its model still promised a gain."""
-        if leader := self.leader:
-            return leader.idle + len(leader.pending) > 4 * self.box.dim + 16
-        return self._ended_short
-
     def claim(self) -> int:
         """How many points it should get before any other search does."""
         claim = len(self._stencil.points)
-        if (leader := self.leader) and not self.is_rough:
+        if (leader := self.leader) and not self._is_stalled(leader):
             claim += max(0, self._leader_width - len(leader.pending))
         elif self.best and not leader and not self._settled:
             claim += self._leader_width
@@ -121,6 +119,9 @@ class Multistart:
         def serve(descent: Descent) -> None:
             width = self._leader_width if descent.centre is self.best else self._challenger_width
             room = min(count - len(points), width - len(descent.pending))
+            if descent.centre is self.best and self._is_stalled(descent):
+                due, self._credit = divmod(self._credit + STALLED_SHARE * count, 1)
+                room = min(room, int(due))
             trials = descent.plan(room, self.history) if room > 0 else []
             if descent.centre is self.best:
                 self._sensitivities = descent.sensitivities
@@ -163,6 +164,9 @@ class Multistart:
         ) > GAIN_WORTH_POLISHING and not self._are_close(best, settled, 1e-6):
             self.descents.append(Descent(self.box, best, POLISH_RADIUS, self.rng))
 
+    def _is_stalled(self, leader: Descent) -> bool:
+        return leader.idle > 2 * self.box.dim + 8
+
     def _is_hopeless(self, descent: Descent) -> bool:
         centre, best = descent.centre, self.best
         if best is None or centre is best:
@@ -183,7 +187,7 @@ class Multistart:
         if centre is self.best:
             if settled is None or settled.gain(centre.misfit, centre.violation) > NOTABLE_GAIN:
                 self.fruitless = 0
-            self._settled, self._ended_short = centre, not descent.is_at_minimum
+            self._settled, self.is_rough = centre, not descent.is_at_minimum
             self._neighbours.surround(centre.point)
             self.survey()
 
