@@ -1,6 +1,6 @@
-"""The swarm, as it lives in the Ray actor: the loop in one thread, the driver's calls in others.
+"""The Ray actor, which runs the search loop in one thread and answers calls in others.
 
-Ray sends a call again when its link drops, so every call here may come twice.
+Ray repeats a call when its connection drops, so every method here must be safe to call twice.
 """
 
 import math
@@ -21,14 +21,14 @@ from rdim_dist.store.records import History, Record, Round
 _DELIVERY_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
 _UNHEARD_SECONDS = 1.0
-"""After this long without a call from the driver, no evaluation starts: it might not be stored."""
+"""No evaluation starts if the driver has been silent this long: it might not be stored."""
 _MAX_WAITING = 5_000
-"""Evaluations in the outbox at which the loop waits for the driver."""
+"""The loop waits for the driver once this many evaluations are in the outbox."""
 
 
 class Assignment(NamedTuple):
     name: str
-    """The actor's, by which workers find it."""
+    """The actor's name, by which workers find it."""
     plan: Parcel
     supplies: Any
     history: History
@@ -76,11 +76,11 @@ class LoopHost:
                 threading.Thread(target=self._run, args=[assignment], daemon=True).start()
 
     def deliver(self, received: int, stop: bool, wait: bool) -> bytes:
-        """The delivery after the `received` that the driver has. `stop` is the callback's answer,
-        if the last of those asked for it.
+        """Return the next delivery, given that the driver has `received` so many.
 
-        It is pickled, since arrays would stay in Ray's shared memory, and freeing one after the
-        raylet has died ends the driver's process.
+        `stop` is the callback's answer, if the previous delivery asked for one. The delivery is
+        pickled, since arrays would stay in Ray's shared memory, and freeing one after the raylet
+        has died ends the driver's process.
         """
         with self._changed:
             self._heard_at = time.monotonic()

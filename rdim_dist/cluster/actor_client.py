@@ -20,17 +20,17 @@ from rdim_dist.search.plan import divide
 from rdim_dist.store.records import History
 
 SILENCE_SECONDS = 60.0
-"""An actor that has not answered for this long is given up."""
+"""An actor that has not answered for this long counts as lost."""
 _POLL_SECONDS = 0.4
 _ACTOR_THREADS = 6
 
 
 class ActorLost(Exception):
-    """The actor is of no more use, but another may be. The text completes "the swarm actor"."""
+    """The actor died or hangs, and can be replaced. The message follows "the swarm actor"."""
 
 
 class ActorClient:
-    """Talks to one actor at a time. Its calls raise `ActorLost`, or `RunError` if Ray fails."""
+    """A client for one actor at a time. Calls raise `ActorLost`, or `RunError` if Ray fails."""
 
     def __init__(self, problem: Problem, connection: Connection) -> None:
         plan, setup = divide(problem)
@@ -59,7 +59,7 @@ class ActorClient:
         self._received = self._unanswered = 0
 
     def start(self, history: History, has_callback: bool) -> None:
-        """Run the loop from `history` on, in a new actor."""
+        """Start a new actor that continues the search from `history`."""
         self.kill()
         name = f"rdim-dist-{secrets.token_hex(6)}"
         assignment = Assignment(
@@ -72,9 +72,10 @@ class ActorClient:
             self._wait_for(self._actor.call.remote("start", assignment))
 
     def receive(self, stop: bool, wait: bool = True) -> Delivery | None:
-        """The next delivery, or None if it takes more than a moment.
+        """Return the next delivery, or None if it does not arrive within one poll.
 
-        Calling this confirms the previous delivery, and `stop` answers it if it asked the callback.
+        The call acknowledges the previous delivery. If that asked for the callback, `stop` is the
+        callback's answer.
         """
         with self._translated_errors():
             if self._pending is None:
@@ -87,13 +88,13 @@ class ActorClient:
                 if self._unanswered * _POLL_SECONDS > SILENCE_SECONDS:
                     raise ActorLost(f"has not answered for {SILENCE_SECONDS:g} s") from None
                 return None
-            # What a dying Ray reports of its workers is not the objective's fault.
+            # If Ray itself is dying, the worker failures in this delivery must not be stored.
             self._vitals.check()
         self._pending, self._received, self._unanswered = None, self._received + 1, 0
         return delivery
 
     def last_deliveries(self) -> Iterator[Delivery]:
-        """What has finished by now, as far as the actor hands it over at once."""
+        """Yield the finished results that the actor can hand over without waiting."""
         with contextlib.suppress(ActorLost, RunError):
             for _ in range(1 if self._pending is None else 2):
                 if (delivery := self.receive(stop=True, wait=False)) is None:
@@ -101,7 +102,7 @@ class ActorClient:
                 yield delivery
 
     def kill(self) -> None:
-        """Its tasks die with it, and their child processes with them."""
+        """Kill the actor, which also ends its tasks and their child processes."""
         if self._actor is not None and self._vitals.is_well():
             with contextlib.suppress(Exception):
                 ray.kill(self._actor)
@@ -132,7 +133,7 @@ class ActorClient:
 
 
 def _near_driver() -> Any:
-    """On the driver's node if there is one, since the run ends with that node anyway."""
+    """Prefer the driver's node, if it has one, since losing that node ends the run anyway."""
     try:
         return NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     except Exception:

@@ -1,4 +1,4 @@
-"""The code that Ray starts on a node. It travels by value and brings the rest of the package.
+"""The entry points that Ray runs on a node. They are pickled by value and load the package.
 
 Ray's own `py_modules` and `working_dir` would not do: they cannot upload from a program that has
 already started Ray, and they skip the data files that `.gitignore` lists. This file must import
@@ -20,20 +20,21 @@ from typing import Any
 import ray
 
 Bundle = dict[str, Any]
-"""`folder` on the driver's machine, `files` with a `mark` for each, `name`, and the zip `archive`
-as an object reference, or None where the folder is not shipped."""
+"""A packed folder. The keys are `folder` (its path on the driver's machine), `files` (the `mark` of
+each), `name` (of the cached copy) and `archive` (an object reference to the zip, or None if the
+folder is not shipped)."""
 
 _CHECKSUM_BYTES = 1_000_000
 
 
 def mark(file: Path) -> int:
-    """Tells two versions of a file apart: by content, or by size where reading would be slow."""
+    """Return a file's checksum, or its size if reading it would be slow."""
     size = file.stat().st_size
     return zlib.crc32(file.read_bytes()) if size <= _CHECKSUM_BYTES else size
 
 
 def local_folder(bundle: Bundle) -> Path:
-    """The folder itself where this node has it, as on a shared file system; else a copy."""
+    """Return the folder if this node has it, as on a shared file system, or else unpack a copy."""
     folder = Path(bundle["folder"])
     try:
         if bundle["archive"] is None or (
@@ -64,7 +65,10 @@ def local_folder(bundle: Bundle) -> Path:
 
 
 def _find(package: Bundle | str, target: str) -> Any:
-    """`package` is our own bundle, or the name of an actor that has it."""
+    """Import `target`, given as `module:name`, loading this package first if necessary.
+
+    `package` is the package's bundle, or the name of an actor that has it.
+    """
     if "rdim_dist" not in sys.modules:
         bundle: Any = package
         if isinstance(package, str):

@@ -19,7 +19,7 @@ from rdim_dist.objectives.process_tree import ProcessTree
 
 _PROBE_SECONDS = 5
 _CLIENT_ATTEMPTS = 4
-"""The server that Ray forks for each ray:// client sometimes dies at birth, of a race in gRPC."""
+"""The server that Ray forks for each ray:// client sometimes dies at startup, from a gRPC race."""
 # Ray's ports speak gRPC, so they answer this with a frame of settings (RFC 9113, section 3.4).
 _HTTP2_SETTINGS = b"\x04"
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _HTTP2_SETTINGS + bytes(5)
@@ -33,9 +33,9 @@ class Connection(NamedTuple):
     workers: int
     """How many evaluations fit at once now."""
     is_private: bool
-    """Started for this run, on this machine, so nothing needs shipping."""
+    """Whether Ray was started on this machine for this run, so that nothing needs shipping."""
     runtime_env: dict[str, Any]
-    """What is left to ask for with each actor or task, because Ray was started by the user."""
+    """The runtime_env to pass with each actor or task, if the user called `ray.init` without it."""
     vitals: Vitals
 
 
@@ -60,7 +60,7 @@ def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Itera
 
 
 def usable_cores() -> int:
-    """Ray's own count ignores CPU affinity and SLURM."""
+    """Count the cores that this process may use. Ray's own count ignores affinity and SLURM."""
     limits = [ray_private.cores_by_quota()]
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))
@@ -77,8 +77,8 @@ def _start_private(
     cores = math.ceil(workers * evaluation.cpus - 1e-9) if workers else usable_cores()
     options = {"num_cpus": cores, "resources": ray_private.NO_TPU_PROBE, "include_dashboard": False}
     stack.enter_context(ray_private.loopback_only())
-    # Ray's agents would outlive a killed driver by a minute. SPT_NOENV keeps their process titles
-    # from overwriting the environment by which the tree finds them.
+    # Without the tree, Ray's agents would outlive a killed driver by a minute. SPT_NOENV keeps
+    # their process titles from overwriting the environment by which the tree finds them.
     processes = stack.enter_context(ProcessTree())
     stack.callback(_shut_down)
     with (
@@ -94,7 +94,7 @@ def _shut_down() -> None:
 
 
 def _reachable(address: str) -> str:
-    """Ray itself would go on trying for minutes."""
+    """Resolve the address and check that Ray answers there. Ray itself would retry for minutes."""
     if address == "auto":
         try:
             found = ray_private.find_running_cluster()
@@ -143,7 +143,7 @@ def _init(address: str, execution: ExecutionSection, options: dict[str, Any]) ->
 
 def _explain(address: str, error: Exception) -> str:
     text = str(error.__cause__ or error)
-    # Some of Ray's errors quote a whole traceback, whose last line says it all.
+    # Some of Ray's errors quote a whole traceback, of which only the last line is useful.
     text = text.strip().splitlines()[-1] if "Traceback" in text else " ".join(text.split())
     lowered = f"{type(error).__name__} {error} {text}".lower()
     if address == "local":

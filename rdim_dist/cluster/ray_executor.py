@@ -28,7 +28,7 @@ _WAIT_SECONDS = 0.1
 _CENSUS_SECONDS = 1.0
 _NO_NODE_SECONDS = 60.0
 _SLOW_SECONDS = 1.0
-"""Evaluations this slow report their start at once. Others do so after about two seconds."""
+"""Evaluations this slow report their start at once. Others do so within about two seconds."""
 _QUEUED_SECONDS = 4.0
 """A task that has reported neither its start nor its end for this long is taken to be queued."""
 _STARVED_SECONDS = 10.0
@@ -46,9 +46,9 @@ class _Flight:
     submitted: float
     reported: int
     kept: int
-    """The evaluations from `reported` up to here are still the worker's."""
+    """The worker is still responsible for the evaluations from `reported` up to this index."""
     node: str | None = None
-    """Set once it is known to have started."""
+    """The node that runs the task, once the task is known to have started."""
 
     def rest(self) -> Task:
         return self.task.part(slice(self.reported, self.kept))
@@ -75,7 +75,7 @@ class RayExecutor:
         self._function = shipping.remote(bootstrap.evaluate, **self._options)
         self._flights: dict[int, _Flight] = {}
         self._keys = itertools.count()
-        # Results push themselves here; `ray.wait` would cost a pass over all tasks for each.
+        # Callbacks put results here, since `ray.wait` would scan all tasks for each result.
         self._inbox: queue.SimpleQueue[tuple[int, News]] = queue.SimpleQueue()
         self._mean_seconds = math.inf
         self._capacity = 0
@@ -84,7 +84,7 @@ class RayExecutor:
         self._last_news = time.monotonic()
         self._live_nodes: set[str] = set()
         self._suspects: set[int] = set()
-        """The keys of the flights that may have been on a node when it died."""
+        """The keys of the tasks that may have been on a node when it died."""
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
@@ -127,7 +127,7 @@ class RayExecutor:
         reference.future().add_done_callback(partial(self.hear, key))
 
     def hear(self, key: int, news: News) -> None:
-        """A task has started, sent an early answer, or ended. Any thread may call this."""
+        """Queue the news that a task has started, answered in part, or ended. Thread-safe."""
         self._inbox.put((key, news))
 
     def collect(self) -> list[Done | Undone]:
@@ -154,7 +154,10 @@ class RayExecutor:
         return sum(len(self._cancel(key).ids) for key in keys)
 
     def _stranded(self) -> list[Done | Undone]:
-        """Ray gives up a frozen node minutes before it gives up the tasks that were on it."""
+        """Cancel and report the tasks that may be stuck on a dead node.
+
+        Ray declares a frozen node dead minutes before it fails the tasks that were on it.
+        """
         reports: list[Done | Undone] = []
         for key in list(self._suspects):
             flight = self._flights.get(key)
@@ -167,7 +170,7 @@ class RayExecutor:
         return [report for report in reports if len(report.task.ids)]
 
     def _cancel(self, key: int) -> Task:
-        """Returns its unreported evaluations."""
+        """Cancel a task, and return its unreported evaluations."""
         flight = self._flights.pop(key)
         ray.cancel(flight.reference, force=True)
         return flight.rest()
@@ -224,8 +227,8 @@ class RayExecutor:
 
     def _after_node_loss(self) -> None:
         self._suspects.update(self._flights)
-        # Tasks that ask for the same share a queue, which in Ray 2.40 goes on waiting for a worker
-        # from a frozen node. Asking for one more byte starts a new queue.
+        # Tasks with equal resource requests share a queue, which in Ray 2.40 goes on waiting for a
+        # worker from a frozen node. Asking for one more byte starts a new queue.
         self._options["memory"] = (self._options["memory"] or 0) + 1
         self._function = shipping.remote(bootstrap.evaluate, **self._options)
 

@@ -1,7 +1,7 @@
-"""Every use of a private name of Ray, and nothing else.
+"""All uses of Ray's private names.
 
-Any release may drop one, so each is looked up when it is used. A private Ray is refused if a name
-that keeps it on loopback is missing. The others only add comfort, and are skipped if missing.
+Any release may drop one, so each is looked up when it is used. If a name that keeps a private Ray
+on loopback is missing, that Ray is not started. The others are optional, and skipped if missing.
 """
 
 import contextlib
@@ -31,9 +31,9 @@ WITHOUT_TELEMETRY = {
     "RAY_event_stats": "0",
     "RAY_raylet_report_resources_period_milliseconds": "1000",
 }
-"""Only a dashboard or other nodes would read these, and they take time from the evaluations."""
+"""Turns off reports that only a dashboard or other nodes would read, and that cost CPU time."""
 NO_TPU_PROBE = {"TPU": 0}
-"""As `resources`: otherwise Ray may ask a metadata server about TPUs."""
+"""Passed as `resources`, so that Ray does not ask a metadata server about TPUs."""
 
 
 def _do_nothing(*_: Any, **__: Any) -> None:
@@ -52,10 +52,10 @@ _LOOPBACK_SETTINGS = [
 
 @contextlib.contextmanager
 def loopback_only() -> Iterator[None]:
-    """Make a Ray started within listen on loopback alone and contact nothing outside.
+    """Make a Ray started in this block listen only on loopback and contact no other machine.
 
-    Where Ray has token authentication, it is on, with a token made up for this Ray so that no file
-    is written to the user's home folder. Raises `RunError` if this Ray cannot be kept on loopback.
+    Token authentication is turned on if Ray has it. The token is generated for this Ray, so no file
+    is written to the user's home folder. Raises `RunError` if Ray cannot be kept on loopback.
     """
     release = tuple(map(int, ray.__version__.split(".")[:2]))
     for name, _, since in _LOOPBACK_SETTINGS:
@@ -97,12 +97,12 @@ def process_state_kept() -> Iterator[None]:
 
 
 def no_raylet_messages() -> contextlib.AbstractContextManager[None]:
-    """Keep a Ray started within from printing about dead workers: the run records the cause."""
+    """Keep a Ray started in this block from printing about dead workers, which the run records."""
     return _replaced("worker:listen_error_messages", _do_nothing)
 
 
 def find_running_cluster() -> str | None:
-    """The host:port that `auto` stands for, or None if this Ray will not say.
+    """Return the host:port that `auto` stands for, or None if this release of Ray cannot tell.
 
     Raises `ConnectionError` if no cluster is running.
     """
@@ -113,7 +113,7 @@ def find_running_cluster() -> str | None:
 
 
 def cores_by_quota() -> int:
-    """The machine's cores, or fewer in a container."""
+    """Count the machine's cores, limited by a container's CPU quota."""
     try:
         return int(_find("utils:get_num_cpus")(override_docker_cpu_warning=True))
     except TypeError:
@@ -121,7 +121,7 @@ def cores_by_quota() -> int:
 
 
 def _find(name: str) -> Any:
-    """What `module:attribute` names in Ray's private package, or None."""
+    """Look up `module:attribute` in Ray's private package. Return None if it is missing."""
     try:
         return pkgutil.resolve_name(f"ray._private.{name}")
     except (ImportError, AttributeError):
@@ -130,7 +130,7 @@ def _find(name: str) -> Any:
 
 @contextlib.contextmanager
 def _replaced(name: str, value: Any) -> Iterator[None]:
-    """Set `module:attribute` for a while, if this Ray has it."""
+    """Replace `module:attribute` within the block, if this Ray has it."""
     original = _find(name)
     if original is None:
         yield

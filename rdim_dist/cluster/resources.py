@@ -14,7 +14,11 @@ _DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores", "RBLN", "FURIOSA", "TTNP
 
 
 def task_options(evaluation: EvaluationSection) -> dict[str, Any]:
-    """For `ray.remote`. Retries are the loop's; a fresh worker gives a GPU's memory back."""
+    """Return the options for `ray.remote`.
+
+    Ray does not retry, since the search loop does. With GPUs, each task gets a new worker process,
+    which frees the GPU's memory.
+    """
     custom = dict(evaluation.resources)
     return {
         "memory": math.ceil(custom.pop("memory", 0)) or None,

@@ -29,7 +29,7 @@ def pack_package(is_needed: bool) -> Bundle:
 
 
 def pack(folder: Path, is_needed: bool) -> Bundle:
-    """A folder past the limits is not shipped: it has to be on every node already."""
+    """Zip a folder into Ray's object store. One over the size limits must be on every node."""
     unshipped: Bundle = {"folder": str(folder), "files": {}, "name": "", "archive": None}
     if not is_needed:
         return unshipped
@@ -64,7 +64,7 @@ def unpack(bundle: Bundle | None, objective: Objective) -> None:
 
 
 def remote(code: Callable[..., Any] | type, **options: Any) -> Any:
-    """`ray.remote` for the code in `bootstrap`."""
+    """Apply `ray.remote` to a function or class of `bootstrap`."""
     try:
         return ray.remote(**options)(code)
     except (ValueError, TypeError) as error:
@@ -72,7 +72,7 @@ def remote(code: Callable[..., Any] | type, **options: Any) -> Any:
 
 
 def explain(error: Exception) -> RunError:
-    """A task or actor that could not get as far as running our code."""
+    """Explain why a task or actor failed before it could run our code."""
     cause = getattr(error, "cause", error)
     if isinstance(cause, ModuleNotFoundError):
         return RunError(

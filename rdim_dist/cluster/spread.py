@@ -41,10 +41,11 @@ def spread(
     execution: ExecutionSection,
     evaluation: EvaluationSection,
 ) -> Iterator[tuple[Key, Value | RunError]]:
-    """`function(problem, isolated)` for each, as they end; a `RunError` where workers kept dying.
+    """Run `function(problem, isolated)` for each problem, and yield the results as they finish.
 
-    `isolated` is set once a worker has died on it. Each call holds the resources of one
-    evaluation. Close the iterator to end early.
+    `isolated` is true on a retry after a worker died. If the worker or node dies on every attempt,
+    the result is a `RunError`. Each call holds the resources of one evaluation. Close the iterator
+    to end early.
     """
     options = resources.task_options(evaluation)
     if connection.runtime_env:
@@ -92,7 +93,7 @@ def spread(
 
 
 def call(parcel: bytes, bundle: Bundle | None) -> Any:
-    """On the worker."""
+    """Unpack one job on the worker, and run it."""
     try:
         function, problem, isolated = ray.cloudpickle.loads(parcel).open()
         shipping.unpack(bundle, problem.objective)

@@ -21,7 +21,7 @@ _PROBE_SECONDS = 1.0
 
 class Vitals:
     def __init__(self) -> None:
-        """Watches nothing until `watch` is called."""
+        """Nothing is watched until `watch` is called."""
         self._processes: dict[str, psutil.Process] = {}
         self._gcs_address: tuple[str, int] | None = None
         self._probed_at = -math.inf
@@ -29,7 +29,7 @@ class Vitals:
         self._death: str | None = None
 
     def watch(self, is_private: bool) -> None:
-        """Call it once Ray is connected. Over ray://, Ray raises `ConnectionError` by itself."""
+        """Find what to watch, once Ray is connected. Over ray://, Ray raises errors itself."""
         if ray.util.client.ray.is_connected():
             return
         context = ray.get_runtime_context()

@@ -26,7 +26,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 class Answer(NamedTuple):
-    """Of a task's evaluations, the first are in `measured`, and those from `kept` on go back."""
+    """A task's results so far. Its evaluations from index `kept` on are handed back undone."""
 
     measured: Evaluations | None
     kept: int
@@ -34,7 +34,7 @@ class Answer(NamedTuple):
 
 
 class Started(NamedTuple):
-    """Ray does not tell a running task from a queued one, so the worker does."""
+    """A worker's message that its task has started. Ray cannot tell running from queued."""
 
     node: str
 
@@ -121,7 +121,7 @@ class _Worker:
 
     def _watch(self) -> None:
         while not self._is_closed:
-            # Each look takes the GIL from the objective, so look often only when it can help.
+            # Each check takes the GIL from the objective, so check often only for groups.
             if self._wake.wait(_SPLIT_SECONDS / 2 if self._gets_groups else _IDLE_CHECK_SECONDS):
                 self._wake.clear()
             group, idle_since, now = self._group, self._idle_since, time.monotonic()
@@ -139,7 +139,7 @@ class _Worker:
         self._actor.call.remote("hear", key, Started(self._node))
 
     def _split(self, group: _Group) -> None:
-        """One of the group is slow: report those before it, and hand back those after it."""
+        """Split a slow group: report its finished evaluations, and hand back the unstarted ones."""
         with self._mutex:
             if self._group is group:
                 self._group = None
@@ -148,7 +148,7 @@ class _Worker:
         self._actor.call.remote("hear", group.key, Answer(done, group.kept, self._name))
 
     def _close_if_run_ended(self) -> None:
-        """On a cluster that outlives the run, an idle worker would keep the sandbox alive."""
+        """Close if the actor is gone. On a lasting cluster, the sandbox would outlive the run."""
         try:
             ray.get_actor(self.run)
         except ValueError:
@@ -161,8 +161,10 @@ _current: _Worker | None = None
 
 
 def evaluate(request: bytes) -> bytes:
-    """Ray passes bytes far faster than objects. The reply is an `Answer`, or text that says why
-    the objective cannot run."""
+    """Run one task. The request and reply are bytes, which Ray passes far faster than objects.
+
+    The reply is a pickled `Answer`, or a message that says why the objective cannot run.
+    """
     global _current
     run, *arguments = pickle.loads(request)
     try:
@@ -176,7 +178,7 @@ def evaluate(request: bytes) -> bytes:
 
 
 def limit_threads(cpus: float) -> None:
-    """For the libraries loaded so far, for those loaded later, and for child processes."""
+    """Limit the threads of numeric libraries: loaded ones, later ones and those of children."""
     threads = max(1, int(cpus))
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
     threadpool_limits(threads)

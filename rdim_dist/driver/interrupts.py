@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, both as a `KeyboardInterrupt` that never lands in the middle of a write."""
+"""Turns Ctrl-C and SIGTERM into a `KeyboardInterrupt` that never interrupts a write."""
 
 import contextlib
 import signal
@@ -11,7 +11,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Interrupts:
-    """Within `with`, the first signal raises; later ones leave the clean-up alone."""
+    """A context in which the first signal raises. Later ones are ignored, so clean-up finishes."""
 
     def __init__(self) -> None:
         self.signal_number: int | None = None
@@ -30,7 +30,7 @@ class Interrupts:
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """A signal that comes within this block raises at its end."""
+        """Delay the `KeyboardInterrupt` of a signal until the end of this block."""
         self._holding += 1
         try:
             yield
@@ -41,7 +41,7 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def hold_for_good(self) -> None:
-        """The run is ending anyway: let it save its result."""
+        """Stop raising on signals, so that a run that is already ending can save its result."""
         self._holding += 1
 
     def _handle(self, number: int, _: FrameType | None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 class EventLoop:
-    """One loop serves all evaluations of a process, since clients and locks belong to a loop."""
+    """One event loop for all evaluations of a process, since clients and locks are tied to one."""
 
     def __init__(self) -> None:
         self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)

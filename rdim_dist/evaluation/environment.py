@@ -1,4 +1,4 @@
-"""Environment variables that hold for a while."""
+"""Setting environment variables temporarily."""
 
 import contextlib
 import os

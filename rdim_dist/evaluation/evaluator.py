@@ -35,7 +35,7 @@ class Setup:
     roles: Roles
     seed: int
     options: "EvaluationSection"
-    """Its keys as plain attributes, so that a worker need not import the schema."""
+    """A plain copy of the `evaluation` section, so that a worker need not import the schema."""
 
     @property
     def needs_sandbox(self) -> bool:
@@ -43,14 +43,14 @@ class Setup:
 
     @property
     def takes_groups(self) -> bool:
-        """Whether one call may evaluate many points. A timeout is for one, and so rules it out."""
+        """Whether one call may evaluate many points. A timeout is per point, and rules that out."""
         return self.objective.vectorized and not self.needs_sandbox
 
 
 class Evaluator:
-    """Raises `InputError` if the objective cannot run.
+    """Calls the objective on points. Raises `InputError` if the objective cannot run at all.
 
-    The evaluations that it returns have ids and times, but not yet their points.
+    The evaluations that it returns have ids and times. The caller adds their points.
     """
 
     def __init__(self, setup: Setup, interruptible: bool) -> None:
@@ -71,7 +71,7 @@ class Evaluator:
         cutoffs: Cutoffs | None = None,
         isolated: bool = False,
     ) -> Evaluations:
-        """`isolated` uses a process of its own even without a timeout, to see how it dies."""
+        """Evaluate one point. `isolated` uses a child process, to find the cause of a crash."""
         if isolated or self.setup.needs_sandbox:
             return self._in_sandbox(id_, row, number, cutoffs)
         return self.here(id_, row, number, cutoffs)
@@ -103,7 +103,7 @@ class Evaluator:
         return steps.added_to(outcome).set(ids=id_, started=started, finished=time.time())
 
     def group(self, ids: IntArray, rows: FloatArray, number: int) -> Evaluations:
-        """One call of a vectorized objective."""
+        """Evaluate several points in one call of a vectorized objective."""
         self.load()
         count = len(ids)
         if count > 1:
@@ -114,7 +114,7 @@ class Evaluator:
             except self._passed_on:
                 raise
             except BaseException:
-                pass  # Which point is at fault shows when each is called alone, below.
+                pass  # Call each point alone, below, to find which one fails.
             else:
                 # Each gets an equal slice of the call, so that busy time still adds up.
                 edges = _shares(count) * (time.time() - started) + started

@@ -17,7 +17,7 @@ _thread = threading.local()
 
 
 class ForkGuard:
-    """Until it is closed. Handlers that the objective installs later are its own, and stay."""
+    """Resets signal handlers in forked children until closed. The objective's own are kept."""
 
     def __init__(self) -> None:
         self.handlers = {number: signal.getsignal(number) for number in _PLAIN}

@@ -1,7 +1,7 @@
-"""Makes functions and classes that travelled by value known under their own names.
+"""Makes functions and classes that were pickled by value importable under their own names.
 
 `pickle` refers to them by module and name, and refuses one that it does not find there. An
-objective needs that to save a model, or to hand a function to a pool of processes.
+objective needs this to save a model, or to pass a function to a process pool.
 """
 
 import importlib.abc
@@ -16,7 +16,7 @@ Definitions = dict[str, dict[str, Any]]
 
 _definitions: Definitions = {}
 _replaced: list[ModuleType] = []
-"""The main module of this process, whose code is still running."""
+"""Keeps the original `__main__` module alive, since its code is still running."""
 
 
 def publish(definitions: Definitions) -> None:
@@ -32,8 +32,10 @@ def publish(definitions: Definitions) -> None:
 
 
 class _Finder(importlib.abc.MetaPathFinder):
-    """A module is imported only when it is asked for, since that may be slow. Where this node
-    lacks its file, an empty module stands in."""
+    """Adds the definitions to a module when it is first imported, since importing may be slow.
+
+    If this node lacks the module's file, an empty module is used.
+    """
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None

@@ -1,4 +1,4 @@
-"""Python objects on their way to a process that may lack the user's modules."""
+"""Pickling objects for a process that may lack the user's modules."""
 
 import contextlib
 import io
@@ -18,7 +18,7 @@ _registry_mutex = threading.Lock()
 
 
 class Parcel:
-    """The user's own modules go by value. Should that fail on either side, they go by name."""
+    """An object pickled twice: with the user's modules by value and, as a fallback, by name."""
 
     def __init__(self, content: object) -> None:
         self._import_path = [str(Path(entry).absolute()) for entry in sys.path]
@@ -63,7 +63,7 @@ def _dumps(content: object, by_value: list[ModuleType]) -> bytes:
         buffer = io.BytesIO()
         pickler = _Pickler(buffer, {"__main__", *(module.__name__ for module in by_value)})
         pickler.dump(content)
-        # The same pickler refers to the very objects that it has just written.
+        # Reusing the pickler makes these references to the objects just written, not copies.
         pickler.dump({module: dict(members) for module, members in pickler.definitions.items()})
     return buffer.getvalue()
 
@@ -74,7 +74,7 @@ def _loads(data: bytes) -> tuple[Any, own_names.Definitions]:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the functions and classes of `modules` that it meets."""
+    """A pickler that records the functions and classes of `modules` that it writes."""
 
     def __init__(self, buffer: io.BytesIO, modules: set[str]) -> None:
         super().__init__(buffer)

@@ -1,7 +1,7 @@
-"""The state of the process around one call of the objective.
+"""Sets up and restores the process's state around each call of the objective.
 
-An objective finds the same folder and arguments in whichever process it runs, and what it leaves
-behind reaches neither the next evaluation nor the caller.
+The objective sees the same current folder and `sys.argv` in whichever process it runs. Its changes
+to the process affect neither the next evaluation nor the caller.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ _SIGNALS = [
     getattr(signal, f"SIG{name}")
     for name in ("INT", "TERM", "HUP", "QUIT", "ALRM", "CHLD", "PIPE", "USR1", "USR2")
 ]
-# The public forms convert each entry, which would take longer than a cheap evaluation.
+# The public APIs convert each entry, which would take longer than a cheap evaluation.
 _signals: Any = getattr(signal, "_signal", signal)
 _variables: Any = getattr(os.environ, "_data", os.environ)
 
@@ -36,7 +36,7 @@ class Surroundings:
         self._caller = None if caller is None or caller.is_here() else caller
 
     def loading(self, load: Callable[[], Result]) -> Result:
-        """What the objective's code sets up as it is imported stays, except for the folder."""
+        """Load the objective. State set up by its imports is kept, except the current folder."""
         with self._entered():
             return load()
 
@@ -61,7 +61,7 @@ class Surroundings:
             if caller is not None:
                 stack.callback(setattr, sys, "argv", sys.argv)
                 sys.argv = list(caller.arguments)
-                # Ray's `working_dir`, if the user gave one, is the folder that they want.
+                # Stay in Ray's `working_dir`, if the user gave one.
                 is_placed = folder is not None or "runtime_resources" in str(_current_folder())
                 if not is_placed and caller.folder is not None and caller.folder.is_dir():
                     stack.enter_context(contextlib.chdir(caller.folder))
@@ -111,7 +111,7 @@ def _current_folder() -> str | None:
 
 
 def _leave_forked_child() -> None:
-    """A child that returned or raised out of the objective would go on as a second run."""
+    """Exit a forked child that has left the objective, or it would go on as a second run."""
     error = sys.exception()
     code = error.code if isinstance(error, SystemExit) else error
     os._exit(code if isinstance(code, int) else int(code is not None))

@@ -14,11 +14,11 @@ def failure(status: Status, cause: str, detail: str = "") -> Evaluations:
 
 
 def failure_of(error: BaseException) -> Evaluations:
-    """As text, since an exception may not survive pickling."""
+    """Record an exception as text, since it may not survive pickling."""
     if isinstance(error, EvaluationFailed):
         detail = error.detail[-_DETAIL_LENGTH:]
         if error.outputs is not None:
-            # The outputs are kept, and it is for their roles to find them wanting again.
+            # Keep the outputs. Checking them against goals and constraints sets the status.
             return outcome_of(error.outputs).set(cause=error.cause, detail=detail)
         return failure(Status[error.status.upper()], error.cause, detail)
     detail = user_traceback(error)

@@ -63,11 +63,11 @@ class Sandbox:
         return self._process.poll() is None
 
     def call(self, arguments: object, timeout: float | None) -> Any:
-        """What the function returned. After `EvaluationFailed`, `close` the sandbox."""
+        """Call the function in the child. After `EvaluationFailed`, close the sandbox."""
         deadline = time.monotonic() + (timeout or float("inf"))
         try:
             self._connection.send(arguments)
-            # The pipe alone would not tell of a death: a forked child may hold it open.
+            # Check the process too: a child that it forked may hold the pipe open after it dies.
             while not self._connection.poll(
                 max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))
             ):
