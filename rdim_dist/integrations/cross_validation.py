@@ -1,4 +1,4 @@
-"""One candidate's cross-validation as named outputs, and those as scikit-learn's fold results."""
+"""Cross-validates a candidate into named outputs, and turns those back into fold results."""
 
 import math
 import re
@@ -26,7 +26,7 @@ class FitFailed(Exception):
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The objective. It holds the data, which a worker thus receives once.
+    """The objective. It holds the data, so that each worker receives the data only once.
 
     Each fold goes through the function that scikit-learn's own searches call, with the metadata
     already routed, so the scores are the same as theirs.
@@ -38,7 +38,7 @@ class CrossValidation:
     y: Any
     splits: list[tuple[Any, Any]]
     metric: str | None
-    """Which to maximize, if the scorer gives several."""
+    """The metric to maximize, if the scorer gives several."""
     fold_options: dict[str, Any]
     sklearn_config: dict[str, Any]
 
@@ -64,7 +64,7 @@ class CrossValidation:
             for name, figure in _figures(fold).items()
         }
         if tracebacks:
-            # `error_score` is for the table. The search is told of a failure, not of a score.
+            # `error_score` appears only in `cv_results_`. The search sees a failure.
             return {"value": math.nan, FIT_ERROR: _exception_line(tracebacks[0]), **outputs}
         return {"value": np.mean([self._goal(fold["test_scores"]) for fold in folds]), **outputs}
 
@@ -79,7 +79,7 @@ class CrossValidation:
 def fold_results(
     rows: list[dict[str, Any]], n_splits: int, error_score: Any
 ) -> list[dict[str, Any]]:
-    """What `_fit_and_score` returned for each candidate and fold, from the rows of the history."""
+    """Rebuild what `_fit_and_score` returned for each candidate and fold, from the history."""
     prefix = "split0_test_score."
     columns = (re.sub(r"^split\d+", "split0", name) for name in rows[0])
     metrics = dict.fromkeys(
@@ -104,7 +104,7 @@ def fold_results(
 
 
 def was_scored(row: Mapping[str, Any]) -> bool:
-    """Whether the cross-validation came to its end, even if with scores that are not finite."""
+    """Whether the cross-validation finished, even if its scores are not finite."""
     return not math.isnan(_number(row, "split0_fit_time"))
 
 
@@ -125,6 +125,6 @@ def _figures(fold: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _exception_line(traceback: str) -> str:
-    """The type and message: the first line after the last frame."""
+    """Extract the exception's type and message: the first line after the last frame."""
     after_frames = re.findall(r"^  .*\n(\S.*)", traceback, re.MULTILINE)
     return str(after_frames[-1]) if after_frames else traceback.strip()

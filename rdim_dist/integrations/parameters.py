@@ -16,7 +16,7 @@ _LABEL_LENGTH = 60
 
 
 class Parameters:
-    """A listed object that is no plain number or text, such as an estimator, gets a label."""
+    """The variables of a search. Listed objects, such as estimators, are replaced by labels."""
 
     def __init__(self, space: Mapping[str, Any], estimator: Any) -> None:
         if not isinstance(space, Mapping) or not space:
@@ -37,11 +37,11 @@ class Parameters:
             raise InputError("\n".join(lines)) from None
 
     def values_at(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments of `set_params`."""
+        """Return the arguments of `set_params` for a point."""
         return {name: self._objects[name].get(value, value) for name, value in point.items()}
 
     def point_in(self, row: Mapping[str, Any]) -> dict[str, Any]:
-        """The point of a row of the run's history, as the objective received it."""
+        """Return the point in a row of the run's history, as the objective received it."""
         cells = {name: row.get(f"x.{name}", row.get(name)) for name in self.variables}
         point = {name: cell for name, cell in cells.items() if _is_plain(cell)}
         if any("when" in variable for variable in self.variables.values()):
@@ -112,7 +112,7 @@ def _range_of(name: str, distribution: Any) -> dict[str, Any]:
 
 
 def _owners(name: str, space: Mapping[str, Any], estimator: Any) -> Iterator[Any]:
-    """The estimators that the parameter may be set on: several, if a step is itself searched."""
+    """Yield the estimators that may own the parameter: several, if their step is searched too."""
     roots = [(name, estimator)]
     for step in sorted((step for step in space if name.startswith(f"{step}__")), key=len):
         listed = space[step]
@@ -126,13 +126,13 @@ def _owners(name: str, space: Mapping[str, Any], estimator: Any) -> Iterator[Any
 
 
 def _labels(listed: Iterable[Any], objects: dict[str, Any]) -> list[Any]:
-    """A label for each distinct value. Those that stand for something else go into `objects`."""
+    """Return a label for each distinct value, and record in `objects` what new labels stand for."""
     values = [value.item() if isinstance(value, np.generic) else value for value in listed]
     distinct = {(type(v), v if _is_plain(v) else id(v)): v for v in values}.values()
     texts = [value for value in distinct if isinstance(value, str)]
     labels: list[Any] = []
     for value in distinct:
-        # 1 and 1.0 are one label but two values: as max_features, one feature or all of them.
+        # 1 and 1.0 compare equal but may differ: as max_features, one feature or all of them.
         is_own_label = _is_plain(value) and value not in labels
         labels.append(value if is_own_label else _new_label(value, objects, texts))
     return labels
@@ -149,7 +149,7 @@ def _new_label(value: Any, objects: dict[str, Any], taken: list[Any]) -> str:
 
 
 def _is_list(given: Any) -> bool:
-    """A set has no fixed order, and an iterator would be empty at the next `fit`."""
+    """Exclude sets, which have no fixed order, and iterators, which are empty at the next `fit`."""
     return np.iterable(given) and not isinstance(given, str | bytes | Mapping | Set | Iterator)
 
 

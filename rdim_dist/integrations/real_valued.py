@@ -8,7 +8,7 @@ from sklearn.utils._param_validation import InvalidParameterError, validate_para
 
 
 def takes_range(estimator: Any, parameter: str, low: Any, high: Any) -> bool | None:
-    """Whether the parameter takes the real numbers between the two. None if nothing tells."""
+    """Whether the parameter accepts any real number from `low` to `high`. None if unknown."""
     rules = getattr(estimator, "_parameter_constraints", {}).get(parameter)
     if isinstance(rules, list):
 

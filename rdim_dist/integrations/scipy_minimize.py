@@ -74,7 +74,7 @@ def scipy_method(
 
 
 def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments for `minimize`. SciPy requires a custom method to accept any option."""
+    """Translate options into arguments of `minimize`. SciPy requires accepting unknown ones."""
     known = [name for name in inspect.signature(minimize).parameters if name not in _NOT_OPTIONS]
     ours = {name: value for name, value in options.items() if name in known}
     rest = {name: v for name, v in options.items() if name not in known and v is not None}
@@ -90,7 +90,7 @@ def _translated(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _box(bounds: Any, size: int) -> Any:
-    """A row of (low, high) for each coordinate. As in SciPy, a single pair serves them all."""
+    """Return a (low, high) row for each coordinate. As in SciPy, one pair may serve for all."""
     remedy = "as in bounds=[(-5, 5)] * len(x0)"
     if bounds is None:
         raise InputError(f"bounds: the search needs a finite box, {remedy}.")
@@ -116,7 +116,7 @@ def _box(bounds: Any, size: int) -> Any:
 
 
 def _clipped(x0: Any, box: Any) -> Any:
-    """SciPy's methods accept a start outside the bounds, and basinhopping makes such starts."""
+    """Clip `x0` to the bounds. SciPy accepts a start outside them, and basinhopping makes some."""
     low, high = box.T
     if np.all(low <= high) and np.any((x0 < low) | (x0 > high)):
         message = "x0 is outside its bounds. The nearest point within them is used."
@@ -126,7 +126,8 @@ def _clipped(x0: Any, box: Any) -> Any:
 
 
 class _Callback:
-    """SciPy passes the result to a callback with one `intermediate_result`, and else the point."""
+    """Calls a callback as SciPy does: with `intermediate_result` if that is its only parameter, and
+    otherwise with the point."""
 
     def __init__(self, callback: Callable[..., object]) -> None:
         self._callback = callback

@@ -161,7 +161,7 @@ class RdimSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
 
     def _search(self, validation: CrossValidation) -> tuple[list[dict[str, Any]], str]:
-        """The rows of the run's history, and its closing message."""
+        """Run the search, and return the rows of its history and its closing message."""
         given = {key: value for key, value in (self.options or {}).items() if value is not None}
         is_serial = self.n_jobs in (None, 1) and "address" not in given
         with tempfile.TemporaryDirectory(prefix="rdim-dist-") as scratch:

@@ -26,9 +26,9 @@ _CO2_NAMES = ("co2", "output")
 
 
 def build(name: str, args: Mapping[str, Any], folder: Path) -> Objective:
-    """The problem `name`, for `args` that `config.builtin` has checked and completed.
+    """Build the problem `name` from `args`, which `config.builtin` has checked and completed.
 
-    Paths start from `folder`. A mistake that only the data can show is a `KeyedError`.
+    Paths are relative to `folder`. Raises `KeyedError` for mistakes that show only in the data.
     """
     if "data" in args:
         args = {**args, "data": folder / Path(args["data"]).expanduser()}

@@ -17,7 +17,7 @@ FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
 
 
 class Attempt(NamedTuple):
-    """Which call this is."""
+    """Identifies one call of the objective."""
 
     id: int
     number: int
@@ -25,15 +25,15 @@ class Attempt(NamedTuple):
     seed: int
     """Fixed by the run's seed and `id`, so the same on any worker and on a retry."""
     on_step: Callable[[object], object] = bool
-    """Takes the result of each step of a program. It may raise `EndedEarly`."""
+    """Called with the result of each step of a program. It may raise `EndedEarly`."""
 
 
 class EndedEarly(BaseException):
-    """A step has shown that the evaluation is not worth finishing."""
+    """Raised when a step shows that the evaluation is not worth finishing."""
 
 
 class EvaluationFailed(Exception):
-    """Raised by an objective that knows its own failure better than a traceback would tell it."""
+    """Raised by an objective to report a failure with its own status and cause."""
 
     def __init__(
         self, status: FailedStatus, cause: str, detail: str = "", outputs: object = None
@@ -41,9 +41,9 @@ class EvaluationFailed(Exception):
         super().__init__(status, cause, detail, outputs)
         self.status: FailedStatus = status
         self.cause = cause
-        """One line, alike for failures of one kind."""
+        """One line, the same for all failures of one kind."""
         self.detail = detail
-        """Such as the tail of stderr."""
+        """More about this failure, such as the tail of stderr."""
         self.outputs = outputs
         """What was read before the evaluation was found unusable, in the form of a result."""
 
@@ -79,38 +79,38 @@ class Objective(ABC):
     """The user's code and data files. It is sent to nodes that lack it, and is the current folder
     and first on `sys.path` while the function is loaded and called."""
     caller: Caller | None = None
-    """Set where the user's Python code is to find the caller's arguments and current folder."""
+    """If set, the user's Python code sees this process's `sys.argv` and current folder."""
     space: Space | None = None
-    """Set by a built-in problem, which brings its own."""
+    """The search space of a built-in problem."""
     optimum: float | None = None
     """The best possible value, where it is known."""
     vectorized: bool = False
     enforces_timeout: bool = False
     """Whether the function keeps to `evaluation.timeout` by itself."""
     has_steps: bool | None = None
-    """Whether it reports steps. None if only a run can tell."""
+    """Whether the function reports steps. None if that is unknown until it runs."""
     output_names: frozenset[str] | None = None
-    """Every output that can come back, where the config tells. None if only a run can tell."""
+    """The names of all possible outputs. None if they are unknown until the function runs."""
 
     @abstractmethod
     def load(self) -> Function:
-        """Raises `InputError`, naming the cause, where the function cannot be had."""
+        """Return the function. Raises `InputError` with the cause if it cannot be loaded."""
 
     def hints(self) -> list[tuple[KeyPath, str]]:
-        """Warnings about settings that work but may not be meant, by key path from the top."""
+        """List warnings about settings that work but may not be meant, by full key path."""
         return []
 
     def fingerprint(self) -> dict[str, str]:
-        """A digest of each piece of user code or data, by name, to warn of changes on resume."""
+        """Return a digest of each piece of user code or data, to warn of changes on resume."""
         return {}
 
     def summarize(self, best: FloatArray, output: Path | None) -> dict[str, float]:
-        """Further figures for the best row, such as the test loss; may save files in `output`."""
+        """Return figures for the best row, such as the test loss. May save files in `output`."""
         return {}
 
 
 class NoObjective(Objective):
-    """Where the user does the evaluating, and tells the results."""
+    """The placeholder for ask and tell, where the user evaluates the points."""
 
     def load(self) -> Function:
         raise InputError("objective: there is none to call. Give one, or use ask and tell.")

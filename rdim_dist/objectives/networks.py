@@ -44,9 +44,9 @@ class Samples:
     inputs: list[Signal]
     target: Signal
     rows: IntArray
-    """Where each target stands in its table, counting from 1."""
+    """The row number of each target in its table, counting from 1."""
     train: int
-    """The first so many are trained on, and the rest are the test set."""
+    """The number of leading samples to train on. The rest are the test set."""
 
 
 def weight_count(inputs: int, hidden: int) -> int:
@@ -103,7 +103,7 @@ class Network(Objective):
         return weights, rows[:, end : end + hidden], rows[:, end + hidden : -1], rows[:, -1]
 
     def _outputs(self, rows: FloatArray, inputs: FloatArray) -> FloatArray:
-        """One line of outputs for each row of weights.
+        """Compute the network's outputs, one row for each row of weights.
 
         Sums are spelt out term by term. A matrix product adds in an order that depends on the size
         of the batch and on threads, and a run's history would then depend on them too.

@@ -34,7 +34,7 @@ _TO_PYTHON = {
 
 
 def printed(text: str) -> float | None:
-    """The number that a program printed as `text`, which may be NaN or infinite."""
+    """Parse a number as a program prints it, including NaN and infinity."""
     if bare := _BARE_EXPONENT.fullmatch(text):
         return float(f"{bare[1]}e{bare[2]}")
     match = PRINTED.fullmatch(text)
@@ -47,7 +47,7 @@ def printed(text: str) -> float | None:
 
 
 def written(text: str, decimal: str) -> float | None:
-    """A finite number with `decimal` as its decimal mark, and perhaps with grouped thousands."""
+    """Parse a finite number with `decimal` as its decimal mark, and perhaps grouped thousands."""
     text = text.translate(_PLAIN_SIGNS)
     if not _WRITTEN[decimal].fullmatch(text):
         return None
@@ -56,10 +56,10 @@ def written(text: str, decimal: str) -> float | None:
 
 
 def readings(text: str) -> set[float]:
-    """What `text` means with either decimal mark: two numbers for 1,234, and none for a word."""
+    """Parse `text` with either decimal mark: 1,234 gives two numbers, and a word gives none."""
     return {value for decimal in ".," if (value := written(text, decimal)) is not None}
 
 
 def is_overflow(text: str) -> bool:
-    """Fortran fills a field with stars if the number is too wide for it."""
+    """Whether `text` is the stars that Fortran prints for a number too wide for its field."""
     return len(text) > 1 and not text.strip("*")

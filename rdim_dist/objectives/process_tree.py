@@ -16,9 +16,9 @@ from typing import Self
 
 import psutil
 
-# The guardian is an idle shell, detached so that nothing ends it together with its owner. A line on
-# its input names a session to end as well, and an empty one dismisses it; the input closing without
-# that means that the owner has died.
+# The guardian is an idle shell that kills the tree if its owner dies. It is detached, so that it is
+# not killed with the owner. A line on its input names a session to kill as well, and an empty line
+# makes it exit. If the input closes without an empty line, the owner has died.
 _GUARDIAN = """exec 3<&0; (
     session=0
     while read -r line <&3; do [ -n "$line" ] || exit; session=$line; done
@@ -51,14 +51,14 @@ class ProcessTree:
         os.close(read_end)
 
     def include_session(self, leader: int) -> None:
-        """Until the next `kill`, count this session in, for members that drop their environment."""
+        """Include a session until the next `kill`, to find processes that clear the marker."""
         self._session = leader
         self._tell_guardian(str(leader))
 
     def kill(self) -> None:
-        """Returns once they have ended. The tree may be used again."""
+        """Kill the processes, and wait briefly for them to end. The tree may be used again."""
         _kill(self._name, self._session)
-        # The number of a session that has ended may be given to somebody else's.
+        # The id of a session that has ended may be reused by an unrelated process.
         self.include_session(_NO_SESSION)
 
     def release(self) -> None:
@@ -98,7 +98,7 @@ def _kill(name: str, session: int) -> None:
 
 
 def _family(pid: int, name: str, session: int) -> list[psutil.Process]:
-    """A process of the tree with its descendants, which may have cleared their environment."""
+    """Return the process and its descendants if it is in the tree. They may lack the marker."""
     try:
         process = psutil.Process(pid)
         if os.getsid(pid) == session != _NO_SESSION or name in process.environ():

@@ -16,7 +16,7 @@ from rdim_dist.errors import InputError, suggest
 from rdim_dist.objectives.contract import Caller, Function, Objective
 
 _project_modules: set[str] = set()
-"""Imported from the last project loaded. The next may use the same names for other code."""
+"""The modules imported from the last project loaded. The next project may reuse their names."""
 
 
 class MissingModuleError(InputError):
@@ -25,7 +25,7 @@ class MissingModuleError(InputError):
 
 @contextlib.contextmanager
 def inside(folder: Path | None) -> Iterator[None]:
-    """Make `folder` the current one and the first on the import path, for a while."""
+    """Make `folder` the current folder and the first on the import path, within the block."""
     if folder is None:
         yield
         return
@@ -39,7 +39,7 @@ def inside(folder: Path | None) -> Iterator[None]:
 
 
 def user_traceback(error: BaseException) -> str:
-    """The traceback of an exception from the user's code, without our frames above it."""
+    """Format the traceback of an exception from the user's code, without our frames above it."""
     package = str(Path(__file__).parents[1]) + os.sep
     frames = error.__traceback__
     while frames and frames.tb_frame.f_code.co_filename.startswith((package, "<frozen")):
@@ -48,7 +48,7 @@ def user_traceback(error: BaseException) -> str:
 
 
 class PythonSource(Objective):
-    """`FILE.py:NAME` or `package.module:NAME`."""
+    """A function named as `FILE.py:NAME` or `package.module:NAME`."""
 
     folder: Path
 

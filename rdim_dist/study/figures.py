@@ -15,14 +15,14 @@ from rdim_dist.study.results import CURVE_POINTS, ZERO_ERROR, Measure, Results, 
 
 MAX_PANELS = 60
 _FIRST_POINTS = CURVE_POINTS // 10
-"""Of a curve. They mostly show how bad random points are, and would flatten the rest."""
+"""The start of a curve, which zooming ignores: its poor random points would flatten the rest."""
 _QUARTILES = (0.25, 0.5, 0.75)
 _COLOURS = colormaps["tab10"]
 _DASHES: tuple[LineStyleType, ...] = ("-", "--", ":", "-.")
 
 
 def convergence(results: Results) -> Figure:
-    """The median over the runs of the best so far, within its quartiles."""
+    """Plot the median of the best value so far over the runs, with a band between the quartiles."""
     figure = _figure(results)
     for axes, problem, measure in _panels(figure, results):
         drawn, later = [], []
@@ -30,7 +30,7 @@ def convergence(results: Results) -> Figure:
             if runs := results.runs_of(algorithm, problem):
                 counts = np.linspace(0, max(run.nfev for run in runs), CURVE_POINTS + 1)
                 losses = [_losses_after(counts, run, measure) for run in runs]
-                # Runs without a value yet are infinite, which NumPy's own midpoint cannot take.
+                # Runs without a value yet are infinite, which NumPy's midpoint method mishandles.
                 quartiles = np.quantile(losses, _QUARTILES, axis=0, method="lower") / 2
                 quartiles += np.quantile(losses, _QUARTILES, axis=0, method="higher") / 2
                 low, median, high = _plotted(measure.sign * quartiles, measure)
@@ -54,7 +54,7 @@ def convergence(results: Results) -> Figure:
 
 
 def box_plots(results: Results) -> Figure:
-    """The final figures of the runs that found a value."""
+    """Plot the final values or errors of the runs that found a value."""
     figure = _figure(results)
     for axes, problem, measure in _panels(figure, results):
         finals = []
@@ -112,7 +112,7 @@ def _losses_after(counts: FloatArray, run: Run, measure: Measure) -> FloatArray:
 
 
 def _plotted(values: FloatArray, measure: Measure) -> FloatArray:
-    """A zero error stands at the threshold, where a log scale can show it."""
+    """Draw a zero error at `ZERO_ERROR`, where a log scale can show it, and omit huge values."""
     if measure.optimum is not None:
         values = np.where(values == 0, ZERO_ERROR, values)
     return np.where(np.abs(values) < 1e300, values, np.nan)
@@ -146,5 +146,5 @@ def _dash(index: int) -> LineStyleType:
 
 
 def _literal(label: str) -> str:
-    """Matplotlib reads text between dollar signs as a formula."""
+    """Escape dollar signs, since Matplotlib reads the text between them as a formula."""
     return label.replace("$", r"\$")

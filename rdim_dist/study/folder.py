@@ -64,7 +64,10 @@ def is_study(folder: Path) -> bool:
 
 
 def load(folder: Path) -> Results:
-    """The ended runs of a live or ended study, as its file now lists them. Runs no user code."""
+    """Load a study's finished runs, even while it is running. Runs no user code.
+
+    Only the algorithms, problems and seeds that the study currently lists are included.
+    """
     with _reading(folder) as connection:
         data = settings.parsed(read_meta(connection)["config"])
         stored = {run.cell: run for run in map(_run, connection.execute("SELECT * FROM runs"))}
@@ -123,14 +126,14 @@ class StudyWriter:
                 check_integrity(connection, self._path)
                 self._done = _done(connection)
                 self.changed_problems = self._compare(connection, plan, data)
-                """Those whose code or data is not as it was when their runs were stored."""
+                """The problems whose code or data has changed since their runs were stored."""
             self._database = stack.enter_context(contextlib.closing(Database(STUDY, folder)))
             self._database.commit(lambda connection: _define(connection, plan, data, meta))
             write_text(folder / CONFIG_NAME, yaml_text.dump(data))
             self.close = stack.pop_all().close
 
     def done(self) -> set[Cell]:
-        """When it was opened."""
+        """Return the runs that were finished when the folder was opened."""
         return self._done
 
     def add(self, run: Run) -> None:
@@ -143,7 +146,10 @@ class StudyWriter:
     def _compare(
         self, connection: sqlite3.Connection, plan: StudyPlan, data: dict[str, Any]
     ) -> list[str]:
-        """A label keeps its meaning once it has runs, even while the file does not list it."""
+        """Refuse changed settings, and return the problems whose code or data has changed.
+
+        The settings of a label are fixed once it has runs, even while the file does not list it.
+        """
         refusals, changed = [], []
         stored = {
             (kind, label): json.loads(text)
@@ -174,7 +180,7 @@ class StudyWriter:
 
 
 def _done(connection: sqlite3.Connection) -> set[Cell]:
-    """Without the runs in which nothing worked, since the cause may be mended by now."""
+    """Return the finished runs, except those with only failures, whose cause may now be fixed."""
     query = "SELECT algorithm, problem, seed FROM runs WHERE nfail < nfev"
     return {Cell(*row) for row in connection.execute(query)}
 

@@ -10,11 +10,11 @@ from rdim_dist.study.results import Run
 
 FRONT_SNAPSHOTS = 20
 _REFERENCE = 1.1
-"""With each goal scaled from 0, its best on any final front, to 1, its worst on any."""
+"""The reference point, with each goal scaled from 0 (best) to 1 (worst) over all final fronts."""
 
 
 def scored(runs: list[Run]) -> list[Run]:
-    """The runs of one problem, with the share of the reference box that each dominates as value."""
+    """Set each run's value to the share of the reference box it dominates, for one problem."""
     arrivals = [np.array(run.front) for run in runs]
     finals = [moocore.filter_dominated(points[:, 1:]) for points in arrivals if len(points)]
     if not finals:

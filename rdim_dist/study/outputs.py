@@ -10,7 +10,7 @@ from rdim_dist.study.tables import StudyTable, all_runs
 
 
 def remove(folder: Path) -> None:
-    """Before further runs make them stale."""
+    """Remove the tables and figures, which further runs would make stale."""
     for name in OUTPUT_NAMES:
         with explained(folder / name):
             (folder / name).unlink(missing_ok=True)

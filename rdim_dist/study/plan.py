@@ -32,11 +32,11 @@ PROBLEM_KEYS = ("objective", "space", *RoleKeys.model_fields, "initial", "histor
 class StudyPlan:
     config: StudyConfig
     problems: dict[str, tuple[ProblemEntry, Problem]]
-    """By label, with `each` spelt out."""
+    """The problems by label, with `each` expanded."""
     folder: Path
 
     def cells(self) -> Iterator[Cell]:
-        """Seed by seed, so that a study that is cut short is still balanced."""
+        """Yield the runs seed by seed, so that a study that is cut short is still balanced."""
         titles = [algorithm.title for algorithm in self.config.algorithms]
         for seed, problem, title in itertools.product(self.config.seeds, self.problems, titles):
             yield Cell(title, problem, seed)
@@ -45,7 +45,7 @@ class StudyPlan:
         return self.problems[label][0].budget or self.config.budget
 
     def problem(self, cell: Cell) -> Problem:
-        """What `run` would be given for this one run."""
+        """Build the problem of one run, with its algorithm, budget and seed."""
         algorithm = next(entry for entry in self.config.algorithms if entry.title == cell.algorithm)
         problem = self.problems[cell.problem][1]
         update = {
@@ -56,7 +56,7 @@ class StudyPlan:
         return replace(problem, config=problem.config.model_copy(update=update))
 
     def data(self) -> dict[str, Any]:
-        """As a study file that means the same in any folder, and under later defaults."""
+        """Return the plan as a study file that depends on neither its folder nor the defaults."""
         config, problems = self.config, []
         for label, (entry, problem) in self.problems.items():
             run = yaml_text.parse(config_text(problem.config)).data
@@ -78,7 +78,7 @@ def is_study_file(document: Document) -> bool:
 
 
 def study_of(problem: Problem) -> dict[str, Any]:
-    """A study of one run's problem with its algorithm, as a study file has it."""
+    """Build the settings of a study from one run's problem and algorithm."""
     run = yaml_text.parse(config_text(problem.config)).data
     if problem.config.stop.evaluations is None:
         raise InputError("compare needs stop.evaluations, so that every run has the same budget.")
@@ -92,7 +92,7 @@ def study_of(problem: Problem) -> dict[str, Any]:
 
 
 def make_plan(document: Document, default_output: str | None = None) -> StudyPlan:
-    """Loads every objective. Raises `InputError` with all mistakes."""
+    """Check a study, loading every objective. Raises `InputError` with all mistakes."""
     if document.get("output") is None:
         document.data["output"] = default_output
     config = document.validate(StudyConfig)
@@ -123,7 +123,7 @@ def make_plan(document: Document, default_output: str | None = None) -> StudyPla
 
 
 class _Part(Document):
-    """One problem as the config of a run, whose mistakes are the study's."""
+    """One problem of a study as a run's config. Its mistakes are reported to the study."""
 
     def __init__(self, study: Document, index: int, data: dict[str, Any]) -> None:
         is_given = study.is_overridden("problems", index)
@@ -170,7 +170,7 @@ def _label(entry: ProblemEntry, varied: dict[str, Any]) -> str:
 
 
 def _program(command: list[str]) -> str:
-    """The script's name says more than that of what runs it."""
+    """Return the name of the script or program, skipping launchers such as `python`."""
     names = [Path(word).name for word in command]
     plain = (n for n, word in zip(names, command, strict=True) if not re.search(r"^-|[ {]", word))
     return next((name for name in plain if not _LAUNCHER.fullmatch(name)), "program")

@@ -15,7 +15,7 @@ CURVE_POINTS = 200
 
 
 class Cell(NamedTuple):
-    """Which run this is. Algorithms and problems go by their labels."""
+    """Identifies a run by its algorithm's label, its problem's label and its seed."""
 
     algorithm: str
     problem: str
@@ -32,14 +32,15 @@ class Run:
     seconds: float = 0.0
     x: list[float] | dict[str, Any] | None = None
     curve: list[tuple[int, float]] = field(default_factory=list)
-    """After how many evaluations the best was which value: at most `CURVE_POINTS` of them."""
+    """Pairs of an evaluation count and the best value by then: at most `CURVE_POINTS`."""
     figures: dict[str, float] = field(default_factory=dict)
     """What else the objective reports of the best point, such as `test_loss`."""
     failure: str = ""
     """Why there is no value."""
     front: list[list[float]] = field(default_factory=list)
-    """With several goals: after how many evaluations each point was first seen on the front, and
-    its goals, each to minimize. `value` and `curve` then follow from all runs of the problem."""
+    """With several goals, a row for each point of the front: the evaluation count when it first
+    appeared, then its goals as losses. `value` and `curve` then depend on all runs of the
+    problem."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ class Measure:
 
     @property
     def sign(self) -> float:
-        """The factor between `shown` and a loss, of which less is always better."""
+        """The factor that turns `shown` into a loss, for which lower is always better."""
         return -1.0 if self.maximize and self.optimum is None else 1.0
 
     def shown(self, value: float) -> float:
-        """The error where the optimum is known, or else the value itself."""
+        """Return the error if the optimum is known, or else the value itself."""
         if self.optimum is None:
             return value
         error = self.optimum - value if self.maximize else value - self.optimum
@@ -76,7 +77,7 @@ class Results:
     problems: dict[str, Measure]
     seeds: list[int]
     runs: list[Run]
-    """Those that have ended."""
+    """The finished runs."""
 
     @property
     def planned(self) -> int:
@@ -86,7 +87,7 @@ class Results:
         return self._grouped.get((algorithm, problem), [])
 
     def losses(self, algorithm: str, problem: str) -> FloatArray:
-        """One for each run: less is better, and a run without a value is infinite."""
+        """Return each run's loss: lower is better, and infinite for a run without a value."""
         measure = self.problems[problem]
         return np.array(
             [

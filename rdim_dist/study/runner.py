@@ -1,4 +1,4 @@
-"""Making a study's runs, each through the loop of a single run, and storing each as it ends."""
+"""Executes a study's runs with the ordinary search loop, and stores each as it ends."""
 
 import contextlib
 import math
@@ -30,7 +30,10 @@ def make_runs(
     on_run: Callable[[Run], None],
     cleanup: contextlib.ExitStack,
 ) -> int | None:
-    """Returns the number of the signal, if one cut the work short. Ray stops with `cleanup`."""
+    """Execute the runs. Return the number of the signal that interrupted them, if any.
+
+    Ray stays up until `cleanup` closes.
+    """
     with Interrupts() as interrupts:
         try:
             with contextlib.closing(_as_they_end(plan, cells, interrupts, cleanup)) as ended:
@@ -70,7 +73,7 @@ def _as_they_end(
 def one_run(
     problem: Problem, isolated: bool = False, is_interrupted: Callable[[], bool] = bool
 ) -> Run:
-    """Its cell holds the algorithm's name and no problem, as only the study knows the labels."""
+    """Execute one run in this process. The caller sets the study's labels in its `cell`."""
     config, started = problem.config, time.perf_counter()
     sink = _Curve(Tally(problem.roles), config.stop.evaluations or 1, is_interrupted)
     if problem.imported is not None:
@@ -116,7 +119,7 @@ class _Curve:
             demands = self.tally.judge.demands
             self.tally.add(part)
             if self.tally.judge.demands > demands:
-                # The earlier points lack a constraint.
+                # A new constraint has appeared, which the earlier points lack.
                 self.steps.clear()
                 self._fronts.clear()
             if self.tally.front is not None:
@@ -137,9 +140,9 @@ class _Curve:
         return math.ceil((max(id_, 0) + 1) * CURVE_POINTS / self._budget)
 
     def notice(self, message: str) -> None:
-        """The loop's advice is on workers, of which such a run has one."""
+        """Ignore the loop's advice, which is about workers: a study's run has only one."""
 
     def wants_stop(self) -> bool:
         if self._is_interrupted():
-            raise KeyboardInterrupt  # The objective swallowed the first one.
+            raise KeyboardInterrupt  # The objective swallowed the original interrupt.
         return False

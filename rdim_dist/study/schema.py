@@ -26,7 +26,7 @@ def _label(text: str) -> str:
 
 
 def _spelt_out(values: object) -> object:
-    """The list that {from: 1, to: 30} stands for."""
+    """Expand a range such as {from: 1, to: 30} into a list."""
     if not isinstance(values, dict):
         return values
     first, last = values.get("from"), values.get("to")
@@ -74,14 +74,14 @@ Values = Annotated[list[Any], BeforeValidator(_spelt_out), AfterValidator(_some)
 
 class AlgorithmEntry(AlgorithmSection):
     label: Label | None = None
-    """What tables call it. Left out: its name."""
+    """The algorithm's name in tables and figures. Left out: `name`."""
 
     @property
     def title(self) -> str:
         return self.label or self.name
 
     def settings(self) -> dict[str, Any]:
-        """As a run's `algorithm:`, with the defaults written out."""
+        """Return a run's `algorithm` section, with the defaults written out."""
         own = self.model_dump(exclude_none=True, exclude={"label"})
         return own | self.options().model_dump(exclude_none=True)
 
@@ -92,13 +92,13 @@ class ProblemEntry(RoleKeys):
     initial: list[Any] = Field(default_factory=list)
     history: History = Field(default_factory=list)
     label: Label | None = None
-    """What tables call it, with {key} for one of the objective's args."""
+    """The problem's name in tables and figures. {key} inserts one of the objective's args."""
     each: dict[str, Values] = Field(default_factory=dict)
     """One problem for each combination of these values of the objective's args."""
     optimum: Number | None = None
     """The best possible value, from which errors are measured."""
     budget: Budget | None = None
-    """In place of the study's."""
+    """Evaluations in each run of this problem, in place of the study's budget."""
 
     @classmethod
     def expand(cls, data: Any) -> Any:

@@ -17,7 +17,7 @@ LEVEL = 0.05
 _DIGITS = round(-math.log10(ZERO_ERROR))
 
 Sign = Literal["−", "≈", "+", "?"]
-"""The algorithm is worse than the reference, not shown to differ, or better; or too few runs."""
+"""Worse than the reference (−), no difference shown (≈), better (+), or too few runs (?)."""
 
 
 class RankSum(NamedTuple):
@@ -37,13 +37,13 @@ class SignedRank(NamedTuple):
 @dataclass(frozen=True)
 class Comparison:
     rank_sums: dict[tuple[str, str], RankSum]
-    """By algorithm and problem, where both it and the reference have runs."""
+    """The tests by algorithm and problem, where the algorithm and the reference both have runs."""
     algorithms: list[str]
-    """Those that have any run."""
+    """The algorithms with at least one run."""
     common: list[str]
-    """The problems that all of them have run. What follows covers only these."""
+    """The problems that all these algorithms have run. The fields below cover only those."""
     better_means: dict[str, tuple[int, int, int]]
-    """On how many the algorithm's mean is worse than the reference's, equal, and better."""
+    """On how many problems an algorithm's mean is worse than the reference's, equal, and better."""
     signed_ranks: dict[str, SignedRank]
     holm: dict[str, float]
     mean_ranks: dict[str, float]
@@ -60,7 +60,7 @@ def compare(results: Results) -> Comparison:
         for problem in results.problems
         if results.runs_of(algorithm, problem)
     }
-    # Two runs that end in one optimum differ in their last digits, which ranks would count.
+    # Runs that reach the same optimum differ in their last digits, which must not affect ranks.
     for key, values in losses.items():
         if results.problems[key[1]].optimum is not None:
             losses[key] = np.array([round(value, _DIGITS) for value in values.tolist()])
@@ -133,14 +133,14 @@ def holm(p_values: list[float]) -> list[float]:
 
 
 def _mean_score(losses: FloatArray) -> complex:
-    """A score as in `ranking`: the share of runs without a value counts first, then the mean."""
+    """Return a score as in `ranking`: first the share of runs without a value, then the mean."""
     valid = losses[np.isfinite(losses)].tolist()
     # This mean is exact, so equal losses have equal means whatever their number and order.
     return complex(1 - len(valid) / len(losses), statistics.mean(valid) if valid else 0.0)
 
 
 def _gaps(means: Scores, reference: Scores) -> FloatArray:
-    """How much worse each mean is; more failed runs outweigh any difference in value."""
+    """Return how much worse each mean is. More failed runs outweigh any difference in value."""
     more_failed = means.real - reference.real
     return np.where(
         more_failed, np.copysign(np.inf, more_failed), means.imag / 2 - reference.imag / 2

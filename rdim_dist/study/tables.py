@@ -20,7 +20,7 @@ Entry = str | int | float | None
 @dataclass(frozen=True)
 class StudyTable:
     name: str
-    """Of its CSV file."""
+    """The name of the table's CSV file, without the suffix."""
     title: str
     header: list[str]
     rows: list[list[Entry]]
@@ -34,7 +34,7 @@ class StudyTable:
         return not any(isinstance(row[column], str) for row in self.rows)
 
     def csv(self) -> str:
-        """With every digit."""
+        """Format the table as CSV, at full precision."""
         text = io.StringIO()
         csv.writer(text).writerows(
             [spreadsheet_safe(entry) if isinstance(entry, str) else entry for entry in row]
@@ -43,7 +43,7 @@ class StudyTable:
         return text.getvalue()
 
     def text(self) -> str:
-        """For a terminal, without empty columns. Nothing is cut to fit its width."""
+        """Format the table for a terminal, without empty columns. Long lines are not cut."""
         columns = []
         for index, entries in enumerate(zip(*self.lines, strict=True)):
             texts = [shown(entry) for entry in entries]
@@ -55,7 +55,7 @@ class StudyTable:
         return "\n".join([self.title, *lines, "", *(textwrap.fill(n, 96) for n in self.notes), ""])
 
     def markdown(self) -> str:
-        """Without the title."""
+        """Format the table and its notes as Markdown, without the title."""
         rule = ["---:" if self.is_numeric(i) else "---" for i in range(len(self.header))]
         head, *body = [[_escaped(shown(entry)) for entry in row] for row in self.lines]
         lines = [f"| {' | '.join(row)} |" for row in [head, rule, *body]]
@@ -69,7 +69,7 @@ def shown(entry: Entry) -> str:
 
 
 def summary(results: Results) -> list[StudyTable]:
-    """The statistics of each problem, and then, given two algorithms, those across problems."""
+    """Build the table by problem and, if several problems can be compared, the overall one."""
     comparison = compare(results)
     tables = [_by_problem(results, comparison)]
     if len(comparison.common) > 1:
@@ -208,10 +208,10 @@ def _mean(values: Sequence[float]) -> float | None:
 
 
 def _deviation(values: Sequence[float]) -> float | None:
-    # Halved, since that of values near the largest float may not be a float itself.
+    # Halve first, since the deviation of values near the largest float may overflow.
     return 2 * statistics.stdev(value / 2 for value in values) if len(values) > 1 else None
 
 
 def _escaped(text: str) -> str:
-    """Users' labels and messages stay text."""
+    """Escape Markdown, so that users' labels and messages stay plain text."""
     return re.sub(r"[\\`*\[\]<>|&$~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(text.split()))

@@ -22,7 +22,7 @@ _TUNES_OWN_KEYS = {*AUTO_RESULT_KEYS, *DEBUG_METRICS, "done", "experiment_tag"}
 
 
 class Search:
-    """The trials of one experiment. `known` are the points and values of those before it."""
+    """The trials of one experiment. `known` holds points and values from earlier experiments."""
 
     def __init__(
         self,
@@ -111,7 +111,7 @@ class Search:
 
 
 def _number(value: Any) -> float:
-    """Also of a tensor, array or list of one element."""
+    """Convert a number, or a tensor, array or list of one element, to a float."""
     if isinstance(value, list | tuple):
         (value,) = value
     return float(value.item() if hasattr(value, "item") else value)

@@ -56,7 +56,7 @@ class RdimSearcher(Searcher):
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
-        """Tune calls this at the start of each experiment."""
+        """Start or continue a search. Tune calls this at the start of each experiment."""
         earlier = self._search if self._was_just_restored else None
         metric = self._given_metric or metric or (earlier.metric if earlier else DEFAULT_METRIC)
         mode = self._given_mode or mode or (earlier.mode if earlier else None)
@@ -94,7 +94,7 @@ class RdimSearcher(Searcher):
         return self._budget
 
     def suggest(self, trial_id: str) -> Any:
-        """Return a config; or None until a running trial ends; or `FINISHED`."""
+        """Return a config, None to wait for a running trial to end, or `FINISHED`."""
         if self._search is None:
             raise InputError("param_space: nothing to search. Add a range, such as tune.uniform.")
         self._was_just_restored = False
@@ -107,7 +107,7 @@ class RdimSearcher(Searcher):
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        """There is no `result` for a trial that a scheduler stops while it is paused.
+        """Record a trial's end. `result` is None if a scheduler stopped it while it was paused.
 
         This must not raise: Tune would carry on, and its limit on concurrent trials would count
         the trial as running for ever.
@@ -117,7 +117,7 @@ class RdimSearcher(Searcher):
             self._search.complete(trial_id, error)
 
     def on_pause(self, trial_id: str) -> None:
-        """`HyperBandForBOHB` calls this and `on_unpause`. A paused trial stays pending."""
+        """Do nothing: a paused trial stays pending. `HyperBandForBOHB` needs this method."""
 
     def on_unpause(self, trial_id: str) -> None:
         """See `on_pause`."""

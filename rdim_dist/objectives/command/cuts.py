@@ -1,7 +1,7 @@
-"""Captures that start or stop inside a number, such as 7.5 in 7.5e-05 or 1 in 1,234.
+"""Handles regex groups that capture only part of a number, such as 7.5 in 7.5e-05 or 1 in 1,234.
 
-Where the whole number is plain, it is read. Where it might be something else, nothing is.
-A pattern that itself names the character beside its group, as `(\\d+),` does, is taken at its word.
+If the full number is unambiguous, it is read. Otherwise the output is `Unread`. If the pattern
+explicitly matches the character next to its group, as `(\\d+),` does, the capture is trusted.
 """
 
 import re
@@ -33,7 +33,7 @@ _GOES_ON = [
 
 
 def whole_number(match: re.Match[str], group: int) -> float | Unread | None:
-    """The number of which the group holds all or a part. None if the group holds something else."""
+    """Read the full number that the group captures all or part of. None if it is no number."""
     text, captured = match.string, match[group].strip()
     # The punctuation of a sentence or a list is no part of the number.
     trimmed = captured.rstrip(".,;") if number_of(captured) is None else captured
@@ -59,7 +59,7 @@ def whole_number(match: re.Match[str], group: int) -> float | Unread | None:
 
 
 def _widened(match: re.Match[str], group: int, start: int, end: int) -> tuple[int, int]:
-    """The span of the plain number around `start` to `end`, but for what the pattern names."""
+    """Extend `start` and `end` to the full number, unless the pattern sets that boundary."""
     text = match.string
     before = text[max(0, start - _LONGEST_NUMBER) : start]
     earliest = start - len(before) + len(before.rstrip(_NUMBER_CHARACTERS))
@@ -78,7 +78,7 @@ def _widened(match: re.Match[str], group: int, start: int, end: int) -> tuple[in
 
 
 def _doubt(match: re.Match[str], group: int, left: int, right: int, widened: bool) -> str | None:
-    """What makes the number from `left` to `right` look like a part of something longer."""
+    """Say why the number from `left` to `right` may be part of something longer, or return None."""
     text = match.string
     before = text[max(0, left - _LONGEST_NUMBER) : left]
     after = text[right : right + _LONGEST_NUMBER]
@@ -96,7 +96,7 @@ def _doubt(match: re.Match[str], group: int, left: int, right: int, widened: boo
 
 
 def _doubt_of_marks(match: re.Match[str], group: int, left: int, right: int) -> str | None:
-    """Digits beyond a comma belong to the number if the whole reads as one: 1,5 but not 1,2,3."""
+    """Check for digits beyond a comma or dot that may belong to the number: 1,5 but not 1,2,3."""
     text = match.string
     digits_and_marks = f"0123456789{_MARKS}"
     before = text[max(0, left - _LONGEST_NUMBER) : left]
@@ -108,7 +108,7 @@ def _doubt_of_marks(match: re.Match[str], group: int, left: int, right: int) -> 
     whole = head + text[left:right] + tail
     if not (head or tail) or not (numerals.readings(whole) or "," not in whole):
         return None
-    # In "loss=1,234, acc=3", the comma that `loss=(\d+),` names is the second one.
+    # In "loss=1,234, acc=3", the comma in `loss=(\d+),` is meant to match the second one.
     is_in_sentence = after[len(tail) :].startswith(", ")
     beside = [
         at
@@ -121,7 +121,7 @@ def _doubt_of_marks(match: re.Match[str], group: int, left: int, right: int) -> 
 
 
 def _is_named(match: re.Match[str], group: int, at: int) -> bool:
-    """Whether the match depends on the character at `at`, tried by putting another one there."""
+    """Whether the pattern requires the character at `at`. Tested by replacing that character."""
     text = match.string
     character = text[at]
     if character.isdigit():

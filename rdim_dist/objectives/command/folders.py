@@ -11,7 +11,7 @@ from rdim_dist.objectives.contract import Attempt
 
 
 def fresh(work: Path | None, attempt: Attempt) -> Path:
-    """An empty folder in `work` or, on a node that lacks the run folder, a temporary one."""
+    """Create an empty folder in `work`, or a temporary one if this node lacks the run folder."""
     name = f"{attempt.id}-{attempt.number}"
     if work is not None:
         with contextlib.suppress(OSError):
@@ -24,7 +24,7 @@ def fresh(work: Path | None, attempt: Attempt) -> Path:
 
 
 def copy(source: Path, target: Path) -> None:
-    """Copies, never links: a program may change its inputs."""
+    """Copy a file or folder. Links would not do, since a program may change its inputs."""
     target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
         target.mkdir(exist_ok=True)

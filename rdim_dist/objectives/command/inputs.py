@@ -20,12 +20,12 @@ def is_inside(name: str) -> bool:
 
 
 def destination(name: str) -> Path:
-    """Where an input lies in an attempt's folder."""
+    """Return an input's path within an attempt's folder."""
     return Path(name) if is_inside(name) else Path(Path(name).name)
 
 
 def matching(folder: Path, entry: str) -> list[str]:
-    """The names that an entry of `files` or `templates` stands for; it may have wildcards."""
+    """Expand the wildcards in an entry of `files` or `templates`."""
     entry = str(Path(entry).expanduser())
     path = folder / entry
     if folder.resolve().is_relative_to(path.resolve()):
@@ -56,7 +56,7 @@ def is_script(path: Path) -> bool:
 
 
 def find_program(folder: Path, name: str) -> Path:
-    """A bare name is sought on PATH, then beside the config, then beside this Python."""
+    """Locate a program. Look for a bare name on PATH, beside the config, then beside Python."""
     path = folder / Path(name).expanduser()
     if "/" not in name:
         on_path = shutil.which(name)
@@ -87,7 +87,7 @@ def check_executable(path: Path) -> None:
 
 
 def read_template(path: Path, placeholders: Placeholders) -> str:
-    """Text that encodes back to the same bytes, whatever the program's code page and line ends."""
+    """Read and check a template. Its text encodes back to the same bytes in any code page."""
     if not is_file(path) or path.stat().st_size > MAX_TEMPLATE_BYTES:
         raise InputError(f"{path} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes.")
     try:

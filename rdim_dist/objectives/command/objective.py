@@ -35,7 +35,7 @@ def _needs_finite_value(result: object, argument: Argument) -> str:
 
 
 class Command(Objective):
-    """Holds names relative to `folder`, which may be another path on another node."""
+    """A program as the objective. Its paths are relative to `folder`, which may differ by node."""
 
     enforces_timeout = True
     folder: Path
@@ -63,7 +63,8 @@ class Command(Objective):
         self.work = work and work.absolute()
         self.placeholders = Placeholders(space)
         self.fault: Callable[[object, Argument], str] = _needs_finite_value
-        """Why a result is unusable at a point, or "". Asked while the attempt's folder is there."""
+        """Says why a result is unusable at a point, or returns "". It is called before the
+        attempt's folder is removed."""
         self._variables = space.names
         self._named = space.named
         self._used: set[str] = set()
@@ -83,7 +84,7 @@ class Command(Objective):
                 self.progress = Pattern.of_objective(progress, gives_value=True)
         self.output_files = {source.file for source in self.sources if source.file is not None}
         self.in_place: set[int] = set()
-        """The positions of arguments that name a file to be used where it lies."""
+        """The positions of the arguments that name a file to use in place, without copying it."""
         with mistakes.checking("command"):
             self._check_program()
         for position in range(1, len(self.arguments)):
@@ -118,7 +119,7 @@ class Command(Objective):
         return digests
 
     def _own_files(self) -> Iterator[tuple[str, Path]]:
-        """The program, scripts and inputs that come with the config, each with its name."""
+        """Yield the name and path of each program, script and input that comes with the config."""
         in_place = [self.arguments[position] for position in sorted(self.in_place)]
         for name in (*self.arguments[:1], *in_place, *self.files, *self.templates):
             source = self.folder / name
@@ -133,7 +134,7 @@ class Command(Objective):
         )
 
     def source_of(self, name: str) -> Path | None:
-        """The listed input that lies under `name` in an attempt's folder, if any does."""
+        """Return the listed input that is copied to `name` in an attempt's folder, if any."""
         for entry in (*self.templates, *self.files):
             if Path(name).is_relative_to(inputs.destination(entry)):
                 return self.folder / entry / Path(name).relative_to(inputs.destination(entry))
@@ -162,7 +163,7 @@ class Command(Objective):
             inputs.find_program(self.folder, name)
 
     def _check_argument(self, position: int) -> None:
-        """A file that an argument names is copied like any input, unless it is a script."""
+        """Check an argument. A file that it names is copied as an input, unless it is a script."""
         argument = self.arguments[position]
         if "\x00" in argument:
             raise InputError(f"{argument!r} has a zero byte, which no program can receive.")
@@ -174,7 +175,7 @@ class Command(Objective):
         if any(path == self.folder / file for file in self.output_files):
             return
         if inputs.is_file(path):
-            # In its own folder a script finds the modules and data that lie beside it.
+            # A script runs in place, so that it finds the modules and data beside it.
             if inputs.is_script(path) or not inputs.is_inside(argument):
                 self.in_place.add(position)
             elif argument != PARAMETERS_FILE:
@@ -245,7 +246,7 @@ class _Evaluator:
             raise _with_detail(failure, tail and f"The end of {stream}:\n{tail}") from None
 
     def _judged(self, outputs: dict[str, object], argument: Argument) -> object:
-        """The result, unless it is unusable. An output that nothing needs may be `Unread`."""
+        """Return the result, or raise if it is unusable. Unneeded outputs may be `Unread`."""
         unread = {name: output for name, output in outputs.items() if isinstance(output, Unread)}
         found = {name: output for name, output in outputs.items() if name not in unread}
         cause = self._command.fault(_result(found), argument)
@@ -296,7 +297,7 @@ class _Evaluator:
 
 
 def _result(outputs: dict[str, object]) -> object:
-    """A lone value is returned as a number, as a function would return it."""
+    """Return a lone `value` as a number, as a function would, and otherwise the mapping."""
     is_number = len(outputs) == 1 and isinstance(outputs.get("value"), float)
     return outputs["value"] if is_number else outputs
 

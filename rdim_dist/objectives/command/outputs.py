@@ -38,7 +38,7 @@ def sources_of(
     placeholders: Placeholders,
     mistakes: Mistakes,
 ) -> list[Source]:
-    """The sources that a command's settings describe. The objective's own result comes first."""
+    """Build the sources from a command's settings. The objective's own result comes first."""
 
     def check_file(file: str | None, *path: str) -> None:
         if file is not None:
@@ -67,11 +67,11 @@ def sources_of(
 
 
 def names_of(sources: Sequence[Source]) -> frozenset[str] | None:
-    """Every output that the sources give. None if one of them may give a JSON mapping."""
+    """Return the names of all outputs, or None if a source may give a JSON mapping of any."""
     names = frozenset(name for source in sources for name in source.names)
     own = sources[0]
     if own.name is None and "value" in own.names:
-        # Among other outputs, a group is taken for one value unless it plainly takes in braces.
+        # Beside other outputs, a group counts as one value unless it can clearly match braces.
         is_alone = len(sources) == len(names) == 1
         if own.pattern is None or is_alone or _TAKES_BRACES.search(own.pattern.regex.pattern):
             return None
@@ -88,7 +88,7 @@ def _check_file(file: str, placeholders: Placeholders) -> None:
 
 
 class Gathering:
-    """The outputs of one attempt. Make it once the inputs are in place, before the program runs."""
+    """Collects one attempt's outputs. Create it after the inputs, before the program runs."""
 
     def __init__(
         self,
@@ -115,7 +115,7 @@ class Gathering:
         """Takes standard output as it comes."""
 
     def finish(self, tail: bytes) -> dict[str, object]:
-        """Each output, or `Unread` in its place. `tail` is the end of standard output."""
+        """Return each output, or `Unread` in its place. `tail` is the end of standard output."""
         self.stdout.close()
         files = {file: self._written(file) for file in self._paths}
         outputs: dict[str, object] = {}

@@ -30,7 +30,10 @@ class Pattern:
 
     @classmethod
     def of_objective(cls, text: str, gives_value: bool) -> Self:
-        """Each named group is an output. The only group, or else the whole match, is `value`."""
+        """Compile `objective.pattern`, whose named groups are outputs.
+
+        The only group, or the whole match if there is none, is `value`.
+        """
         regex = _compiled(text)
         groups = dict(regex.groupindex)
         if regex.groups <= 1 and (gives_value or not groups):
@@ -41,7 +44,10 @@ class Pattern:
 
     @classmethod
     def of_output(cls, text: str, name: str) -> Self:
-        """The group with the output's name or named `value`, the only one, or the whole match."""
+        """Compile the pattern of one output.
+
+        It reads the group named `name` or `value`, or else the only group, or else the whole match.
+        """
         regex = _compiled(text)
         group = regex.groupindex.get(name, regex.groupindex.get("value"))
         if group is None and regex.groups > 1:
@@ -49,7 +55,7 @@ class Pattern:
         return cls(regex, {name: group or regex.groups})
 
     def read(self, match: re.Match[str], name: str, source: str) -> object:
-        """The output `name` in one match, or `Unread`."""
+        """Read the output `name` from one match, or return `Unread`."""
         group = self.groups[name]
         number = cuts.whole_number(match, group) if match[group] else None
         if number is not None:
@@ -57,9 +63,10 @@ class Pattern:
         return value_of(match[group] or "", f"what the pattern matched in {source}")
 
     def with_any_number(self, name: str) -> re.Pattern[str] | None:
-        """The pattern with any number in the place of an output's group, if it has a label.
+        """Return the pattern with an output's group widened to match any number.
 
-        `loss=([\\d.]+)` passes over a last `loss=nan`, and would give the loss of an earlier step.
+        This detects that `loss=([\\d.]+)` skips a final `loss=nan` and gives the loss of an earlier
+        step. Returns None if the pattern has no literal word, such as `loss`, around the group.
         """
         text, group = self.regex.pattern, self.groups[name]
         for opening in re.finditer(r"\((?!\?)|\(\?P<", text):
@@ -87,7 +94,7 @@ class LastMatch:
         self._pieces: list[str] = []
         self._length = 0
         self._position = 0
-        """Where the search goes on in the window. What lies before is kept as context."""
+        """Where the search resumes in the window. The text before it is kept as context."""
         nothing = Unread(f"nothing in {source} matches the pattern")
         self._outputs: dict[str, object] = dict.fromkeys(pattern.groups, nothing)
 
@@ -103,7 +110,7 @@ class LastMatch:
         return self._outputs
 
     def _search(self, limit: int) -> None:
-        """Take in the matches that start before `limit`, and drop the text before it."""
+        """Process the matches that start before `limit`, and drop the text before it."""
         window, groups = "".join(self._pieces), self._pattern.groups
         last: dict[str, re.Match[str]] = {}
         end = limit
@@ -152,7 +159,7 @@ def _too_many_groups(text: str, regex: re.Pattern[str]) -> InputError:
 
 
 def _count_groups(text: str) -> int | None:
-    """None if `text` is not a whole pattern."""
+    """Count the groups in `text`, or return None if it is not a valid pattern."""
     try:
         return re.compile(text).groups
     except re.error:

@@ -39,7 +39,7 @@ class Placeholders:
         return {"id": attempt.id, "seed": attempt.seed, **argument}
 
     def names_in(self, text: str) -> set[str]:
-        """The names to fill in. Raises `InputError` with a mistake for each that cannot be."""
+        """Return the placeholders' names. Raises `InputError` listing those that are invalid."""
         fields = {match[0]: match for match in self._pattern.finditer(text) if not match["doubled"]}
         mistakes = Mistakes()
         for match in fields.values():

@@ -59,11 +59,14 @@ def run(
     tree: ProcessTree,
     is_followed: bool = False,
 ) -> int | None:
-    """The exit status, or None at the time limit. Either way, all that it started has ended."""
+    """Run the program, and return its exit status, or None on a timeout.
+
+    Either way, every process that it started has ended by then.
+    """
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-    # Python would hold its lines back from a pipe, and could then not be stopped early.
+    # Python buffers output to a pipe, so its steps would arrive too late to stop it early.
     unbuffered = {"PYTHONUNBUFFERED": "1"} if is_followed else {}
-    # In a session of its own the program misses a Ctrl-C, which would be taken for its failure.
+    # A new session keeps Ctrl-C from the program, whose death would be recorded as a failure.
     with subprocess.Popen(
         arguments,
         cwd=folder,

@@ -1,4 +1,4 @@
-"""The outputs in what a program printed or wrote. Whether they are usable is not judged here."""
+"""Reads outputs from what a program printed or wrote, without judging whether they are usable."""
 
 import functools
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ _CHUNK_BYTES = 2**16
 
 @dataclass(frozen=True)
 class Source:
-    """Where a program leaves outputs: in a file or else on standard output, and where in that."""
+    """Where to read outputs: a file or standard output, and a pattern, key or column in it."""
 
     name: str | None
-    """The output. None for the objective's own result, which may be a mapping of any outputs."""
+    """The output's name. None for the objective's own result, which may map any outputs."""
     file: str | None = None
     pattern: Pattern | None = None
     key: str | None = None
@@ -31,7 +31,7 @@ class Source:
 
 
 class WrittenFile:
-    """A file that the program wrote. Several outputs in it share one reading."""
+    """A file that the program wrote. It is parsed once, however many outputs it holds."""
 
     def __init__(self, path: Path, name: str, columns: list[str]) -> None:
         """`columns` are the names that will be asked for, if it is a table."""
@@ -75,7 +75,7 @@ class WrittenFile:
         return values.at_key(self._json, source.key, self._name)
 
     def _whole(self, decimal: str | None) -> object:
-        """One value, JSON, or a series in one row or one column."""
+        """Read the whole file as one value, JSON, or a series in one row or one column."""
         text = self._text.strip()
         if text[0] in "[{":
             return self._json
@@ -110,7 +110,7 @@ class WrittenFile:
 
 
 def from_last_line(tail: bytes) -> object:
-    """The number or JSON mapping at the end of standard output, or `Unread`."""
+    """Read the number or JSON mapping at the end of standard output, or return `Unread`."""
     text = terminal.shown(tail).strip()
     if not text:
         return Unread("the program printed nothing")

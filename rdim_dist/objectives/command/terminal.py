@@ -1,4 +1,4 @@
-"""The text in a program's output, without what only steers a terminal."""
+"""Decodes a program's output, and removes terminal control codes from it."""
 
 import codecs
 import re
@@ -62,7 +62,7 @@ class Terminal:
 
 
 def shown(data: bytes) -> str:
-    """All of `data` as text, with "\\n" for every line end and every redrawn line."""
+    """Decode and clean all of `data`, with "\\n" for every line end and every redrawn line."""
     return _cleaned(_decoder_for(data).decode(data, True))
 
 
@@ -90,7 +90,7 @@ def _cleaned(text: str) -> str:
 
 
 def _after_backspaces(line: str) -> str:
-    """What is written after a step back replaces what was stepped over."""
+    """Apply backspaces and cursor-left codes: later text replaces the characters moved over."""
     first, *rest = _BACKWARDS.split(line)
     characters, steps = list(first), 0
     for move, text in zip(rest[::2], rest[1::2], strict=True):
@@ -102,6 +102,6 @@ def _after_backspaces(line: str) -> str:
 
 
 def _space(match: re.Match[str]) -> str:
-    """A plain space, unless it groups the digits of a number."""
+    """Replace an unusual space with a plain one, unless it groups the digits of a number."""
     around = match.string[max(0, match.start() - 1) : match.end() + 4]
     return "\u202f" if re.match(r"\d\s\d{3}(?!\d)", around) else " "

@@ -15,7 +15,7 @@ _STRING_OR_WORD = re.compile(r'"(?:\\.|[^"\\])*"?|[^\s",:\[\]{}]+')
 
 
 def value_of(text: str, source: str) -> object:
-    """The output that `text` is, or `Unread`. `source` says where it stood."""
+    """Parse `text` as an output, or return `Unread`. `source` names its origin for messages."""
     text = text.strip()
     if not text:
         return Unread(f"{source} is empty")
@@ -34,7 +34,7 @@ def value_of(text: str, source: str) -> object:
 
 
 def number_of(text: str) -> float | None:
-    """Thousands may be grouped, where that cannot be taken for decimals or for two numbers."""
+    """Parse a number. Grouped thousands are accepted only where they are unambiguous."""
     if (number := numerals.printed(text)) is not None:
         return number
     readings = numerals.readings(text)
@@ -45,7 +45,7 @@ def number_of(text: str) -> float | None:
 
 
 def json_of(text: str, source: str) -> Any:
-    """JSON with every number as a float, also as C and Fortran print it, or `Unread`."""
+    """Parse JSON, or return `Unread`. Numbers become floats, and may be in C or Fortran style."""
     with contextlib.suppress(ValueError, RecursionError):
         return json.loads(text, parse_int=float)
     try:
@@ -57,7 +57,7 @@ def json_of(text: str, source: str) -> Any:
 
 
 def at_key(data: Any, key: str, source: str) -> object:
-    """What `wing.drag`, `cases[0].drag` or `cases.-1` leads to in JSON data, or `Unread`."""
+    """Look up a key such as `wing.drag`, `cases[0].drag` or `cases.-1`, or return `Unread`."""
     rest = key
     while rest:
         if isinstance(data, dict):
