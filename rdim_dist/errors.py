@@ -1,4 +1,4 @@
-"""The errors that reach users. Each message says where, what, and how to mend it."""
+"""The errors that reach users. Each message says where, what, and how to fix it."""
 
 import contextlib
 import difflib
@@ -33,7 +33,7 @@ class KeyedError(InputError):
 
     @staticmethod
     def mistakes_of(error: InputError) -> list[Mistake]:
-        """A plain `InputError` is one mistake, with an empty path."""
+        """List an error's mistakes. A plain `InputError` is one mistake, with an empty path."""
         return error.mistakes if isinstance(error, KeyedError) else [((), str(error))]
 
 
@@ -52,7 +52,7 @@ class Mistakes:
 
     @contextlib.contextmanager
     def checking(self, *path: str | int) -> Iterator[None]:
-        """Note an `InputError` of the block under `path`, and go on."""
+        """Catch an `InputError` raised in the block, and record it under `path`."""
         try:
             yield
         except InputError as error:
@@ -68,7 +68,7 @@ class Mistakes:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among `known`, as a sentence."""
+    """Return a sentence that suggests the name in `known` closest to `word`, or lists them."""
     names = list(known)
     folded = {name.lower(): name for name in reversed(names)}
     if close := difflib.get_close_matches(word.lower(), folded, n=1):

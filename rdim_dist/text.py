@@ -1,4 +1,4 @@
-"""Text on its way in from users' files, and on its way out to their spreadsheets."""
+"""Decodes users' text files, and escapes text for their spreadsheets."""
 
 import codecs
 import re
@@ -22,14 +22,14 @@ _SIGNATURES = {
     b"{\\rtf": "rich text",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
-# Western European words have accents here and there; other scripts fill whole words with them.
+# Four non-ASCII bytes in a row suggest a script other than Western European, which has few accents.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 # Accented Latin, Greek and punctuation in UTF-8: pairs that Windows-1252 text does not contain.
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """The content of a text file however it was saved, with every line ending as "\\n"."""
+    """Read a text file in any common encoding, with every line ending as "\\n"."""
     try:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
@@ -57,7 +57,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def spreadsheet_safe(cell: str) -> str:
-    """A label as a CSV cell that a spreadsheet shows as text and does not run as a formula."""
+    """Escape a CSV cell, so that a spreadsheet shows it as text and not as a formula."""
     is_formula = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(tuple("=+-@"))
     return f"'{cell}" if is_formula else cell
 
@@ -91,7 +91,7 @@ def _decode(data: bytes, path: Path) -> str:
 
 
 def evident_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark or the zeros of UTF-16 show, if any."""
+    """Detect the encoding from a byte-order mark or the zero bytes of UTF-16, or return None."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

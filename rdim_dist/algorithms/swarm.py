@@ -1,4 +1,4 @@
-"""What the population algorithms share: who proposed which point, and what each member recalls."""
+"""Base classes of the population algorithms: pending points, positions and personal bests."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -11,10 +11,11 @@ from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Box
 
 WIDTH = 2.0
-"""Of the box, along every coordinate."""
+"""The width of the box along every coordinate."""
 
 HOST_SHARE = 0.75
-"""Of the members, those that may take an observed point. The others keep the swarm spread out."""
+"""The share of members that are hosts, which may take over an observed point (one that the swarm
+did not propose). The other members keep the swarm diverse."""
 START_OFFSET = 0.1
 """A host starts this share of the way from an observed point to its own uniform draw."""
 
@@ -23,20 +24,20 @@ Moves = tuple[IntArray, FloatArray]
 
 
 def clip(array: FloatArray, limit: float = 1.0) -> FloatArray:
-    """Hold `array` within ±limit, in place."""
+    """Clip `array` to ±limit, in place."""
     return array.clip(-limit, limit, out=array)
 
 
 def centre(positions: FloatArray) -> FloatArray:
-    """The mean position, without the fixed cost of `np.mean`."""
+    """Return the mean position, without the call overhead of `np.mean`."""
     total: FloatArray = np.add.reduce(positions)
     return total / len(positions)
 
 
 class Swarm(Algorithm[OptionsT]):
-    """Members that start uniformly in the box, each with at most one point pending.
+    """A population that starts uniformly in the box. A member has at most one point pending.
 
-    `positions` and `scores` always describe evaluated points: a move counts once it is told.
+    `positions` and `scores` change only when the result of a move is told.
     """
 
     paper_size: ClassVar[int]
@@ -53,7 +54,7 @@ class Swarm(Algorithm[OptionsT]):
         self.scores: Scores = np.full(swarm_size, WORST)
         self._is_pending = np.zeros(swarm_size, dtype=np.bool_)
         self._last_id = np.arange(swarm_size) - swarm_size
-        """Of each member's latest proposal; negative before its first."""
+        """The id of each member's latest proposal; negative before its first."""
         self._scattered: set[int] = set()
         """Pending ids that are uniform draws, not moves."""
         self._any_valid = False
@@ -87,7 +88,7 @@ class Swarm(Algorithm[OptionsT]):
         return queue[~self._is_pending[queue]][:limit]
 
     def _scatter(self, ready: IntArray) -> Moves:
-        """Starting positions; drawn anew while all have failed, as nothing yet shows a way."""
+        """Propose starting positions, or new uniform draws while every evaluation has failed."""
         unstarted = ready[self._last_id[ready] < 0]
         if len(unstarted):
             points = self.positions[unstarted]
@@ -133,7 +134,7 @@ class Swarm(Algorithm[OptionsT]):
 
     @property
     def _records(self) -> Scores:
-        """The best score that each member recalls."""
+        """The best score that each member has kept."""
         return self.scores
 
     def _proposers(self, ids: IntArray) -> IntArray:
@@ -147,17 +148,17 @@ class Swarm(Algorithm[OptionsT]):
         """Set up any further state."""
 
     def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
-        """Take the outcomes of starting positions."""
+        """Put members at evaluated points, such as their starting positions."""
         rows = self._rows(members)
         self.positions[rows] = points
         self.scores[rows] = scores
 
     def _rows(self, members: IntArray) -> IntArray | slice:
-        """An index for `members`. A slice for the whole swarm spares a copy at each use."""
+        """Return an index for `members`: a slice for the whole swarm, which avoids a copy."""
         return slice(None) if members is self.everyone else members
 
     def _accept(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
-        """Take the outcomes of moves. Unless overridden, every move stands."""
+        """Take the results of moves. By default, every move is accepted."""
         self._place(members, points, scores)
 
     @abstractmethod
@@ -166,7 +167,7 @@ class Swarm(Algorithm[OptionsT]):
 
 
 class GreedySwarm(Swarm[OptionsT]):
-    """A move stands only if it is strictly better."""
+    """A swarm that accepts a move only if it is strictly better."""
 
     def _accept(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
         gained = better(scores, self.scores[members])
@@ -174,7 +175,7 @@ class GreedySwarm(Swarm[OptionsT]):
 
 
 class ParticleSwarm(Swarm[OptionsT]):
-    """Every move stands, and each particle recalls its best point."""
+    """A swarm that accepts every move, and keeps each particle's personal best."""
 
     def _prepare(self) -> None:
         self.pbest = self.positions.copy()
@@ -191,7 +192,7 @@ class ParticleSwarm(Swarm[OptionsT]):
 
     @property
     def inertia(self) -> float:
-        """Eq. 5, counted in evaluations."""
+        """The inertia weight of Eq. 5, with progress counted in evaluations."""
         return 0.9 - 0.5 * self.progress
 
     def _place(self, members: IntArray, points: FloatArray, scores: Scores) -> None:
@@ -206,5 +207,5 @@ class ParticleSwarm(Swarm[OptionsT]):
             self.pbest_scores[gainers] = scores[gained]
 
     def _replaces(self, new: Scores, best: Scores) -> BoolArray:
-        # A failed point is no best: it follows the particle, and so does not pull it back.
+        # A failed personal best is always replaced, so that it does not attract the particle.
         return better(new, best) | np.equal(best, WORST)

@@ -14,7 +14,7 @@ from rdim_dist.objectives.contract import Objective
 
 
 def build(name: str, args: Mapping[str, Any], folder: Path) -> Objective:
-    """The problem `name`, with paths in `args` taken from `folder`.
+    """Build the problem `name`, with paths in `args` relative to `folder`.
 
     Raises a `KeyedError` with every mistake, each at its key in the objective's section.
     """
@@ -76,7 +76,7 @@ DecimalMark = Annotated[
 class _Arguments(Section):
     @classmethod
     def expand(cls, data: Any) -> Any:
-        """An argument left empty is left out, and a missing one is None, to get its own advice."""
+        """Drop empty arguments, and set missing required ones to None for `_required` to report."""
         given = {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
         keys = {str(key).strip().lower() for key in given}
         needed = (key for key, field in cls.model_fields.items() if field.is_required())

@@ -70,7 +70,7 @@ class Section(BaseModel):
 
     @classmethod
     def expand(cls, data: Any) -> Any:
-        """The mapping that a shorter way to write this section stands for."""
+        """Expand a shorthand for this section into the full mapping."""
         return {} if data is None else data
 
     @classmethod
@@ -78,7 +78,7 @@ class Section(BaseModel):
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     def check(self) -> None:
-        """Raise `ValueError`, or `refuse`, if keys that are each valid do not fit together."""
+        """Raise `ValueError`, or call `refuse`, if valid keys contradict each other."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -114,9 +114,9 @@ _Section = TypeVar("_Section", bound=Section)
 
 
 def salvaged(model: type[_Section], data: Any) -> tuple[_Section | None, list[Mistake]]:
-    """The section without its wrong keys, if that is valid, and the mistakes in those keys.
+    """Validate a section, dropping its wrong keys. Return it, or None, and the mistakes.
 
-    What is left can be checked further, so that one mistake hides no other.
+    The caller can go on checking the remaining keys, so that one mistake hides no other.
     """
     try:
         return model.model_validate(data), []
@@ -131,7 +131,7 @@ def salvaged(model: type[_Section], data: Any) -> tuple[_Section | None, list[Mi
 
 
 def _without(data: Any, path: KeyPath) -> Any:
-    """A mapping without the entry at `path`, or else without what holds that entry."""
+    """Copy a mapping without the entry at `path`. A non-mapping on the way is dropped whole."""
     if not isinstance(data, Mapping) or not path:
         return data
     rest = dict(data)
@@ -145,7 +145,7 @@ def _without(data: Any, path: KeyPath) -> Any:
 
 
 def frozen_changes(model: type[Section], before: Any, now: Any, prefix: str = "") -> list[str]:
-    """A line for each key that differs between two configs and is not marked `CHANGEABLE`."""
+    """Describe each key that differs between two configs and is not marked `CHANGEABLE`."""
     changes = []
     for key in before | now:
         field = model.model_fields.get(key)
@@ -171,7 +171,7 @@ def _differences(name: str, old: Any, new: Any) -> list[str]:
 
 
 def one_or_more(value: object) -> object:
-    """A list, for which its only item may stand."""
+    """Wrap a single item in a list."""
     return value if isinstance(value, list | tuple) else [value]
 
 

@@ -32,7 +32,7 @@ class Document:
         self.key_names: dict[KeyPath, str] = {}
         """What to call a key that the user knows by another name, such as an argument."""
         self.passed: dict[str, Any] = {}
-        """Tables and arrays from Python, by the text that stands for each in `data`."""
+        """Tables and arrays passed from Python, by their placeholder text in `data`."""
         self._lines: dict[KeyPath, int] = {}
         self._overridden: set[KeyPath] = set()
         self._mistakes: list[tuple[int, str]] = []
@@ -84,7 +84,7 @@ class Document:
             self._overridden.add(path)
 
     def stand_in(self, table: Any) -> str:
-        """A text to put in `data` for what is too large or too odd to store in a config."""
+        """Keep a table that cannot be written in a config, and return a placeholder for `data`."""
         text = f"{PASSED} {len(self.passed) + 1} passed from Python>"
         self.passed[text] = table
         return text
@@ -93,7 +93,7 @@ class Document:
         return any(_folded(path[:end]) in self._overridden for end in range(1, len(path) + 1))
 
     def validate(self, model: type[Model], *path: str) -> Model | None:
-        """The value at `path` as a `model`, or None with its mistakes noted."""
+        """Validate the value at `path` as a `model`. If it is wrong, note why and return None."""
         try:
             return model.model_validate(self.get(*path))
         except ValidationError as error:
@@ -106,7 +106,7 @@ class Document:
             self._mistakes.append(entry)
 
     def located(self, path: KeyPath, message: str, line: int | None = None) -> tuple[int, str]:
-        """The line of a key, and `message` with the file, the line and the key in front."""
+        """Return a key's line, and `message` prefixed with the file, the line and the key."""
         folded = _folded(path)
         prefixes = [folded[:end] for end in range(len(folded), -1, -1)]
         line = line or next((self._lines[p] for p in prefixes if p in self._lines), 0)
@@ -134,7 +134,7 @@ class Document:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """The KEY=VALUE arguments of `--set`, each value read as YAML."""
+    """Parse the KEY=VALUE arguments of `--set`, reading each value as YAML."""
     settings = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -158,7 +158,7 @@ def _place(section: dict[str, Any] | list[Any], key: str, dotted: str) -> Any:
 
 
 def _opened(value: Any, path: KeyPath, key: str) -> Any:
-    """The value at `path` as a mapping or list in which `key` can be set."""
+    """Turn the value at `path` into a mapping or list in which `key` can be set."""
     if isinstance(value, str) and (path == ("algorithm",) or path[:-1] == ("algorithms",)):
         return {"name": value}
     if isinstance(value, str) and path[:-1] == ("problems",):
@@ -173,7 +173,7 @@ def _folded(path: KeyPath) -> KeyPath:
 
 
 def _spelling(mapping: dict[str, Any], key: str) -> str:
-    """How `mapping` spells `key`, which it may hold in another letter case."""
+    """Return `key` as `mapping` spells it, ignoring case."""
     if key in mapping:
         return key
     return next((other for other in mapping if str(other).lower() == key.lower()), key)

@@ -27,7 +27,7 @@ from rdim_dist.problem.variable import Label, Variable, last_step
 
 MAX_VARIABLES = 10_000
 MAX_WHOLE = 1e15
-"""Whole numbers travel as floats, which hold them exactly up to here."""
+"""Whole numbers are stored as floats, which are exact up to this size."""
 MAX_STEPS = 1e14
 """How many steps from 0 a bound may be, so that floats tell neighbouring values apart."""
 
@@ -85,7 +85,7 @@ def _labels(given: Any, are_values: bool = False) -> list[Label]:
     has_text = any(isinstance(entry, str) for entry in given)
     labels = list(map(_label, given))
     for index, entry in enumerate(given):
-        # 1.10 or 007 would lose digits as a number; 1e-3 is plainly meant as one.
+        # 1.10 or 007 would lose digits as a number, while 1e-3 is clearly meant as a number.
         if re.fullmatch(r"[-+\d.]+", text := getattr(entry, "text", "")):
             if has_text:
                 labels[index] = text
@@ -107,7 +107,7 @@ def _values(given: Any) -> list[Label]:
 
 
 def _numbers_in(labels: list[Any] | None) -> list[float]:
-    """The labels, if all are numbers."""
+    """Return the labels if all are numbers, or else an empty list."""
     return labels if labels and all(type(label) in (int, float) for label in labels) else []
 
 
@@ -126,7 +126,7 @@ _Bounds = Annotated[
 
 class VariableSection(Section):
     type: Annotated[Literal["float", "int", "choice"], AnyCase] | None = None
-    """Left out: choice if there are choices, else float."""
+    """The kind of variable. Left out: choice if there are choices or values, else float."""
     low: Number | None = None
     """The smallest value."""
     high: Number | None = None
@@ -138,11 +138,11 @@ class VariableSection(Section):
     choices: Annotated[list[Any], BeforeValidator(_labels)] | None = None
     """The labels of an unordered choice."""
     values: Annotated[list[Any], BeforeValidator(_values)] | None = None
-    """The numbers or labels that it can take, in order."""
+    """The numbers or labels that the variable can take, in order."""
     when: Text | None = None
-    """A condition on other variables. This one is active only where it holds."""
+    """A condition on other variables. This variable is active only where it holds."""
     otherwise: Annotated[Any, BeforeValidator(_label)] = None
-    """What is passed while it is inactive. Left out, nothing is."""
+    """The value passed while the variable is inactive. Left out: the variable is not passed."""
 
     _comma_warning: str = ""
 
@@ -173,7 +173,7 @@ class VariableSection(Section):
 
     @model_serializer(mode="wrap")
     def _keep_null(self, handler: SerializerFunctionWrapHandler) -> Any:
-        """`otherwise: null` is not the same as no `otherwise`."""
+        """Write `otherwise` only if it was given, since null is a valid value for it."""
         data = {key: value for key, value in handler(self).items() if key != "otherwise"}
         return data | ({"otherwise": self.otherwise} if self._has_otherwise else {})
 
@@ -242,7 +242,7 @@ class VariableSection(Section):
 
 
 def _mistakes_in_conditions(variables: list[Variable]) -> Iterator[tuple[str, str]]:
-    """The name of each variable whose `when` cannot be decided, and why."""
+    """Yield the name of each variable whose `when` is invalid, with the reason."""
     space = Space([replace(variable, when=None) for variable in variables], named=True)
     mentions = {}
     for variable in variables:
@@ -302,7 +302,7 @@ class SpaceSection(Section):
                 refuse([*mistakes])
 
     def hints(self) -> list[Mistake]:
-        """What is allowed but probably not meant, by key below `space`."""
+        """List settings that are valid but probably not meant, by key path below `space`."""
         return [
             (("variables", name, *path), message)
             for name, section in (self.variables or {}).items()

@@ -42,7 +42,7 @@ class CommaList(list[Any]):
     """A list that looks typed with decimal commas, such as [4,7, 5,6]."""
 
     meant: str
-    """The same with decimal points."""
+    """The list's text with decimal points instead."""
 
 
 class YamlError(Exception):
@@ -55,7 +55,7 @@ class Parsed(NamedTuple):
     data: Any
     lines: dict[KeyPath, int]
     repeated: list[tuple[KeyPath, int]]
-    """Keys given a second time, with that line."""
+    """Keys given a second time, each with the line of the repeat."""
 
 
 def parse(text: str) -> Parsed:
@@ -85,12 +85,12 @@ def dump(data: Any) -> str:
 
 
 def as_written(value: object) -> str:
-    """The text of a scalar."""
+    """Return a scalar's text as the YAML source had it."""
     return str(value).lower() if isinstance(value, bool) else getattr(value, "text", str(value))
 
 
 def plain(data: Any) -> Any:
-    """`data` with ordinary numbers in place of those that remember their text."""
+    """Return `data` with ordinary numbers in place of `WrittenInt` and `WrittenFloat`."""
     if isinstance(data, dict):
         return {key: plain(value) for key, value in data.items()}
     if isinstance(data, list):
@@ -204,7 +204,10 @@ class _Builder:
 
 
 def _with_decimal_points(events: list[Any]) -> str | None:
-    """The list as it was meant, if some commas stand between digits and others have a space."""
+    """Rewrite a list such as [4,7, 5,6] with decimal points, or return None for any other.
+
+    The sign of decimal commas is that some commas stand between digits while others have a space.
+    """
     text, end = "", None
     for event in events:
         if not hasattr(event, "value") or event.style:

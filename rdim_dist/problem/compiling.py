@@ -1,4 +1,4 @@
-"""From the tree of an expression to functions that compute it for a whole batch.
+"""Compiles an expression's tree into functions that compute it for a whole batch.
 
 Each function takes the columns and returns an array with a row for each point, or one number where
 that serves all rows. Inside `sum`, `mean`, `min` and `max` (`in_series`), arrays have a second axis
@@ -36,7 +36,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 def number(node: Node, in_series: bool = False) -> Compiled:
-    """The value: NaN where it is undefined, and 1 or 0 for a condition."""
+    """Compile a node's value: NaN where it is undefined, and 1 or 0 for a condition."""
     if node.kind == "name":
         return functools.partial(_numbers_in, node.value, in_series)
     if node.kind in ("number", "label"):
@@ -58,7 +58,7 @@ def number(node: Node, in_series: bool = False) -> Compiled:
 
 
 def margin(node: Node, in_series: bool = False) -> Compiled:
-    """At most 0 exactly where the condition holds, and NaN where that cannot be told."""
+    """Compile a condition's margin: at most 0 exactly where it holds, and NaN if undefined."""
     if node.kind in ("and", "or"):
         operands = [margin(operand, in_series) for operand in node.operands]
         return _chain([_both if node.kind == "and" else _either] * (len(operands) - 1), operands)
@@ -87,9 +87,10 @@ def is_equation(node: Node) -> bool:
 
 
 def gap(node: Node) -> Compiled:
-    """A smooth number to bring to 0 where the condition fails; NaN if it has no slope.
+    """Compile a condition's gap: a smooth residual for Newton steps to bring to 0.
 
-    It is the signed difference of two sides. Of several conditions it follows the one that decides.
+    For a comparison it is the signed difference of the sides. For `and` and `or` it is the gap of
+    the operand that decides the result. It is NaN for a condition that is only true or false.
     """
     if is_equation(node):
         return _chain([np.subtract], [number(side) for side in node.operands])
@@ -169,13 +170,13 @@ def _row(column: NDArray[Any], index: int) -> NDArray[Any]:
 
 
 def _both(first: Any, second: Any) -> Any:
-    """One that fails decides, even if the other is undefined."""
+    """Combine margins for `and`. A false operand decides, even if the other is undefined."""
     known = np.fmax(first, second)
     return np.where(known > 0, known, np.maximum(first, second))
 
 
 def _either(first: Any, second: Any) -> Any:
-    """One that holds decides, even if the other is undefined."""
+    """Combine margins for `or`. A true operand decides, even if the other is undefined."""
     known = np.fmin(first, second)
     return np.where(known <= 0, known, np.minimum(first, second))
 
@@ -193,7 +194,8 @@ def _inequality(node: Node, in_series: bool) -> Compiled:
 
     def inequality(columns: Columns) -> Any:
         low, high = smaller(columns), larger(columns)
-        # A tie breaks a strict inequality by a margin that survives scaling. Infinities tie too.
+        # Equal sides violate a strict inequality, by a margin too large to underflow when scaled.
+        # Equal infinities count as a tie too.
         tie = np.fmax(np.spacing(np.abs(high)), 1e-100) if is_strict else 0.0
         return np.where(low == high, tie, low - high)
 
@@ -201,7 +203,7 @@ def _inequality(node: Node, in_series: bool) -> Compiled:
 
 
 def _side(node: Node, in_series: bool) -> Compiled:
-    """One side of an equality: its value, the size of its terms, and its labels if it has any."""
+    """Compile one side of an equality: its value, the size of its terms, and any labels."""
     value_of, size_of = number(node, in_series), _size(node, in_series)
 
     def side(columns: Columns) -> tuple[Any, Any, Any]:
@@ -219,7 +221,7 @@ def _side(node: Node, in_series: bool) -> Compiled:
 
 
 def _distance(left: tuple[Any, Any, Any], right: tuple[Any, Any, Any]) -> Any:
-    """0 between equal sides; else their difference, or 1 if either is a label."""
+    """Return 0 for equal sides, or else their distance, which is 1 if either is a label."""
     (a, size_a, labels_a), (b, size_b, labels_b) = left, right
     distance = np.abs(a - b)
     is_whole = (a == np.rint(a)) & (b == np.rint(b)) & (np.abs(a) <= _LARGEST_EXACT)
@@ -234,7 +236,7 @@ def _distance(left: tuple[Any, Any, Any], right: tuple[Any, Any, Any]) -> Any:
 
 
 def _size(node: Node, in_series: bool) -> Compiled | None:
-    """What the value would be if its terms did not cancel; None if they cannot.
+    """Compile the size that a value would have without cancellation. None if nothing can cancel.
 
     Rounding errors grow with this size, so it gives `a - b == 0` the tolerance of `a == b`.
     """
@@ -266,7 +268,7 @@ def _absolute(value_of: Compiled) -> Compiled:
 
 
 def scale(node: Node) -> float:
-    """The size of a condition's constant limit, or 1 without one."""
+    """Return the size of a condition's constant limit, or 1 if it has none."""
     if node.kind in ("and", "or"):
         return max(map(scale, node.operands))
     if node.kind == "compare" and (node.value not in ("==", "!=") or is_equation(node)):

@@ -26,12 +26,12 @@ class _Formula:
     def __init__(self, text: str, tree: Node) -> None:
         self.text = text
         self.names = tree.names
-        """In order of appearance."""
+        """The names that the formula uses, in order of appearance."""
         self.has_labels = any(node.kind == "label" for node in tree.walk())
         self._tree = tree
 
     def check_against(self, space: "Space") -> None:
-        """Raise `InputError` if it uses a variable in a way that the variable's values rule out."""
+        """Raise `InputError` if a variable is misused, such as a label in arithmetic."""
         variables = {variable.name: variable for variable in space.variables}
         for mistake in _mistakes(self._tree, variables):
             syntax.refuse(self.text, mistake)
@@ -44,22 +44,22 @@ class _Formula:
 
 
 class Expression(_Formula):
-    """A number for each point. Raises `InputError` for text that is not allowed."""
+    """A formula that gives a number for each point. Raises `InputError` for invalid text."""
 
     def __init__(self, text: str) -> None:
         tree = syntax.parse_number(text)
         super().__init__(text, tree)
         self.name: str | None = tree.value if tree.kind == "name" else None
-        """The name, if the text is nothing else."""
+        """The name, if the expression is just one name."""
         self._functions = [compiling.number(tree)]
 
     def values(self, columns: Columns, count: int) -> FloatArray:
-        """`count` numbers, NaN where undefined."""
+        """Compute `count` values, with NaN where the expression is undefined."""
         return _table(self._functions, columns, count)[:, 0]
 
 
 class Condition(_Formula):
-    """Parts that must all hold: the links of a chained comparison, and the operands of `and`."""
+    """A condition, split into parts that must all hold: chained comparisons and `and` operands."""
 
     def __init__(self, text: str) -> None:
         parts = syntax.parse_parts(text)
@@ -73,7 +73,7 @@ class Condition(_Formula):
         self._gaps = [compiling.gap(part) for part in parts]
 
     def margins(self, columns: Columns, count: int) -> FloatArray:
-        """A column for each part: at most 0 exactly where it holds, and NaN where undefined.
+        """Return a column for each part: at most 0 exactly where it holds, NaN where undefined.
 
         Where one part fails, the undefined ones fail too, as in `x > 0 and log(x) < 1`.
         """
@@ -83,7 +83,7 @@ class Condition(_Formula):
         return margins
 
     def gaps(self, columns: Columns, count: int) -> FloatArray:
-        """Like the margins, but signed for equalities, and NaN for what is only true or false."""
+        """Return each part's residual: its margin, but signed for equalities and NaN for flags."""
         return _table(self._gaps, columns, count)
 
 

@@ -25,9 +25,10 @@ class KnownConstraints:
         scipy: Sequence[Any],
         names: Sequence[str] | None = None,
     ) -> None:
-        """`names` are what messages call the conditions and then SciPy's constraints.
+        """Try SciPy's constraints at a few points, and raise `InputError` if one is unusable.
 
-        Tries SciPy's constraints at a few points, and raises `InputError` if one is of no use.
+        `names` are used in messages: first those of the conditions, then those of SciPy's
+        constraints.
         """
         self.space = space
         self._conditions = list(conditions)
@@ -49,16 +50,16 @@ class KnownConstraints:
         """The usual size of each part's margin, by which parts in any units can be compared."""
         used = [place for place, name in enumerate(space.names) if scipy or name in self._mentioned]
         self.places = sorted({*used, *space.deciding})
-        """The places in a row of the variables that the constraints may depend on."""
+        """The row indices of the variables that the constraints may depend on."""
         self.is_vectorized = not scipy
         """Whether many rows cost little more than one."""
 
     def margins(self, rows: FloatArray) -> FloatArray:
-        """For n rows, a column for each part: at most 0 where it is met, infinite if undefined."""
+        """Return a column for each part: at most 0 where it is met, infinite where undefined."""
         return self.measure(rows, with_gaps=False)[0]
 
     def measure(self, rows: FloatArray, with_gaps: bool = True) -> tuple[FloatArray, FloatArray]:
-        """The margins, and the gaps that `Condition.gaps` describes."""
+        """Return the margins, and the gaps that `Condition.gaps` describes."""
         count = len(rows)
         margins, gaps = [np.empty((count, 0))], [np.empty((count, 0))]
         columns = self.space.columns(rows, self._mentioned) if self._conditions else {}
@@ -80,17 +81,20 @@ class KnownConstraints:
         return bool((self.margins(row[None]) <= 0).all())
 
     def violation(self, row: FloatArray) -> float:
-        """The sum of the margins above 0, in the user's units."""
+        """Sum the positive margins, in the user's units."""
         return float(np.maximum(self.margins(row[None]), 0.0).sum())
 
     def broken(self, row: FloatArray) -> list[str]:
-        """The names of the constraints that `row` does not meet."""
+        """Name the constraints that `row` violates."""
         margins = self.margins(row[None])[0]
         return list(dict.fromkeys(self._names[part] for part in np.flatnonzero(margins > 0)))
 
     def with_scipy_margins(self, evaluations: Evaluations) -> Evaluations:
-        """Add the margins of SciPy's inequalities as an output, since the store holds no code from
-        which to work them out again. For each, its lower limits come first and then its upper."""
+        """Add the margins of SciPy's inequalities as an output.
+
+        The store has no code to recompute them from. Each constraint gives the margins of its lower
+        limits, then those of its upper limits.
+        """
         if any(constraint.inequalities for constraint in self._scipy):
             arguments = self.space.arguments(evaluations.rows)
             margins = [c.measure(arguments)[0][:, : c.inequalities] for c in self._scipy]

@@ -1,7 +1,7 @@
 """Named outputs, as one column for each name.
 
-A column has one row an evaluation. Where all rows are alike it is an array of numbers, of flags,
-or of series (a matrix). Otherwise it holds objects, with None where the output is missing.
+A column has one row for each evaluation. If all rows are of one kind, it is an array of numbers, of
+flags, or of series (a matrix). Otherwise it holds objects, with None for a missing output.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,12 +21,12 @@ CONSTRAINTS = "constraints"
 SCIPY_CONSTRAINTS = "constraints(scipy)"
 """The margins of SciPy's inequalities, which are stored because their code is not."""
 CURVE = CURVE_STEPS, CURVE_VALUES = "curve(steps)", "curve(goal)"
-"""Series: some or all of an evaluation's steps, counted from 1, and the goal's value at each."""
+"""Two series: some or all of an evaluation's step numbers, from 1, and the goal's value at each."""
 _NAMED_CONSTRAINT = "constraints["
 
 
 def constraint_output(name: str) -> str:
-    """The output that holds an entry of `constraints` returned as a mapping."""
+    """Name the output that holds one entry of `constraints` returned as a mapping."""
     return f"{_NAMED_CONSTRAINT}{name}]"
 
 
@@ -48,7 +48,7 @@ def cells_of(column: Column) -> list[Any]:
 
 
 def kind_of(cell: Cell) -> str | int:
-    """A word, or the length of a series."""
+    """Return "text", "flag" or "number", or the length of a series."""
     if isinstance(cell, np.ndarray):
         return len(cell)
     return "text" if isinstance(cell, str) else "flag" if isinstance(cell, bool) else "number"
@@ -69,7 +69,7 @@ def join(parts: Sequence[Outputs], counts: Sequence[int]) -> Outputs:
 
 
 def alike_groups(outputs: Outputs, count: int) -> Iterator[tuple[IntArray, Outputs]]:
-    """The rows that have the same outputs, of the same kinds, with those as typed columns."""
+    """Group rows by their outputs' names and kinds. Yield each group's indices and columns."""
     mixed = [column.tolist() for column in outputs.values() if column.dtype == object]
     if not mixed:
         yield np.arange(count), outputs

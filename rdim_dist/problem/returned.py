@@ -1,4 +1,4 @@
-"""From whatever an objective returned to named outputs. This is the only place that checks it."""
+"""Converts what an objective returned into named outputs. Only this module validates it."""
 
 import dataclasses
 import math
@@ -25,12 +25,12 @@ FLAGS_AS_CONSTRAINTS = (
 
 @dataclasses.dataclass(frozen=True)
 class Unread:
-    """Stands in a result for an output that the config declares but that could not be read."""
+    """A placeholder for an output that the config declares but that could not be read."""
 
     reason: str
-    """One line, alike for every evaluation with the same trouble."""
+    """One line, the same for every evaluation with this problem."""
     detail: str = ""
-    """What stood there this time, and how to mend it."""
+    """What was found in this evaluation, and how to fix it."""
 
     def __str__(self) -> str:
         return f"{self.reason}. {self.detail}".strip()
@@ -47,7 +47,7 @@ class _Malformed(Exception):
 
 
 def outcome_of(returned: object) -> Evaluations:
-    """The outputs of one evaluation."""
+    """Convert the result of one evaluation into outputs."""
     if type(returned) in (float, np.float64):
         return Evaluations(1, {VALUE: np.array([returned])}, {})
     try:
@@ -58,7 +58,7 @@ def outcome_of(returned: object) -> Evaluations:
 
 
 def outcomes_of(returned: object, count: int) -> Evaluations:
-    """The outputs of `count` evaluations, from one call of a vectorized objective."""
+    """Convert the result of one vectorized call into the outputs of `count` evaluations."""
     if (columns := _ready_columns(returned, count)) is not None:
         return Evaluations(count, columns, {})
     try:
@@ -141,7 +141,7 @@ class _Reader:
 
 
 def _named(given: Any, at_least: int = 2) -> Mapping[Any, Any] | None:
-    """A mapping, or what has named parts like one: a dataclass, a named tuple, a pandas object."""
+    """View a mapping, dataclass, named tuple or pandas object as a mapping, or return None."""
     if isinstance(given, Mapping):
         return given
     if isinstance(given, np.ndarray | np.generic | list | int | float):
@@ -156,7 +156,7 @@ def _named(given: Any, at_least: int = 2) -> Mapping[Any, Any] | None:
 
 
 def _numbers(given: Any, depth: int = 1) -> Column | None:
-    """All the real numbers or flags in `given`, in a flat array. None if it holds anything else."""
+    """Flatten `given` into an array of real numbers or flags. None if it holds anything else."""
     if isinstance(given, str | bytes | Mapping) or given is None or depth > _MAX_DEPTH:
         return None
     if np.ma.isMaskedArray(given) and given.dtype.kind in "biuf":
@@ -198,14 +198,14 @@ def _concatenated(items: Any, depth: int) -> Column | None:
 
 
 def _holds_flags(given: object) -> bool:
-    """NumPy would turn the flags in a list of flags and numbers into numbers."""
+    """Look for flags item by item, since NumPy turns those in a mixed list into numbers."""
     if isinstance(given, list | tuple):
         return any(map(_holds_flags, given))
     return isinstance(given, bool) or getattr(given, "dtype", None) == np.bool_
 
 
 def _ready_columns(returned: object, count: int) -> Outputs | None:
-    """Copies of NumPy arrays that need no conversion, which is what most objectives return."""
+    """Copy NumPy arrays that need no conversion (the usual, fast case), or return None."""
     columns = {}
     for name, column in returned.items() if type(returned) is dict else [(VALUE, returned)]:
         if type(column) is not np.ndarray or type(name) is not str or name == "constraint":
@@ -224,7 +224,7 @@ def _ready_columns(returned: object, count: int) -> Outputs | None:
 
 
 def _split(returned: Any, count: int) -> list[Any]:
-    """What a vectorized objective returned, as what it would return for each point alone."""
+    """Split the result of a vectorized objective into one result for each point."""
     is_table = isinstance(returned, Mapping) or hasattr(returned, "columns")
     if is_table and (named := _named(returned)) is not None:
         parts = {name: _split(part, count) for name, part in named.items() if part is not None}

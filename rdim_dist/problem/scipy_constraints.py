@@ -15,10 +15,10 @@ _ROUNDING = 1e-14
 
 
 class ScipyConstraint:
-    """Raises `InputError` for one that is malformed, or whose function fails."""
+    """One of SciPy's constraints. Raises `InputError` if it is malformed or its function fails."""
 
     def __init__(self, name: str, given: Any, space: Space, samples: Sequence[Argument]) -> None:
-        """The values at `samples` show how many the function returns, and how large they are."""
+        """Call the function at `samples`, to learn the number and typical size of its values."""
         self.name = name
         self._space = space
         self._function: Any = None
@@ -43,12 +43,12 @@ class ScipyConstraint:
 
         self._targets = np.abs(self._lower[self._equal])
         sizes = typical_sizes(self._gaps(self._values(samples))[:, self.equations])
-        # Where the value to be met is 0, the function's own size stands in, so units do not matter.
+        # If the target is 0, scale the tolerance by the function's size, so units do not matter.
         relative_to = np.where(self._targets > 0, self._targets, np.minimum(sizes, 1.0))
         self._tolerances = np.maximum(EQUALITY_TOLERANCE * relative_to, _ROUNDING * sizes)
 
     def measure(self, arguments: Sequence[Argument]) -> tuple[FloatArray, FloatArray]:
-        """Margins and gaps, as those of a `Condition`: the inequalities, then the equalities."""
+        """Return margins and gaps as a `Condition` does: inequalities first, then equalities."""
         values = self._values(arguments)
         gaps = self._gaps(values)
         margins = gaps.copy()
@@ -142,6 +142,6 @@ class ScipyConstraint:
 
 
 def typical_sizes(table: FloatArray) -> FloatArray:
-    """The median size of the finite entries other than 0 in each column, or 1 without any."""
+    """Return each column's median magnitude over its finite, nonzero entries, or 1 if none."""
     columns = (column[np.isfinite(column) & (column > 0)] for column in np.abs(table.T))
     return np.array([np.median(column) if len(column) else 1.0 for column in columns])

@@ -4,7 +4,7 @@ A point has three forms. In the *box* it is one number in [-1, 1] for each varia
 move. As a *row* it is one float for each variable, in the user's units, with a choice as the index
 of its label: this is what is sent and stored. As an *argument* it is what the objective receives.
 
-In a row, an inactive variable rests at its `low`, so equal arguments have equal rows.
+In a row, an inactive variable is set to its `low`, so equal arguments have equal rows.
 """
 
 import dataclasses
@@ -29,7 +29,7 @@ __all__ = ["INACTIVE", "Argument", "Box", "Inactive", "Label", "Space", "Variabl
 Argument = FloatArray | dict[str, Any]
 
 _MAX_COUNTED = 4_000_000
-"""The most entries, rows times variables, that `size` goes through."""
+"""The most entries (rows times variables) that `size` enumerates."""
 
 
 class Inactive(enum.Enum):
@@ -49,14 +49,14 @@ class Box:
     unordered: BoolArray
     """Coordinates whose neighbouring cells are no more alike than any other two."""
     snap: Callable[[FloatArray], FloatArray]
-    """A copy of n points, each moved to the one place that stands for its cells. The coordinate of
-    an inactive variable moves to the middle."""
+    """Copies n points, moving each discrete coordinate to the fixed position of its value, and each
+    inactive one to 0."""
 
 
 class Space:
-    """Variables whose bounds are already checked: finite, in order, and positive on a log scale.
+    """The search space. The bounds must be finite, in order, and positive on a log scale.
 
-    Raises `graphlib.CycleError` if their conditions depend on each other in a circle.
+    Raises `graphlib.CycleError` if the variables' conditions depend on each other in a cycle.
     """
 
     def __init__(self, variables: Sequence[Variable], named: bool) -> None:
@@ -67,13 +67,13 @@ class Space:
         self._conditions = self._conditions_in_order()
         mentioned = {name for condition in self._conditions.values() for name in condition.names}
         self.deciding = sorted(self._places[name] for name in mentioned)
-        """The places in a row of the variables that decide whether others are active."""
+        """The row indices of the variables that decide whether others are active."""
         self._lows = np.array([variable.low for variable in variables], dtype=np.float64)
         highs = np.array([variable.high for variable in variables], dtype=np.float64)
         # Fixed variables stay out of the box, which needs one coordinate even if all are fixed.
         is_free = self._lows < highs
         self.free: IntArray = np.flatnonzero(is_free) if is_free.any() else np.array([0])
-        """The place in a row of each coordinate of the box."""
+        """The row index of each coordinate of the box."""
         free = [self.variables[index] for index in self.free]
         self._low, self._high = self._lows[self.free], highs[self.free]
         self._discrete = np.flatnonzero([variable.is_discrete for variable in free])
@@ -110,12 +110,12 @@ class Space:
         return cls(variables, named=False)
 
     def data(self) -> dict[str, Any]:
-        """The space as data for JSON."""
+        """Return the space as data for JSON."""
         return {"named": self.named, "variables": [dataclasses.asdict(v) for v in self.variables]}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Space":
-        """The inverse of `data`, also for what earlier releases stored."""
+        """Rebuild a space from `data`, also as earlier releases stored it."""
         return cls([Variable(**fields) for fields in data["variables"]], data["named"])
 
     @cached_property
@@ -133,8 +133,10 @@ class Space:
             return float(np.where(self.active(rows), sizes, 1.0).prod(axis=1).sum())
 
     def combinations(self, places: Iterable[int], limit: int) -> FloatArray | None:
-        """Every different row in which only the variables at `places` leave their low, or None if
-        there are more than `limit`. `places` must include the deciding variables."""
+        """List all distinct rows that vary the variables at `places` and keep the rest at `low`.
+
+        Returns None if there are more than `limit`. `places` must include `deciding`.
+        """
         chosen = set(places)
         always = sorted(chosen - set(self._conditions), reverse=True)
         rows, active = self._lows[None].copy(), np.ones((1, len(self._lows)), dtype=bool)
@@ -151,18 +153,18 @@ class Space:
         return rows
 
     def rounded(self, rows: FloatArray) -> FloatArray:
-        """The nearest rows in which each variable has a value that it can take."""
+        """Round each variable to the nearest value that it can take."""
         rows = rows.copy()
         rows[:, self.free] = self._round(rows[:, self.free])
         return rows
 
     def decode(self, points: FloatArray) -> FloatArray:
-        """Rows for n points of the box."""
+        """Convert n points of the box to rows."""
         rows = self.decode_all(points)
         return self.canonical(rows) if self._conditions else rows
 
     def decode_all(self, points: FloatArray) -> FloatArray:
-        """The same, but inactive variables keep the values that they would have if active."""
+        """Like `decode`, but inactive variables keep the values they would have if active."""
         free = self._scaled(points)
         if self._misses_bounds:
             # Rounding would turn a bound of 0.1 into 0.10000000000000009.
@@ -175,7 +177,7 @@ class Space:
         return rows
 
     def encode(self, rows: FloatArray) -> FloatArray:
-        """Points of the box for n rows. Inactive variables are in the middle."""
+        """Convert n rows to points of the box. Inactive variables get the coordinate 0."""
         points = self.encode_all(rows)
         if self._conditions:
             points[~self.active(rows)[:, self.free]] = 0.0
@@ -190,23 +192,25 @@ class Space:
         return np.ascontiguousarray(points)
 
     def active(self, rows: FloatArray) -> BoolArray:
-        """Which variables are active in each of n rows. An undefined condition does not hold."""
+        """Mark the active variables in each row. An undefined condition counts as false."""
         active = np.ones(rows.shape, dtype=bool)
         for place in self._conditions:
             self._decide(place, rows, active)
         return active
 
     def canonical(self, rows: FloatArray) -> FloatArray:
-        """The rows with each inactive variable at rest."""
+        """Return the rows with each inactive variable set to its `low`."""
         return np.where(self.active(rows), rows, self._lows) if self._conditions else rows
 
     def columns(self, rows: FloatArray, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        """What expressions see of the variables among `names`, in n rows."""
+        """Return the variables among `names` as the columns that expressions take."""
         return self._columns(rows, names, self.active(rows) if self._conditions else None)
 
     def applies(self, rows: FloatArray, names: Iterable[str]) -> BoolArray:
-        """In which of n rows a constraint that mentions `names` applies. In the others it mentions
-        an inactive variable that has no `otherwise`, and counts as met."""
+        """Mark the rows to which a constraint on `names` applies.
+
+        It counts as met where it mentions an inactive variable that has no `otherwise`.
+        """
         places = [self._places.get(name) for name in names]
         absent = [p for p in places if p in self._conditions and not self.variables[p].otherwise]
         if not absent:
@@ -214,7 +218,7 @@ class Space:
         return np.asarray(self.active(rows)[:, absent].all(axis=1))
 
     def shown(self, row: FloatArray) -> list[Label | Inactive]:
-        """The user's value of each variable, or `INACTIVE`, also where `otherwise` is passed."""
+        """Return each variable's value for display: `INACTIVE` even if `otherwise` is passed."""
         values = [v.shown(x) for v, x in zip(self.variables, row.tolist(), strict=True)]
         if not self._conditions:
             return [*values]
@@ -222,7 +226,7 @@ class Space:
         return [value if is_on else INACTIVE for value, is_on in zip(values, active, strict=True)]
 
     def argument(self, row: FloatArray) -> Argument:
-        """What the objective receives: its own copy, which it may change."""
+        """Convert a row to the objective's argument, a copy that the objective may change."""
         if not self.named:
             return row.copy()
         if not self._conditions:
@@ -230,7 +234,7 @@ class Space:
         return self.arguments(row[None])[0]
 
     def arguments(self, rows: FloatArray) -> list[Argument]:
-        """The same for n rows."""
+        """Convert n rows to the objective's arguments."""
         if not self._conditions:
             return [self.argument(row) for row in rows]
         return [
@@ -243,12 +247,12 @@ class Space:
         ]
 
     def plain(self, row: FloatArray) -> list[float] | dict[str, Any]:
-        """A row as data for JSON or YAML."""
+        """Convert a row to data for JSON or YAML."""
         argument = self.argument(row)
         return argument if isinstance(argument, dict) else [float(x) for x in argument]
 
     def row(self, point: object) -> FloatArray:
-        """The row for a point that the user wrote, checked against the variables.
+        """Check a point that the user wrote against the variables, and convert it to a row.
 
         An inactive variable may be left out, and whatever is given for it is ignored.
         """
@@ -283,14 +287,14 @@ class Space:
         return row
 
     def _conditions_in_order(self) -> dict[int, Condition]:
-        """By place in a row, each after the variables that it mentions."""
+        """Return the conditions by row index, each after those of the variables it mentions."""
         conditions = {v.name: Condition(v.when) for v in self.variables if v.when is not None}
         graph = {name: condition.names for name, condition in conditions.items()}
         order = graphlib.TopologicalSorter(graph).static_order()
         return {self._places[name]: conditions[name] for name in order if name in conditions}
 
     def _decide(self, place: int, rows: FloatArray, active: BoolArray) -> None:
-        """Fill in one column of `active`, given those of the variables that decide it."""
+        """Fill in one column of `active`. Those of the variables it depends on must be filled."""
         if (condition := self._conditions.get(place)) is not None:
             columns = self._columns(rows, condition.names, active)
             active[:, place] = (condition.margins(columns, len(rows)) <= 0).all(axis=1)

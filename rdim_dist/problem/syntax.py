@@ -1,6 +1,6 @@
-"""From the text of an expression to a small tree, with a hint for each common mistake.
+"""Parses an expression into a small tree, with a hint for each common mistake.
 
-Names, numbers and labels are read here and replaced by stand-ins, so Python's parser sees only
+Names, numbers and labels are read here and replaced by placeholders, so Python's parser sees only
 operators. It would otherwise change names (µ to μ), build huge integers and issue warnings.
 """
 
@@ -21,7 +21,7 @@ MAX_NESTED_COMPARISONS = 2
 ELEMENTWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
 REDUCTIONS = ("min", "max", "sum", "mean")
 NULL = "\0null"
-"""The label null, in trees and columns, where None means missing."""
+"""Represents the label null in trees and columns, since None means missing there."""
 
 Kind = Literal[
     "name", "number", "label", "negative", "chain", "call", "compare", "in", "flag", "and", "or"
@@ -86,7 +86,7 @@ def parse_number(text: str) -> Node:
 
 
 def parse_parts(text: str) -> list[Node]:
-    """The conditions that must all hold. `not` is worked into the comparisons below it."""
+    """Parse a condition into parts that must all hold. `not` is pushed into the comparisons."""
     parser = _Parser(text)
     return parser.parts(parser.tree, 0)
 
@@ -213,7 +213,7 @@ class _Parser:
         self._refuse("there is more than arithmetic, comparisons and functions. Remove the rest.")
 
     def _chain(self, tree: ast.expr, depth: int) -> Node:
-        """Operations done from left to right, kept flat so that a long sum is not deep."""
+        """Flatten operations done from left to right, so that a long sum is not a deep tree."""
         operators, operands = [], []
         while isinstance(tree, ast.BinOp):
             operators.append(_ARITHMETIC[type(tree.op)])

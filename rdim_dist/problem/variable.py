@@ -28,16 +28,16 @@ class Variable:
     kind: Literal["float", "int", "choice"]
     low: float
     high: float
-    """With a step, the last value of the grid."""
+    """The upper bound. With a step, this is the last value of the grid."""
     log: bool = False
     labels: tuple[Label, ...] = ()
     ordered: bool = False
     """Whether neighbouring labels are alike."""
     step: float | None = None
     when: str | None = None
-    """The condition under which it is active."""
+    """The condition under which the variable is active."""
     otherwise: tuple[Label, ...] = ()
-    """What is passed while it is inactive: one value, or none."""
+    """The value passed while the variable is inactive, as a tuple of one item or none."""
 
     def __post_init__(self) -> None:
         # JSON gives tuples back as lists.
@@ -69,7 +69,7 @@ class Variable:
         return [NULL if label is None else label for label in self.labels + self.otherwise]
 
     def at(self, indices: FloatArray) -> FloatArray:
-        """The entries of a row for the values of a discrete variable, counted from 0."""
+        """Convert indices of a discrete variable's values, from 0, to entries of a row."""
         if self.step is None:
             return self.low + indices
         low, step, denominator = self._grid
@@ -80,24 +80,24 @@ class Variable:
         return np.where(indices == self.size - 1, self.high, numbers)
 
     def index(self, numbers: FloatArray) -> FloatArray:
-        """The inverse of `at`, to the nearest value."""
+        """Return the index of the nearest value: the inverse of `at`."""
         return np.clip(np.floor((numbers - self.low) / (self.step or 1.0) + 0.5), 0, self.size - 1)
 
     @cached_property
     def _grid(self) -> tuple[int, int, int]:
-        """Low and step over one denominator: a single rounding makes 3 × 0.05 exactly 0.15."""
+        """The numerators of low and step, and their denominator, so that 3 × 0.05 gives 0.15."""
         low, step = _decimal(self.low), _decimal(self.step or 1.0)
         denominator = math.lcm(low.denominator, step.denominator)
         return int(low * denominator), int(step * denominator), denominator
 
     def shown(self, number: float) -> Label:
-        """The user's value for an entry of a row."""
+        """Convert an entry of a row to the user's value."""
         if self.kind == "choice":
             return self.labels[int(number)]
         return int(number) if self.kind == "int" else number
 
     def number(self, value: object) -> float:
-        """The entry of a row for a user's value, which must be one that the variable can take."""
+        """Convert a user's value to an entry of a row. Raises `InputError` if it is not allowed."""
         if self.kind == "choice":
             for index, label in enumerate(self.labels):
                 if isinstance(label, bool) == isinstance(value, bool | np.bool_) and label == value:
@@ -128,7 +128,7 @@ class Variable:
 
 
 def last_step(low: float, high: float, step: float) -> float:
-    """The largest value of the grid from `low` that is not above `high`."""
+    """Return the largest value of the grid from `low` that is not above `high`."""
     start, stride = _decimal(low), _decimal(step)
     # The slack keeps the end of a grid whose step is rounded, such as 1/3 in Python.
     steps = (_decimal(high) - start) / stride
@@ -136,5 +136,5 @@ def last_step(low: float, high: float, step: float) -> float:
 
 
 def _decimal(number: float) -> Fraction:
-    """The number as it was written: 0.1 is a tenth."""
+    """Return the number as it was written in decimal: 0.1 is exactly a tenth."""
     return Fraction(repr(float(number)))

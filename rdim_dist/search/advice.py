@@ -9,11 +9,11 @@ from rdim_dist.search.plan import Plan
 _LOW_BUSY_SHARE = 0.7
 _SHORTEST_WATCH = 1.0
 SHORTEST_EVALUATION = 0.02
-"""Below this the idle time is Ray's overhead, which no mode removes."""
+"""For evaluations shorter than this, idle time is Ray's overhead, which no mode removes."""
 
 
 def on_capacity(algorithm: str, mode: str, swarm_size: int, workers: int) -> str | None:
-    """What to say if the swarm is too small to give every worker a point."""
+    """Return advice if the swarm is too small to give every worker a point."""
     outgrows = registry.find(algorithm).outgrows_swarm
     if workers <= swarm_size or (outgrows and mode == "async"):
         return None
@@ -25,14 +25,14 @@ def on_capacity(algorithm: str, mode: str, swarm_size: int, workers: int) -> str
 
 
 def against_waiting(algorithm: str) -> str:
-    """The remedy where each batch waits for its slowest evaluation."""
+    """Return advice for a run in which each batch waits for its slowest evaluation."""
     if registry.find(algorithm).has_async_form:
         return "Set execution.mode: async to keep the workers busy."
     return "Raise algorithm.swarm_size in a new run to keep the workers busy."
 
 
 class IdleWatch:
-    """For sync runs. It leaves out the first batch, during which the workers start."""
+    """Measures the workers' idle time in sync mode, after the first batch, in which they start."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan

@@ -16,14 +16,14 @@ class Task(NamedTuple):
     cutoffs: Cutoffs | None = None
     attempt: int = 1
     isolated: bool = False
-    """Set once a worker has died on it."""
+    """Whether to evaluate in a child process. Set after a worker has died on this task."""
     lost_nodes: int = 0
 
     def part(self, which: slice | IntArray) -> "Task":
         return Task(self.ids[which], self.points[which], self.rows[which], *self[3:])
 
     def measured(self, outcomes: Evaluations, node: str = "", worker: int = 0) -> Evaluations:
-        """Its outcomes, completed with their points and where they were made."""
+        """Add this task's points, attempt number and worker to its outcomes."""
         return outcomes.set(
             ids=self.ids,
             points=self.points,
@@ -47,18 +47,18 @@ class Undone(NamedTuple):
 
 class Executor(Protocol):
     def capacity(self) -> int:
-        """How many evaluations can run at once now."""
+        """Return how many evaluations can run at once now."""
 
     def free(self) -> int:
-        """How many more tasks it takes now."""
+        """Return how many more tasks can be submitted now."""
 
     def group_size(self, batch: int) -> int:
-        """How many evaluations of a batch should share a task."""
+        """Return how many evaluations of a batch should share a task."""
 
     def submit(self, task: Task) -> None: ...
 
     def collect(self) -> list[Done | Undone]:
-        """Waits a moment for news. Over time, every evaluation submitted is in just one report."""
+        """Wait briefly, and return new reports. Each evaluation submitted is reported once."""
 
     def withdraw(self) -> int:
-        """Takes back the evaluations that are stuck in a queue, unreported. Returns how many."""
+        """Cancel evaluations that are stuck in a queue, without a report. Return their number."""

@@ -1,4 +1,4 @@
-"""Feasible rows near a proposed point, at the cost of calls to the known constraints alone."""
+"""Finds feasible rows near a point, calling only the known constraints and not the objective."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,14 +11,14 @@ from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.search.repair import Repair
 
 _MAX_LISTED = 50_000
-"""Discrete variables with no more combinations than this are tried in all of them."""
+"""Discrete variables with at most this many combinations are enumerated."""
 _MAX_LISTED_ENTRIES = 2_000_000
 _SAMPLES = 1000
 _STARTS = 30
 
 
 class Closest(NamedTuple):
-    """The point that comes closest to constraints that nothing meets."""
+    """The least infeasible point found, when no point meets the constraints."""
 
     row: FloatArray
     broken: list[str]
@@ -26,7 +26,7 @@ class Closest(NamedTuple):
 
 
 def find_conflict(constraints: KnownConstraints, initial: FloatArray) -> Closest | None:
-    """None if a feasible point is found. The answer does not depend on a run's seed."""
+    """Return the least infeasible point, or None if a feasible one is found. Ignores the seed."""
     return Projection(constraints, initial).conflict()
 
 
@@ -50,9 +50,9 @@ class Projection:
         return Closest(row, broken, constraints.violation(row)) if broken else None
 
     def near(self, point: FloatArray, rng: np.random.Generator, tries: int) -> Iterator[FloatArray]:
-        """Feasible rows, roughly the nearest first, some more than once. None if there are none.
+        """Yield feasible rows, roughly nearest first and with repeats, or nothing if none exist.
 
-        In a small discrete space these are all that there are.
+        In a small discrete space, every feasible row is yielded.
         """
         space = self._space
         if self._listing is not None and set(self._constraints.places) >= set(space.free):
@@ -68,7 +68,7 @@ class Projection:
                 return
             yield space.canonical(row[None])[0]
             yield from space.canonical(self._repair.neighbours(row, point, rng))
-            # From 1e-4, or one cell, to the whole box.
+            # The spread grows from 1e-4, or one cell, to the whole box.
             spread = np.maximum(cells, 1e-4) ** (1.0 - progress)
             start = np.clip(point + spread * rng.standard_normal(len(point)), -1.0, 1.0)
 
@@ -90,7 +90,7 @@ class Projection:
         return distances + 1e-12 * rng.random(len(distances))
 
     def _retreat(self, point: FloatArray) -> FloatArray | None:
-        """Where the constraints have no useful slope, go towards a row known to be feasible."""
+        """Search the line towards a known feasible row, for constraints with no useful slope."""
         space, inner = self._space, self._anchor
         if not self._constraints.allows(inner):
             return None

@@ -1,7 +1,8 @@
-"""A local search from a row that breaks the known constraints to a nearby one that meets them.
+"""A local search from a row that violates the known constraints to a nearby feasible one.
 
-Newton steps follow the constraints' slopes. What rounding leaves over, and what has no slope, is
-mended by moves of the discrete variables. The constraints only see values that variables can take.
+Newton steps follow the constraints' gradients. Moves of the discrete variables then fix violations
+that come from rounding or have no gradient. The constraints see only values that variables can
+take.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ _SETBACKS = 6
 _MOVES = 200
 _DIFFERENCE = 1e-7
 _INSIDE = 1e-10
-"""How far past an inequality's edge to aim, in the box, so that rounding cannot undo the step."""
+"""How far inside an inequality's boundary to aim, in the box, so that rounding stays feasible."""
 _SOFTNESS = 1e-5
 _UNDEFINED = 1e12
 
@@ -38,8 +39,10 @@ class Repair:
         self._batch = 256 if constraints.is_vectorized else 64
 
     def __call__(self, target: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, bool]:
-        """A row near the point `target` of the box, and whether it is feasible. If it is not, it
-        is the least infeasible one seen."""
+        """Return a row near `target`, a point of the box, and whether that row is feasible.
+
+        If no feasible row is found, the least infeasible one is returned.
+        """
         row = self._space.decode_all(target[None])[0]
         discrete, continuous = self._used & self._discrete, self._used & ~self._discrete
         if (discrete & ~self._unordered).any():
@@ -57,14 +60,14 @@ class Repair:
         return best, least == 0
 
     def shortfalls(self, rows: FloatArray) -> FloatArray:
-        """How far each row is from feasible, whatever the units; 0 exactly where it is."""
+        """Return each row's total violation, scaled to be free of units. Only feasible is 0."""
         margins = self._constraints.margins(rows)
         with np.errstate(over="ignore"):
             scaled = np.clip(margins / self._constraints.sizes, 1e-300, _UNDEFINED)
         return np.asarray(np.where(margins > 0, scaled, 0.0).sum(axis=1))
 
     def distances(self, points: FloatArray, active: BoolArray, target: FloatArray) -> FloatArray:
-        """Squared distances in the box, over active variables. Any two labels are 1 apart."""
+        """Return squared distances in the box, over active variables. Labels are 1 apart."""
         box = self._space.box
         offsets = np.abs(points - target)
         if box.unordered.any():
@@ -74,7 +77,7 @@ class Repair:
     def neighbours(
         self, row: FloatArray, target: FloatArray, rng: np.random.Generator
     ) -> FloatArray:
-        """Feasible rows a few discrete steps from `row`, the nearest to `target` first."""
+        """Sample feasible rows a few discrete steps from `row`, the nearest to `target` first."""
         if not self._discrete.any():
             return np.empty((0, len(row)))
         rows = self._random_moves(row, self._discrete, rng)
@@ -93,7 +96,7 @@ class Repair:
         target: FloatArray,
         rng: np.random.Generator,
     ) -> FloatArray:
-        """One step of one variable if that helps, else the best of some longer moves."""
+        """Take the best single step if it helps enough, or else also try longer random moves."""
         steps = np.diag(self._step)[movable & ~self._unordered]
         rows = self._space.rounded(row + np.vstack([np.zeros_like(row), steps, -steps]))
         shortfalls = self.shortfalls(rows)
@@ -108,7 +111,7 @@ class Repair:
     def _random_moves(
         self, row: FloatArray, movable: BoolArray, rng: np.random.Generator
     ) -> FloatArray:
-        """Rows in which up to four variables have moved, most of them by a step or two."""
+        """Sample rows in which up to four variables have moved, most by a step or two."""
         places = rng.choice(np.flatnonzero(movable), (self._batch, 4))
         spans = (self._high - self._low)[places] / self._step[places]
         lengths = np.rint(spans ** (rng.random(places.shape) ** 4))
@@ -127,7 +130,7 @@ class Repair:
             margins, gaps = (table[0] for table in self._constraints.measure(row[None]))
             if not ((margins > 0) & np.isfinite(gaps)).any():
                 break
-            # The change of each variable that is a length of 1 in the box, here.
+            # The change of each variable that corresponds to a distance of 1 in the box, locally.
             units = (self._radius * np.where(self._log, row, 1.0))[places]
             slopes = self._slopes(row, gaps, places, units)
             # Dividing by the largest slope first keeps the length from overflowing.
@@ -157,7 +160,7 @@ class Repair:
     def _slopes(
         self, row: FloatArray, gaps: FloatArray, places: np.ndarray, units: FloatArray
     ) -> FloatArray:
-        """Finite differences towards the middle of the range, of at least one discrete step."""
+        """Take finite differences towards the middle of the range, of at least a discrete step."""
         sizes = np.maximum(_DIFFERENCE * units, self._step[places])
         sizes = np.maximum(sizes, 1e-13 * np.abs(row[places]))
         is_high = (row > self._low / 2 + self._high / 2)[places]
@@ -173,10 +176,10 @@ class Repair:
 def _shortest_step(
     normals: FloatArray, distances: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> FloatArray:
-    """The shortest s from `lower` to `upper` with distances + normals @ s ≤ 0, or a compromise.
+    """Find the shortest s from `lower` to `upper` with distances + normals @ s ≤ 0.
 
-    This is least-distance programming, whose dual is non-negative least squares. A costly slack
-    for each constraint gives the problem a solution even where they contradict each other.
+    This is least-distance programming, whose dual is non-negative least squares. A penalised slack
+    for each constraint gives a compromise where the constraints contradict each other.
     """
     from scipy.optimize import nnls
 
@@ -189,7 +192,7 @@ def _shortest_step(
     matrix[:dim] = np.hstack([-normals.T, np.eye(dim), -np.eye(dim)])
     matrix[dim:-1, :count] = _SOFTNESS * np.eye(count)
     matrix[-1] = limits
-    # What is this far away cannot bind, and would only cost precision.
+    # Drop constraints too far away to bind, which would only cost precision.
     matrix = matrix[:, limits > -1e6]
     wanted = np.append(np.zeros(dim + count), 1.0)
     try:

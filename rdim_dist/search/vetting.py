@@ -1,7 +1,7 @@
-"""Stand-ins for points that are not worth paying for: repeats, and those known to be infeasible.
+"""Replaces points that are not worth evaluating: repeats, and those known to be infeasible.
 
-Replacing such a point, rather than answering it for free, keeps every batch full and every worker
-busy, and a swarm that has converged cannot spin on points that cost nothing.
+Replacing such a point, rather than answering it without an evaluation, keeps every batch full and
+every worker busy. It also keeps a converged swarm from looping on points that use no budget.
 """
 
 import hashlib
@@ -26,13 +26,16 @@ class NoPointLeft(Exception):
         super().__init__(stop_reason, row, violation)
         self.stop_reason = stop_reason
         self.row = row
-        """With known constraints that nothing meets: the point that comes closest."""
+        """The least infeasible point, if no point meets the known constraints."""
         self.violation = violation
 
 
 class Vetting:
-    """With `cache`, a repeat is never paid for. With known constraints alone it is paid for only
-    if no new feasible point is found, since moving points onto constraints makes many repeats."""
+    """Checks each proposed point before it is evaluated.
+
+    With `cache`, no point is evaluated twice. With known constraints but no `cache`, a repeat is
+    evaluated only if no new feasible point is found, since projection makes many repeats.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._space = plan.space
@@ -44,11 +47,11 @@ class Vetting:
         self._seen: set[bytes] = set()
 
     def remember(self, rows: FloatArray) -> None:
-        """Count rows as seen that were evaluated before."""
+        """Mark rows that were evaluated earlier as seen."""
         self._seen.update(map(_key, rows))
 
     def admit(self, id_: int, point: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The point and row to evaluate in place of these: the same, if nothing speaks against."""
+        """Return the point and row to evaluate: these, or a replacement if one is needed."""
         if self._cache and len(self._seen) >= self._space.size:
             raise NoPointLeft("exhausted")
         is_feasible = self._constraints is None or self._constraints.allows(row)
@@ -78,13 +81,13 @@ class Vetting:
         return self._moved(point, repeat), repeat
 
     def _claim(self, row: FloatArray) -> bool:
-        """Whether the row is new. From now on it is not."""
+        """Mark the row as seen, and return whether it was new."""
         count = len(self._seen)
         self._seen.add(_key(row))
         return len(self._seen) > count
 
     def _moved(self, point: FloatArray, row: FloatArray) -> FloatArray:
-        """A point for `row` that keeps the coordinates of `point` where they need not change."""
+        """Encode `row`, keeping the coordinates of `point` where they need not change."""
         space, rows = self._space, row[None]
         is_kept = (space.decode_all(point[None]) == rows) | ~space.active(rows)
         return np.where(is_kept[0, space.free], point, space.encode_all(rows)[0])
@@ -92,7 +95,7 @@ class Vetting:
     def _alternatives(
         self, point: FloatArray, rng: np.random.Generator
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Ever farther from `point`, and at last every point of a discrete space."""
+        """Yield points ever farther from `point`, and finally all points of a discrete space."""
         space, box = self._space, self._space.box
         widening = np.geomspace(1.0, 1e9, _NEIGHBOURS)[:, None]
         steps = np.where(
@@ -103,7 +106,7 @@ class Vetting:
         yield from zip(near, space.decode(near), strict=True)
         anywhere = rng.uniform(-1.0, 1.0, (_RANDOM_POINTS, box.dim))
         yield from zip(anywhere, space.decode(anywhere), strict=True)
-        # In a space much larger than what is seen, a random point would have been new.
+        # Enumerate only a small space. In a larger one, a random point would have been new.
         rows = space.combinations(range(len(space.names)), 2 * len(self._seen) + 100_000)
         if rows is not None:
             yield from zip(space.encode(rows), rows, strict=True)

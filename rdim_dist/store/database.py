@@ -21,7 +21,7 @@ from rdim_dist.store.lock import WriterLock, has_record_locks
 
 _BUSY_SECONDS = 60.0
 _PATIENCE_WITH_READERS = 3.0
-"""Seconds that the writer waits for a reader before it goes on in a copy."""
+"""Seconds that the writer waits for a reader before it switches to a copy of the file."""
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ class Format:
     application_id: int
     schema: str
     migrations: Sequence[Callable[[sqlite3.Connection], None]] = ()
-    """The first takes format 1 to format 2, and so on. Together they make one transaction."""
+    """The first migrates format 1 to format 2, and so on. They all run in one transaction."""
 
     @property
     def version(self) -> int:
@@ -55,7 +55,7 @@ class Format:
                 fill(connection)
 
     def locate(self, folder: Path) -> Path:
-        """The file that holds the newest state."""
+        """Return the file that holds the newest state."""
         files.refuse_long_path(folder)
         path = folder.absolute() / self.file_name
         if path.is_file():
@@ -67,8 +67,10 @@ class Format:
         raise InputError(f"{folder} holds no {self.file_name}. {remedy}")
 
     def read(self, folder: Path) -> sqlite3.Connection:
-        """A connection in today's format. The folder stays as it is: where the file needs a
-        migration or a rollback, or cannot be locked, the connection is to a private copy."""
+        """Open the database for reading, in the current format, without changing the folder.
+
+        If the file needs a migration or a rollback, or cannot be locked, a private copy is opened.
+        """
         path = self.locate(folder)
         is_half_written = _journal(path).exists() and not WriterLock.is_held(folder)
         with explained(path), contextlib.ExitStack() as stack:
@@ -97,7 +99,7 @@ class Format:
         return int(version)
 
     def migrate(self, connection: sqlite3.Connection, path: Path) -> None:
-        """In one transaction, so that a kill leaves the old format whole."""
+        """Migrate to the current format in one transaction, so a kill leaves the old one intact."""
         if steps := self.migrations[self.version_of(connection, path) - 1 :]:
             with unreadable_as_damage(path), connection:
                 connection.execute("BEGIN")
@@ -107,10 +109,10 @@ class Format:
 
 
 class Database:
-    """The writer's side of a file, which it migrates. Hold the folder's `WriterLock` first.
+    """The writer's connection to a file, which it migrates. Hold the folder's `WriterLock` first.
 
-    A commit has to wait for every reader. If another program's read lasts, the writer goes on in a
-    copy, NAME.latest, which our own readers prefer, and copies that back when it closes.
+    A commit has to wait for every reader. If another program reads for too long, the writer
+    switches to a copy, NAME.latest, which our own readers prefer. It copies that back on closing.
     """
 
     def __init__(self, format_: Format, folder: Path) -> None:
@@ -126,7 +128,7 @@ class Database:
             raise
 
     def commit(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Do `work` in one transaction. It may be called again if the first is rolled back."""
+        """Do `work` in one transaction. After a rollback, `work` may be called a second time."""
         with explained(self.path):
             try:
                 with self._connection:
@@ -179,7 +181,7 @@ def check_integrity(connection: sqlite3.Connection, path: Path) -> None:
 
 @contextlib.contextmanager
 def unreadable_as_damage(path: Path) -> Iterator[None]:
-    """For code that decodes rows, which may hold anything."""
+    """Report errors in decoding rows as a damaged file."""
     try:
         yield
     except InputError:
@@ -199,7 +201,7 @@ def _journal(path: Path) -> Path:
 def _connect(
     path: Path | None, can_lock: bool = True, seconds: float = _BUSY_SECONDS
 ) -> sqlite3.Connection:
-    """Without a path, to a temporary database that goes when it is closed."""
+    """Connect to `path` or, if it is None, to a temporary database that is deleted on closing."""
     uri = "" if path is None else f"{path.as_uri()}?mode=rw&nolock={int(not can_lock)}"
     connection = sqlite3.connect(uri, timeout=seconds, uri=True, check_same_thread=False)
     connection.execute("PRAGMA trusted_schema = OFF")
@@ -208,7 +210,7 @@ def _connect(
 
 @contextlib.contextmanager
 def _drafted(path: Path) -> Iterator[sqlite3.Connection]:
-    """A new database, under another name first, so that a kill leaves a whole file or none."""
+    """Create a database under a draft name and rename it, so a kill leaves a whole file or none."""
     draft = path.with_name(f"{path.name}.draft")
     with explained(path):
         try:
@@ -244,7 +246,7 @@ def _private_copy(source: sqlite3.Connection) -> sqlite3.Connection:
 
 
 def _snapshot(path: Path) -> sqlite3.Connection:
-    """A private copy made without locks: of the file and its journal while neither changes."""
+    """Copy the file and its journal without locks, retrying until neither changes meanwhile."""
     deadline = time.monotonic() + _BUSY_SECONDS
     with tempfile.TemporaryDirectory(prefix="rdim-dist-") as scratch:
         copy = Path(scratch, path.name)
@@ -265,7 +267,10 @@ def _snapshot(path: Path) -> sqlite3.Connection:
 
 
 def _state(path: Path) -> list[object]:
-    """The header has a counter of commits, for clocks too coarse to tell them apart."""
+    """Return values that change with each commit.
+
+    The header's commit counter is included, since modification times may be too coarse.
+    """
     with path.open("rb") as file:
         header = file.read(100)
     found = [file.stat() for file in (path, _journal(path)) if file.exists()]

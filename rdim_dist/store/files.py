@@ -1,4 +1,4 @@
-"""Files that are replaced in one step, and errors that name the true cause of a fault."""
+"""Atomic file writes, and errors that name the cause of a failed write."""
 
 import contextlib
 import errno
@@ -35,7 +35,7 @@ def rename(draft: Path, path: Path) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Without this, a power cut may undo a rename. Some file systems cannot do it."""
+    """Flush a folder, if the file system can, so that a power cut does not undo a rename."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -12,7 +12,7 @@ _KEPT_FROM_FORMAT_1 = "arrival, id, point, x, started, finished, node, worker, a
 
 
 def _from_format_1(connection: sqlite3.Connection) -> None:
-    """Format 1 has a value, constraints and extras where format 2 has named outputs."""
+    """Convert format 1's value, constraints and extras into the named outputs of format 2."""
     has_scipy = bool(read_meta(connection).get("known_constraints"))
     connection.execute("ALTER TABLE evaluations RENAME TO evaluations_1")
     connection.execute(layout.EVALUATIONS_TABLE)
@@ -47,8 +47,8 @@ def _outputs_of_format_1(
         numbers += (margins := json.loads(constraints))
         kinds["constraints"] = len(margins)
         if has_scipy:
-            # SciPy's margins follow the objective's own with no mark between them, so all are
-            # taken for SciPy's. They keep their places beside those of later evaluations.
+            # SciPy's margins follow the objective's own with no separator, so all are stored as
+            # SciPy's. This keeps them aligned with the margins of later evaluations.
             kinds |= {"constraints": 0, "constraints(scipy)": len(margins)}
     for name, extra in json.loads(extras).items() if extras else ():
         kinds[name] = "text" if isinstance(extra, str) else "number"

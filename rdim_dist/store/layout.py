@@ -52,13 +52,13 @@ INSERT = f"INSERT INTO evaluations ({COLUMNS}) VALUES ({', '.join('?' * len(_NAM
 
 
 def rows_of(evaluations: Evaluations) -> Iterable[tuple[Any, ...]]:
-    """For `INSERT`."""
+    """Convert evaluations to parameters for `INSERT`."""
     columns = [_stored(name, field, evaluations) for name, field in FIELDS.items()]
     return zip(*columns, *_stored_outputs(evaluations.outputs, evaluations.count), strict=True)
 
 
 def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluations:
-    """Rows have `COLUMNS`. Raises `ValueError`, `TypeError` or `LookupError` on bad ones."""
+    """Decode rows of `COLUMNS`. Bad ones raise `ValueError`, `TypeError` or `LookupError`."""
     count = len(rows)
     *fields, kinds, numbers, texts = zip(*rows, strict=True)
     widths = {"points": space.box.dim, "rows": len(space.names)}
@@ -84,7 +84,7 @@ def trials_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Trials:
 
 
 def output_numbers(rows: Sequence[tuple[Any, ...]]) -> int:
-    """How many numbers the outputs hold, in rows that end with `COLUMNS`."""
+    """Count the numbers in the outputs of rows that end with `COLUMNS`."""
     return sum(len(row[-2]) for row in rows) // 8
 
 

@@ -22,10 +22,10 @@ _LEASE_SECONDS = 60.0
 
 
 class WriterLock:
-    """A lock that the system frees if the process dies.
+    """A lock on a folder, which the operating system releases if the process dies.
 
-    Where the file system has none, the file holds a lease instead: it names its owner, who renews
-    it. It ends with the owner's process or, as seen from another machine, when renewals stop.
+    On a file system without locks, the lock file holds a lease instead, which names its owner. The
+    lease ends with the owner's process or, as seen from another machine, when renewals stop.
     """
 
     def __init__(self, folder: Path, wait_seconds: float = 0.0) -> None:
@@ -75,7 +75,7 @@ class WriterLock:
             return False
         owner = json.dumps([socket.gethostname(), os.getpid(), psutil.Process().create_time()])
         self._path.write_text(owner)
-        # Of two that start at once, the one that wrote last keeps it.
+        # If two processes start at once, the one that wrote last keeps the lease.
         time.sleep(0.1)
         self._has_lease = self._path.read_text() == owner
         if self._has_lease:
@@ -101,7 +101,7 @@ def has_record_locks(database: Path) -> bool:
 
 
 def _try_lock(file: IO[str], kind: int) -> bool | None:
-    """None on a file system without such locks, as Lustre may be."""
+    """Return whether the lock was taken, or None if the file system has none, as Lustre may not."""
     try:
         fcntl.flock(file, kind | fcntl.LOCK_NB)
     except OSError as error:

@@ -9,7 +9,7 @@ from rdim_dist.config.reader import Document
 
 
 def parsed(stored_text: str) -> Any:
-    """Raises `ValueError` if the store holds something else."""
+    """Parse stored settings. Raises `ValueError` if they are not valid YAML."""
     try:
         return yaml_text.plain(yaml_text.parse(stored_text).data)
     except yaml_text.YamlError as error:
@@ -17,14 +17,17 @@ def parsed(stored_text: str) -> Any:
 
 
 def read_back(file: Path, stored_text: str, database: Path) -> Document:
-    """The folder's own file, which the user may have edited, or else the store's copy of it."""
+    """Read the folder's config file, which the user may have edited, or else the store's copy."""
     if file.exists():
         return Document.read(file)
     return Document.parse(stored_text, str(database), file.parent.absolute())
 
 
 def follow_move(objective: dict[str, Any], folder: Path, relative: str | None) -> None:
-    """The code may have moved together with `folder`, from which it was at `relative`."""
+    """Update `objective["folder"]` if the code has moved together with the output `folder`.
+
+    `relative` is the stored path from `folder` to the code.
+    """
     code = objective.get("folder")
     is_gone = isinstance(code, str) and not (folder / code).is_dir()
     if is_gone and relative and (folder / relative).is_dir():

@@ -11,7 +11,7 @@ ACCELERATION = 1.49445
 SPEED_LIMIT = 0.2 * WIDTH
 REFRESH_GAP = 5
 LONGEST_FLIGHT = 100
-"""Moves in a row with no particle inside the box, after which they are put on its wall."""
+"""After this many moves in a row with no particle inside the box, all are clipped to its bounds."""
 
 
 class Clpso(ParticleSwarm[Options]):
@@ -47,7 +47,8 @@ class Clpso(ParticleSwarm[Options]):
         else:
             clip(points)
             inside[:] = True
-        # A particle outside the box flies on, unevaluated: only its personal best is ever compared.
+        # A particle outside the box keeps moving without being evaluated. It needs no score, since
+        # only personal bests are compared.
         self.positions[ready] = points
         self.velocities[ready] = velocities
         return ready[inside], points[inside]
@@ -61,7 +62,8 @@ class Clpso(ParticleSwarm[Options]):
             better(self.pbest_scores[first], self.pbest_scores[second]), first, second
         )
         learns = chance < self.learning_chance[members, None]
-        # The coordinate with the lowest draw is a random one, and already learns if any does.
+        # At least one coordinate must learn. The one with the lowest draw is a uniform choice, and
+        # already learns if any does.
         learns[np.arange(len(members)), chance.argmin(axis=1)] = True
         self.exemplars[members] = np.where(learns, winners, members[:, None])
         self.failures[members] = 0

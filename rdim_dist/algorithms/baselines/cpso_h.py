@@ -1,7 +1,7 @@
 """Hybrid cooperative PSO: van den Bergh and Engelbrecht (2004), as the CLPSO package runs it.
 
-A cycle is one batch for each block of variables, scored inside the context vector, and then one
-batch for the swarm over all variables, which is the one that `ParticleSwarm` keeps.
+A cycle has one batch for each block of variables, evaluated within the context vector. It ends with
+one batch for the swarm over all variables, whose state is in `ParticleSwarm`.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ SPEED_LIMIT = WIDTH
 
 class CpsoOptions(Options):
     blocks: int | None = Field(None, ge=1)
-    """Into how many swarms the variables are split. Left out, each has its own."""
+    """The number of blocks that the variables are split into. Left out: one for each variable."""
 
 
 class CpsoH(ParticleSwarm[CpsoOptions]):
@@ -32,10 +32,10 @@ class CpsoH(ParticleSwarm[CpsoOptions]):
         parts = np.array_split(np.arange(dim), min(self.options.blocks or dim, dim))
         self.blocks = [slice(part[0], part[-1] + 1) for part in parts]
         self.turn = -1
-        """The block whose batch was asked last; one past them all for the whole swarm's."""
+        """The block whose batch was asked for last, or `len(blocks)` for the full swarm."""
 
     def _start_block_swarms(self) -> None:
-        """They lie side by side in arrays of the whole swarm's shape, and start where it does."""
+        """Start the block swarms at the full swarm's positions, as columns of shared arrays."""
         self.block_positions = self.positions.copy()
         self.block_velocities = np.zeros_like(self.positions)
         self.block_pbest = self.positions.copy()
@@ -85,7 +85,7 @@ class CpsoH(ParticleSwarm[CpsoOptions]):
     def _fly(
         self, positions: FloatArray, velocities: FloatArray, pbest: FloatArray, guide: FloatArray
     ) -> FloatArray:
-        """The next positions; changes `velocities` in place."""
+        """Return the next positions, and update `velocities` in place."""
         r1, r2 = self.rng.random((2, *positions.shape))
         velocities *= self.inertia
         velocities += ACCELERATION * (r1 * (pbest - positions) + r2 * (guide - positions))

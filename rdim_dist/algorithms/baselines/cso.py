@@ -21,7 +21,7 @@ class Cso(Swarm[CsoOptions]):
 
     def _move(self, ready: IntArray) -> Moves:
         pairs = self.swarm_size // 2
-        # In a swarm of odd size, the last of the shuffle sits this generation out.
+        # In a swarm of odd size, the last particle of the permutation does not compete.
         first, second = self.rng.permutation(self.swarm_size)[: 2 * pairs].reshape(2, pairs)
         first_loses = better(self.scores[second], self.scores[first])
         losers = np.where(first_loses, first, second)

@@ -10,7 +10,7 @@ from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 ACCELERATION = 2.0
 SPEED_LIMIT = 0.5 * WIDTH
 REBOUND = 0.25 * WIDTH
-"""How far inside the wall a coordinate that left the box may land."""
+"""The farthest from the bound that a coordinate is put back after leaving the box."""
 
 
 class PsoW(ParticleSwarm[Options]):

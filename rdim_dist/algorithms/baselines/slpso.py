@@ -20,7 +20,7 @@ class Slpso(Swarm[Options]):
     def _move(self, ready: IntArray) -> Moves:
         size, dim = self.positions.shape
         ranked = order(self.scores)
-        # Best first, so a particle's place is the number of those that it may imitate.
+        # Best first, so a particle's rank is the number of particles that it may imitate.
         places = self.everyone[1:]
         exponent = 0.5 * math.log(math.ceil(dim / BASE_SIZE))
         if exponent:

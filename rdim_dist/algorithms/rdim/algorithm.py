@@ -39,14 +39,14 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
 
         if points.item(points.argmax()) > 1.0 or points.item(points.argmin()) < -1.0:
             outside = (np.abs(points) > 1.0).ravel().nonzero()[0]
-            # Half-way to the wall, as clipping would freeze a small swarm on it.
+            # Move half-way to the bound, since clipping would leave a small swarm stuck on it.
             points.put(outside, (positions.take(outside) + np.sign(points.take(outside))) / 2)
             velocities.put(outside, 0.0)
         self.velocities[self._rows(ready)] = velocities
         return ready, points
 
     def _velocities(self, ready: IntArray, positions: FloatArray) -> FloatArray:
-        """Eq. 15."""
+        """Compute the new velocities (Eq. 15)."""
         guides = np.empty((3, len(ready)), dtype=np.int64)
         guides[0] = ready
         guides[1] = best_index(self.pbest_scores)
@@ -62,7 +62,11 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         return clip(velocities, SPEED_LIMIT)
 
     def _replace_some(self, ready: IntArray, points: FloatArray) -> None:
-        """Lines 17-20 of Algorithm 2: once in N generations, of which `ready` is a share."""
+        """Replace some moves with equilibrium particles (Algorithm 2, lines 17-20).
+
+        They are drawn once in N generations on average. A call counts as len(ready) / N of a
+        generation.
+        """
         if self.rng.random() * self.swarm_size**2 < len(ready):
             assert self.partition is not None
             distances, front, _ = self.partition

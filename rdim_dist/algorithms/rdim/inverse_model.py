@@ -12,7 +12,10 @@ NOISE = 1.0
 def equilibrium_particles(
     references: FloatArray, scores: Scores, distances: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """K samples for K reference particles, fittest first. They may lie outside the box."""
+    """Draw K samples from K reference particles, given fittest first.
+
+    The samples may lie outside the box.
+    """
     count, dim = references.shape
     objective_of = rng.integers(2, size=dim)
     samples = rng.standard_normal((count, dim))
@@ -29,7 +32,7 @@ def equilibrium_particles(
 def predict(
     inputs: FloatArray, outputs: FloatArray, queries: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Mean and deviation of a Gaussian process for each column of `outputs`, at `queries`.
+    """Predict each column of `outputs` at `queries`: a Gaussian process's mean and deviation.
 
     The kernel is a·b plus white noise, on standardised outputs. With a linear kernel the process is
     Bayesian regression on one slope, so all columns are solved at once and no matrix is inverted.
@@ -42,7 +45,7 @@ def predict(
 
 
 def _fitness(scores: Scores) -> FloatArray:
-    """The values, or the ranks where failures or violated constraints decide the order."""
+    """Return the values, or the ranks if failures or violated constraints decide the order."""
     if violation(scores).any():
         return np.arange(len(scores), dtype=np.float64)
     return value(scores)

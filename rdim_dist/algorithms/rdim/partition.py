@@ -11,7 +11,7 @@ from rdim_dist.arrays import FloatArray, IntArray
 
 class Partition(NamedTuple):
     distances: FloatArray
-    """Of each particle from the mean position."""
+    """Each particle's distance from the mean position."""
     references: IntArray
     """The K particles of the first front, from the fittest to the most remote."""
     groups: IntArray
@@ -26,10 +26,10 @@ def partition(positions: FloatArray, scores: Scores) -> Partition:
 
 
 def first_front(scores: Scores, distances: FloatArray) -> IntArray:
-    """The particles that no other dominates in fitness (Eq. 8) and diversity (Eq. 9).
+    """Return the particles that are non-dominated in fitness (Eq. 8) and diversity (Eq. 9).
 
-    With two objectives this is one sort and a running maximum. A failed particle is no reference,
-    however remote, unless all have failed.
+    With two objectives this takes one sort and a running maximum. A failed particle is never a
+    reference, however remote, unless all have failed.
     """
     diversity = np.where(better(scores, WORST), distances, -1.0)
     remote_first = diversity.argsort(kind="stable")[::-1]
@@ -42,16 +42,16 @@ def first_front(scores: Scores, distances: FloatArray) -> IntArray:
 
 
 def nearest_direction(positions: FloatArray, references: IntArray) -> IntArray:
-    """Eq. 10-11: the direction with the largest cosine, whatever the particle's own length."""
+    """Assign each particle to the reference direction with the largest cosine (Eq. 10-11)."""
     directions = positions.take(references, axis=0)
-    # A reference at the very centre has no direction, and gets the cosine 0 with everyone.
+    # A reference at the exact centre has no direction, so all its cosines are 0.
     lengths = np.maximum(_lengths(directions), 1e-150)
     groups: IntArray = (positions.dot(directions.T) / lengths).argmax(axis=1)
     return groups
 
 
 def leaders(groups: IntArray, pbest_scores: Scores) -> IntArray:
-    """For each particle, the one in its sub-swarm with the best personal best."""
+    """Return, for each particle, the member of its sub-swarm with the best personal best."""
     worst_first = order(pbest_scores)[::-1]
     leader_of_group = np.empty_like(worst_first)
     # Of several values assigned to one index, NumPy keeps the last.

@@ -9,7 +9,7 @@ from rdim_dist.arrays import IntArray
 class PartitionedSwarm(ParticleSwarm[OptionsT]):
     paper_size = 40
     partition: Partition | None = None
-    """As of the latest move."""
+    """The partition made for the latest move."""
 
     def sub_swarms(self) -> int:
         if self.partition is None:
@@ -17,6 +17,6 @@ class PartitionedSwarm(ParticleSwarm[OptionsT]):
         return len(set(self.partition.groups.tolist()))
 
     def _leaders(self) -> IntArray:
-        """Split the swarm anew, and say whose personal best is each particle's `nbest`."""
+        """Partition the swarm again, and return whose personal best is each particle's `nbest`."""
         self.partition = partition(self.positions, self.scores)
         return leaders(self.partition.groups, self.pbest_scores)
