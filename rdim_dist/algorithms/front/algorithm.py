@@ -16,6 +16,7 @@ from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 
 SMALLEST_PLAN = 4
+LATE_PLAN = 16
 LARGEST_PLAN = 128
 LARGEST_DESIGN = 50
 NARROWEST_DESIGN = 0.6
@@ -36,8 +37,6 @@ class FrontSearch(Algorithm[Options]):
         super().__init__(box, swarm_size, options, budget, seed)
         self._planner = Planner(box, self._parts, self.rng)
         self._archive = Archive.empty(box.dim)
-        self._plan_size = max(SMALLEST_PLAN, swarm_size // 2)
-        """So many outcomes make a plan stale, which matters when they come one at a time."""
         self._design_size = min(box.dim + 4, LARGEST_DESIGN, budget // 4 if budget else np.inf)
         self._queue: deque[FloatArray] = deque()
         self._pending: dict[int, FloatArray] = {}
@@ -49,6 +48,11 @@ class FrontSearch(Algorithm[Options]):
     @classmethod
     def default_swarm_size(cls, dim: int, workers: int) -> int:
         return batch_for(workers)
+
+    @property
+    def _plan_size(self) -> int:
+        """So many outcomes make a plan stale. The more there are, the less a few more can teach."""
+        return max(SMALLEST_PLAN, self.swarm_size // 2, min(self._outcomes // 20, LATE_PLAN))
 
     def _propose(self, limit: int | None) -> FloatArray:
         count = self.swarm_size if limit is None else limit

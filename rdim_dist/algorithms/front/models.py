@@ -14,10 +14,8 @@ from rdim_dist.arrays import FloatArray
 MOST_CONSTRAINTS = 6
 LESSON_POINTS = 160
 """The hyperparameters are learnt from a sample of this size."""
-LESSON_AFTER = 12
-"""New outcomes between updates of the hyperparameters."""
-RENEWAL = 0.1
-"""They also wait until this share of the models' points can be new."""
+LESSON_INTERVALS = (12, 100)
+"""They are updated after a tenth more outcomes, within these bounds."""
 
 
 class Model(NamedTuple):
@@ -70,7 +68,9 @@ class Learner:
 
     def fit(self, near: Archive, scale: Scale, outcomes: int, with_lag: bool) -> Models | None:
         """From the rows `near`, of so many `outcomes` in all. None where no model can be had."""
-        self._is_lesson = outcomes - self._last_lesson >= max(LESSON_AFTER, RENEWAL * near.size)
+        self._is_lesson = bool(
+            outcomes - self._last_lesson >= np.clip(outcomes / 10, *LESSON_INTERVALS)
+        )
         if self._is_lesson:
             self._last_lesson = outcomes
         valid = near.rows(near.valid)

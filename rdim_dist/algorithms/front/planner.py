@@ -20,6 +20,7 @@ MODEL_POINTS = 300
 FEWEST_LEADERS = 6
 RAYS_PER_POINT = 3
 NEIGHBOURS_IN_REACH = 10
+ENDS_PER_PLAN = 2
 OPTIMISM = 0.5
 """In standard deviations of a prediction."""
 REFERENCE = (1.1, 1.5)
@@ -98,7 +99,8 @@ class Planner:
     def _groups(self, make: Candidates, aims: Aims, archive: Archive) -> list[Group]:
         (count, goals), starts, radii = aims.targets.shape, aims.parents, make.radii(aims)
         others = archive.points[archive.valid]
-        groups = [(make.end(goal, others), END_SHARE / goals) for goal in range(goals)]
+        ends = self.rng.permutation(goals)[:ENDS_PER_PLAN]
+        groups = [(make.end(goal, others), END_SHARE / ENDS_PER_PLAN) for goal in ends]
         if self.parts.inverse_model:
             guessed = self.rng.random((count, 1)) < 0.5
             starts = np.where(guessed, make.guesses(directions.through(aims.targets)), starts)

@@ -20,15 +20,18 @@ class Selection:
     ) -> None:
         self._front = front[moocore.is_nondominated(front)] if len(front) else reference[None]
         self._goals = goals
-        self._reference = reference
         self._is_feasible = violations == 0
-        behind = np.full((len(goals), len(self._front)), np.inf)
-        for column in range(goals.shape[1]):
-            np.minimum(behind, goals[:, column, None] - self._front[:, column], out=behind)
-        lag = np.maximum(behind.max(axis=1), (goals - reference).max(axis=1))
-        self._is_stale = self._is_feasible & (lag < 0)
-        self._merits = np.where(self._is_feasible, -np.tanh(lag), -1 - violations)
-        self._merits[self._is_stale] = np.inf
+        columns, front = goals.T[:, :, None], self._front.T[:, None, :]
+        behind = np.min(columns - front, axis=0).max(axis=1)
+        behind = np.maximum(behind, (goals - reference).max(axis=1))
+        # A point of the front that is worse than a candidate in just one goal ends its gain there.
+        is_worse = front > columns
+        is_wall = is_worse & (is_worse.sum(axis=0, dtype=np.int8) == 1)
+        self._corners = np.minimum(np.where(is_wall, front, np.inf).min(axis=2).T, reference)
+        self._is_stale = self._is_feasible & (behind < 0)
+        """Where the merit is only an upper bound on the gain."""
+        self._merits = np.where(self._is_feasible, -np.tanh(behind), -1 - violations)
+        self._merits[self._is_stale] = (self._corners - goals).prod(axis=1)[self._is_stale]
 
     def take(self, turns: list[IntArray], count: int) -> list[int]:
         """In each turn the best of its candidates that is left, until `count` are taken."""
@@ -41,7 +44,7 @@ class Selection:
             if self._merits[best] == -np.inf:
                 break
             if self._is_stale[best]:
-                self._merits[best], self._is_stale[best] = self._gain(self._goals[best]), False
+                self._merits[best], self._is_stale[best] = self._gain(best), False
                 continue
             self._merits[best] = -np.inf
             if self._is_feasible[best]:
@@ -50,7 +53,7 @@ class Selection:
             return best
         return None
 
-    def _gain(self, goals: FloatArray) -> float:
-        shadow = np.maximum(self._front, goals)
-        covered = moocore.hypervolume(shadow, ref=self._reference)
-        return max(float(np.prod(self._reference - goals) - covered), 0.0)
+    def _gain(self, candidate: int) -> float:
+        goals, corner = self._goals[candidate], self._corners[candidate]
+        covered = moocore.hypervolume(np.maximum(self._front, goals), ref=corner)
+        return max(float(np.prod(corner - goals) - covered), 0.0)

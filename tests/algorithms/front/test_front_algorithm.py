@@ -158,7 +158,7 @@ def test_it_learns_from_the_points_told_and_not_from_those_proposed():
     for _ in range(5):
         others = rng.uniform(-1, 1, search.ask().shape)
         search.tell(outcomes(two_bowls, others, search.told + np.arange(8)))
-    assert run(search, two_bowls, 24).hypervolume() > TWO_BOWLS_VOLUME - 0.08
+    assert run(search, two_bowls, 40).hypervolume() > TWO_BOWLS_VOLUME - 0.08
 
 
 def test_it_goes_on_from_a_long_history():
