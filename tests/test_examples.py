@@ -96,6 +96,14 @@ def test_train_network(run):
     assert result["npruned"] and result["extras"]["accuracy"] > 0.85
 
 
+def test_heat_sink(run):
+    front = run("examples/heat_sink/config.yaml", 200)["front"]
+    lightest, coolest = front[0], front[-1]
+    assert len(front) > 60
+    assert (lightest["x"]["metal"], coolest["x"]["metal"]) == ("aluminium", "copper")
+    assert lightest["fun"][0] < 100 and lightest["fun"][1] <= 95 and coolest["fun"][1] < 43
+
+
 def test_network_table(run, tmp_path):
     run("examples/network_table/config.yaml", 5000)
     with (tmp_path / "run/predictions.csv").open() as file:

@@ -84,6 +84,7 @@ class Candidates:
         best = self.front.points[self.front.goals[:, goal].argmin()]
         taken = rng.random((END_STARTS, self.box.dim)) < np.linspace(-0.2, 0.6, END_STARTS)[:, None]
         starts = np.where(taken, rng.choice(others, END_STARTS), best)
+        starts = moves.with_other_choices(self.box, starts, rng)
         found = self.descents_of(model, starts, moves.log_uniform(END_RADII, END_STARTS, rng))
         hopes = model.predict(found, MOST_END_OPTIMISM * rng.random())
         return found[np.lexsort([hopes, self.models.violations(found)])[:2]]

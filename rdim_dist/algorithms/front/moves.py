@@ -34,3 +34,9 @@ def jumps(box: Box, parents: FloatArray, rng: np.random.Generator) -> FloatArray
     anywhere = box.unordered | (np.abs(targets) > 1.0)
     targets = np.where(anywhere, rng.uniform(-1.0, 1.0, moved.shape), targets)
     return np.where(moved, targets, parents)
+
+
+def with_other_choices(box: Box, points: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Most points with a choice drawn anew, as no slope leads from one value to another."""
+    redrawn = box.unordered & (rng.random(points.shape) * box.unordered.sum() < 0.7)
+    return np.where(redrawn, rng.uniform(-1.0, 1.0, points.shape), points)
