@@ -91,10 +91,13 @@ TASKS = {
 
 def ours(train, space, seed, prune, step_budget=None):
     """The best final loss, and the steps that were paid for."""
+    budget = EVALUATIONS
+    if step_budget:
+        budget = 3 * EVALUATIONS if prune else -(-step_budget // STEPS)
     result = rdim_dist.minimize(
         train,
         space,
-        3 * EVALUATIONS if step_budget else EVALUATIONS,
+        budget,
         prune=prune,
         seed=seed,
         backend="inline",
@@ -133,6 +136,7 @@ def peer(train, space, seed, pruner):
 METHODS = {
     f"{EVALUATIONS} evaluations, no pruning": lambda *run: ours(*run, False),
     f"{EVALUATIONS} evaluations, pruning": lambda *run: ours(*run, True),
+    f"{STEP_BUDGET} steps, no pruning": lambda *run: ours(*run, False, STEP_BUDGET),
     f"{STEP_BUDGET} steps, pruning": lambda *run: ours(*run, True, STEP_BUDGET),
     f"{STEP_BUDGET} steps, TPE and successive halving": lambda *run: peer(
         *run, optuna.pruners.SuccessiveHalvingPruner(min_resource=1)

@@ -1,14 +1,12 @@
 """Python arguments as a config, so that one schema checks both."""
 
-import math
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from rdim_dist.api.results import Result
-from rdim_dist.config.history import HistoryEntry
+from rdim_dist.api import passed_data
 from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
@@ -32,8 +30,6 @@ _KEYS: dict[str, KeyPath] = {
     "pass_seed": ("objective", "pass_seed"),
 }
 """The key of a config that each argument stands for."""
-_LONGEST_LISTED = 100
-_ENTRY_KEYS = set(HistoryEntry.keys({}))
 
 
 def problem_of(arguments: Mapping[str, Any]) -> Problem:
@@ -56,7 +52,7 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
     }
     given.pop("constraints", None)
     if isinstance(match := given.pop("match", None), Mapping):
-        match = {name: _match_entry(entry, document) for name, entry in match.items()}
+        match = {name: passed_data.match_entry(entry, document) for name, entry in match.items()}
     document.data["match"] = match
     if "goals" in given and given.get("direction") == "minimize":
         del given["direction"]  # It is the default, so the user may not have written it.
@@ -75,7 +71,7 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
     }
     if not given.keys() & {"budget", "max_time", "target", "stall"}:
         raise InputError("budget: say how many evaluations to pay for, as in budget=1000.")
-    document.data["history"] = _history(arguments.get("history"), document)
+    document.data["history"] = passed_data.history_entries(arguments.get("history"), document)
     fun, args = arguments.get("fun", NoObjective()), arguments.get("args", ())
     return with_history(with_function(document, fun, args, arguments.get("constraints")), document)
 
@@ -114,59 +110,6 @@ def _sorted_constraints(constraints: Any) -> tuple[Any, list[Any]]:
 
 def _is_scipy_mapping(mapping: Mapping[Any, Any]) -> bool:
     return callable(mapping.get("fun")) or str(mapping.get("type")).lower() in ("eq", "ineq")
-
-
-def _history(history: Any, document: Document) -> list[Any]:
-    """The entries as a config has them."""
-
-    def is_entry(given: Any) -> bool:
-        return isinstance(given, Mapping) and "from" in given and given.keys() <= _ENTRY_KEYS
-
-    def source(given: Any) -> str:
-        if isinstance(given, str | os.PathLike):
-            return os.fspath(given)
-        if hasattr(given, "trials_dataframe"):
-            return document.stand_in(given.trials_dataframe())
-        is_result = isinstance(given, Result)
-        return document.stand_in(given.history if is_result else given)
-
-    def is_row(given: Any) -> bool:
-        is_mapping = isinstance(given, Mapping) and not isinstance(given, Result)
-        return is_mapping and not is_entry(given) and any(map(np.isscalar, given.values()))
-
-    if history is None:
-        return []
-    is_list = isinstance(history, list | tuple) and not any(map(is_row, history))
-    return [
-        {**entry, "from": source(entry["from"])} if is_entry(entry) else source(entry)
-        for entry in (history if is_list else [history])
-    ]
-
-
-def _match_entry(entry: Any, document: Document) -> Any:
-    """As a config has it."""
-
-    def plain(given: Any) -> Any:
-        if given is None or isinstance(given, str | os.PathLike):
-            return given and os.fspath(given)
-        if isinstance(given, Mapping) or hasattr(given, "columns"):
-            return document.stand_in(given)
-        try:
-            numbers = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
-        except (TypeError, ValueError):
-            return given
-        if numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
-            return document.stand_in(numbers.ravel())
-        listed = [None if math.isnan(number) else number for number in numbers.ravel().tolist()]
-        return listed if numbers.ndim else given
-
-    keys = dict(entry) if isinstance(entry, Mapping) else {"data": entry}
-    data = keys.get("data")
-    if not (
-        data is None or isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")
-    ):
-        keys["value"] = keys.pop("data")
-    return {key: plain(value) for key, value in keys.items()}
 
 
 def _points(x0: Any) -> list[Any]:

@@ -28,6 +28,9 @@ def read_problem(
     document.override(settings)
     if is_told and document.get("objective") is None and document.get("problems") is None:
         document.data["objective"] = {"python": TOLD_BY_USER}
+    elif document.get("objective") is None and document.get("space") is not None:
+        message = "To do the evaluating yourself, start this config with `rdim-dist ask`."
+        document.mistake(("objective",), message)
     if not stores:
         document.override({"output": None})
     elif document.get("output") is None:
@@ -85,8 +88,12 @@ def resume_run(
                     f"{folder} has no objective: its results are told. Go on with `rdim-dist ask "
                     f"{folder}`, or give one with --set objective.python=FILE.py:NAME."
                 )
-            problem = resolver(document, reader) if resolver else resolve(document)
-            run_folder.refuse_changes(reader, problem, settings)
+            problem = _unchanged(reader, document, settings, resolver or (lambda d, _: resolve(d)))
+            for file in run_folder.changed_match_files(reader, problem):
+                display.notice(
+                    f"{file} has changed, but this run keeps the data that it began with. To match "
+                    "the new data, start a new run with this one as its history."
+                )
             if changed := run_folder.objective_changes(reader, problem):
                 display.notice(
                     f"the objective has changed ({', '.join(changed)}). "
@@ -94,3 +101,25 @@ def resume_run(
                 )
         writer.commit()  # This migrates an older format, now that the resume is allowed.
         return driver.resume(problem, writer, display, callback)
+
+
+def _unchanged(
+    reader: RunReader,
+    document: Document,
+    settings: Mapping[str, Any],
+    resolver: Callable[[Document, RunReader], Problem],
+) -> Problem:
+    """The problem of a stored run, unless it has changed in a way that a resume refuses."""
+    try:
+        problem = resolver(document, reader)
+    except InputError as error:
+        if not reader.config.get("initial"):
+            raise
+        # A changed space may no longer hold the initial points, which would hide the true cause.
+        settings = {**settings, "initial": []}
+        try:
+            problem = resolver(run_folder.stored_document(reader, settings), reader)
+        except InputError:
+            raise error from None
+    run_folder.refuse_changes(reader, problem, settings)
+    return problem

@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
 from rdim_dist.problem.evaluations import Status
+from rdim_dist.problem.outputs import VALUE
 from rdim_dist.problem.roles import Roles
 from rdim_dist.store.memory import Memory
 from rdim_dist.store.reader import RunReader
@@ -33,7 +34,8 @@ def load(folder: str | os.PathLike[str]) -> OptimizeResult:
     """
     with RunReader(Path(folder)) as reader:
         stored = {"config": reader.config, "history": reader.table().columns()}
-        return as_result(stored_result(reader) | stored)
+        result = as_result(stored_result(reader) | stored)
+        return with_evaluations(result, reader.roles, os.fspath(folder), None)
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -77,8 +79,20 @@ def with_evaluations(
     result: Result, roles: Roles, output: str | None, memory: Memory | None
 ) -> Result:
     """Give a result its `history`, from the run's folder or else from memory."""
+    object.__setattr__(result, "_roles", roles)
     object.__setattr__(result, "_history", partial(_history, roles, output, memory))
     return result
+
+
+def outputs_table(result: Result) -> dict[str, list[Any]]:
+    """Its history, without the column `value` where that holds another goal."""
+    roles = vars(result).get("_roles")
+    if roles is None:
+        raise InputError("history: this result is of a run in progress. Give its folder instead.")
+    is_derived = roles.goal.name != VALUE and not roles.has_several_goals
+    return {
+        name: cells for name, cells in result["history"].items() if name != VALUE or not is_derived
+    }
 
 
 def _history(roles: Roles, output: str | None, memory: Memory | None) -> dict[str, list[Any]]:

@@ -80,7 +80,7 @@ def tell(
     counts = {
         "failed or invalid": ledger.recorder.tally.failed - failed,
         "points of your own": len(filled.added),
-        "told before": filled.repeated,
+        "told before": len(filled.repeated),
     }
     more = "".join(f"; {name}: {count}" for name, count in counts.items() if count)
     _say_state(ledger, f"Results taken: {len(filled.told)}{more}. ")

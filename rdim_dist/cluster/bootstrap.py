@@ -28,9 +28,16 @@ _CHECKSUM_BYTES = 1_000_000
 
 
 def mark(file: Path) -> int:
-    """Return a file's checksum, or its size if reading it would be slow."""
+    """Return a checksum of a file's size and content; of a large file, from 16 spread samples."""
     size = file.stat().st_size
-    return zlib.crc32(file.read_bytes()) if size <= _CHECKSUM_BYTES else size
+    if size <= _CHECKSUM_BYTES:
+        return zlib.crc32(file.read_bytes())
+    checksum, block = zlib.crc32(b"%d" % size), _CHECKSUM_BYTES // 16
+    with file.open("rb") as opened:
+        for sample in range(16):
+            opened.seek(sample * (size - block) // 15)
+            checksum = zlib.crc32(opened.read(block), checksum)
+    return checksum
 
 
 def local_folder(bundle: Bundle) -> Path:

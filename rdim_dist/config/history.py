@@ -45,7 +45,7 @@ class HistoryEntry(Section):
         return data if len(data) > 1 else self.source
 
 
-History = Annotated[
+HistoryEntries = Annotated[
     list[HistoryEntry],
     BeforeValidator(
         lambda entries: [] if entries is None else one_or_more(entries),

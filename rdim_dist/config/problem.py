@@ -13,14 +13,19 @@ from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.match import anchored_entries, build_match
-from rdim_dist.config.objective import ObjectiveSection, build_objective
+from rdim_dist.config.objective import (
+    PASSED_FUNCTION,
+    TOLD_BY_USER,
+    ObjectiveSection,
+    build_objective,
+)
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys, check_roles, role_hints
 from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, RunConfig
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, Mistake
 from rdim_dist.objectives.command import Command
-from rdim_dist.objectives.contract import Objective
+from rdim_dist.objectives.contract import NoObjective, Objective
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.problem.judge import fault
 from rdim_dist.problem.known_constraints import KnownConstraints
@@ -103,7 +108,12 @@ def resolve(
     document.raise_mistakes()
     assert config and space and objective and initial is not None
 
-    uses_folder = objective.folder is not None or "data" in config.objective.args
+    # Ask and tell loads no function, but keeps its folder for a later resume.
+    is_unloaded = isinstance(objective, NoObjective) and config.objective.python not in (
+        PASSED_FUNCTION,
+        TOLD_BY_USER,
+    )
+    uses_folder = objective.folder is not None or is_unloaded or "data" in config.objective.args
     update: dict[str, Any] = {
         "seed": secrets.randbelow(2**31) if config.seed is None else config.seed,
         "output": output and str(output),

@@ -10,8 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from rdim_dist.config import yaml_text
 from rdim_dist.config.fields import brief, mistakes_in
-from rdim_dist.config.yaml_text import KeyPath
-from rdim_dist.errors import InputError, KeyedError
+from rdim_dist.errors import InputError, KeyedError, KeyPath
 from rdim_dist.text import read_text
 
 MAX_BYTES = 4_000_000

@@ -19,7 +19,7 @@ from rdim_dist.config.fields import (
     brief,
     refuse,
 )
-from rdim_dist.config.history import History
+from rdim_dist.config.history import HistoryEntries
 from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.variables import SpaceSection
@@ -177,7 +177,7 @@ class RunConfig(RoleKeys):
     """The variables. Required, except with a built-in problem."""
     initial: list[Any] = Field(default_factory=list)
     """Known points, evaluated first and exactly as given."""
-    history: History = Field(default_factory=list)
+    history: HistoryEntries = Field(default_factory=list)
     """Earlier evaluations to start from: run folders and tables."""
     algorithm: AlgorithmSection = Field(default_factory=AlgorithmSection)
     """How to search."""

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from rdim_dist.errors import KeyPath
+
 MAX_DEPTH = 30
 MAX_VALUES = 500_000
 
-KeyPath = tuple[str | int, ...]
 
 _INT = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")

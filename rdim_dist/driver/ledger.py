@@ -13,7 +13,7 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Display, Recorder
 from rdim_dist.errors import InputError
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.evaluations import OWN_POINTS, Evaluations
 from rdim_dist.search.plan import divide
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
@@ -57,6 +57,8 @@ class Ledger:
         else:
             with contextlib.closing(run_folder.create(self._folder, problem)) as writer:
                 run_folder.reopen(writer, problem)
+            with self.step():
+                self._store([])
 
     def ask(self, count: int | None) -> Trials:
         """Up to `count` new trials, or the next batch."""
@@ -88,7 +90,7 @@ class Ledger:
                 self._live_proposer().label(record)
             for number, outcome in enumerate(added, self.recorder.tally.imported + 1):
                 records.append(self.problem.completed(outcome, np.array([-number])))
-                outcome.set(source="added")
+                outcome.set(source=OWN_POINTS)
             for record in records:
                 id_ = record.ids.item()
                 self._pending.pop(id_, None)

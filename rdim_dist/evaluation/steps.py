@@ -49,10 +49,10 @@ class Steps:
         self._count += 1
         self._outcome = outcome_of(result)
         value = self._goal()
-        if value is not None and not math.isfinite(value):
-            self._outcome.set(status=Status.UNDEFINED, cause=f"the goal is {value} at a step")
+        if value is not None and math.isnan(value):
+            self._outcome.set(status=Status.UNDEFINED, cause="the goal is nan at a step")
             raise EndedEarly
-        if value is not None:
+        if value is not None and math.isfinite(value):
             loss = self._roles.sign * value
             self._best, self._last = min(self._best, loss), (self._count, loss)
             self._note(loss, self._count)
@@ -80,7 +80,10 @@ class Steps:
             return None if outputs[VALUE].dtype == object else float(outputs[VALUE][0])
         if not outputs or not outputs.keys() >= set(roles.needed_by(roles.goal)):
             return None
-        return Judge(roles).goal_values(self._outcome.set(ids=0, rows=self._row[None])).item()
+        value = Judge(roles).goal_values(self._outcome.set(ids=0, rows=self._row[None])).item()
+        has_nan = any(c.dtype != object and np.isnan(c).any() for c in outputs.values())
+        is_still_growing = math.isnan(value) and roles.needs_misfit and not has_nan
+        return None if is_still_growing else value
 
     def _note(self, loss: float, step: int) -> None:
         run = (step - 1) // self._stride

@@ -15,26 +15,32 @@ from rdim_dist.objectives.tables import TableFile
 from rdim_dist.problem import outputs
 from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
 from rdim_dist.problem.match import MISFIT
-from rdim_dist.problem.outputs import CONSTRAINTS, Column, Outputs
+from rdim_dist.problem.outputs import CONSTRAINTS, VALUE, Column, Outputs, constraint_output
 from rdim_dist.problem.returned import MAX_TEXT, outcome_of
 from rdim_dist.problem.roles import Roles
 
 # Our own export, and Optuna's trials_dataframe, put these before some names.
 _VARIABLE_PREFIXES = ("x.", "params_")
-_OUTPUT_PREFIXES = ("extra.", "user_attrs_", "values_")
-_BOOKKEEPING = re.compile(
-    "|".join(name for name, field in FIELDS.items() if field.exported != "never")
-    + r"|id|feasible|curve\(\w+\)|constraint\..*|.*([<>]|[=!]=).*"
-    + r"|number|datetime_\w+|duration|system_attrs_.*|Unnamed: \d+"
+_OUTPUT_PREFIXES = ("extra.", "user_attrs_", "values_", "value_", "system_attrs_constraints:")
+_OPTUNA_CONSTRAINT = _OUTPUT_PREFIXES[-1]
+_ANY_BOOKKEEPING = r"id|Unnamed: \d+|curve\(\w+\)"
+_OUR_BOOKKEEPING = "|".join(
+    [r"feasible|constraint\..*|.*([<>]|[=!]=).*"]
+    + [name for name, field in FIELDS.items() if field.exported != "never"]
 )
+_OPTUNAS_BOOKKEEPING = r"number|datetime_\w+|duration|system_attrs_.*"
 _STATES = {
-    **dict.fromkeys(("", "ok", "complete", "completed", "done", "finished", "success"), Status.OK),
-    **dict.fromkeys(("error", "fail", "failed", "failure"), Status.ERROR),
+    **dict.fromkeys(("", "ok", "complete", "completed", "converged"), Status.OK),
+    **dict.fromkeys(("done", "finished", "success", "succeeded"), Status.OK),
+    **dict.fromkeys(("error", "fail", "failed", "failure", "diverged"), Status.ERROR),
     "timeout": Status.TIMEOUT,
     "crashed": Status.CRASHED,
     "invalid": Status.INVALID,
 }
-_UNFINISHED = ("pruned", "running", "waiting", "pending")
+_UNFINISHED = (
+    *("pruned", "running", "waiting", "pending", "queued", "paused", "incomplete", "unfinished"),
+    *("killed", "aborted", "cancelled", "canceled", "stopped", "early_stopped", "abandoned"),
+)
 
 
 def read_sheet(
@@ -54,11 +60,12 @@ def check_renames(rename: Mapping[str, str], known: list[str], source: str) -> N
         raise InputError(f"rename makes two columns {twice[0]}. Keep one.")
 
 
-class Columns:
+class TableColumns:
     def __init__(self, sheet: Sheet, roles: Roles, rename: Mapping[str, str]) -> None:
         check_renames(rename, sheet.names, sheet.source)
         self._sheet, self._roles = sheet, roles
         self._free = dict.fromkeys(sheet.names)
+        self._is_export = sheet.names[:2] == ["id", "status"] and "attempts" in sheet.names
         prefixes = (*_VARIABLE_PREFIXES, *_OUTPUT_PREFIXES)
         renamed = {new: self._claim(old, prefixes) for old, new in rename.items()}
         self.variables: dict[str, str] = {}
@@ -83,10 +90,15 @@ class Columns:
             if column.startswith("params_")
         }
         """The column of each variable that today's space lacks, where the table shows that."""
-        self._read_export_layout()
+        if self._is_export:
+            self._read_export_layout()
+        bookkeeping = [_ANY_BOOKKEEPING, *[_OUR_BOOKKEEPING] * self._is_export]
+        bookkeeping += [_OPTUNAS_BOOKKEEPING] * ("datetime_start" in sheet.names)
         for column in self._free:
             is_derived = column in roles.conditions or (roles.match and column == MISFIT)
-            if not (is_derived or _BOOKKEEPING.fullmatch(column)):
+            if column.startswith(_OPTUNA_CONSTRAINT):
+                self.outputs[constraint_output(column.removeprefix(_OPTUNA_CONSTRAINT))] = column
+            elif not (is_derived or re.fullmatch("|".join(bookkeeping), column)):
                 name = re.sub(r"^(extra\.|user_attrs_|params_)", "", column)
                 self.outputs.setdefault(name, column)
 
@@ -111,6 +123,12 @@ class Columns:
 
         states = np.array(self._states(self._state), dtype=object)
         status = np.array([_STATES.get(state, Status.OK) for state in states], dtype=np.int8)
+        if self._is_export:
+            # Whether its outputs make a row invalid depends on the goals, which may have changed.
+            has_all = np.all(
+                [_is_given(found.get(name), count) for name in self._roles.needed], axis=0
+            )
+            status[(status == Status.INVALID) & has_all] = Status.OK
         given = self._sheet.written(self._cause) if self._cause else [None] * count
         causes = [
             "" if code == Status.OK else str(cause or f"marked as {state}")[:MAX_TEXT]
@@ -121,7 +139,8 @@ class Columns:
         return evaluations, {f"{self._state} is {state}": states == state for state in unfinished}
 
     def _claim(self, name: str, prefixes: tuple[str, ...]) -> str | None:
-        for spelling in (*(prefix + name for prefix in prefixes), name):
+        others = {*self._roles.space.names, *self._roles.needed}
+        for spelling in (*(p + name for p in prefixes if p + name not in others), name):
             if (column := self._sheet.find(spelling)) in self._free:
                 del self._free[column]
                 return column
@@ -141,22 +160,45 @@ class Columns:
         return [str(cell).lower().rpartition(".")[2] for cell in cells]
 
     def _read_export_layout(self) -> None:
-        """In our export, the variables come first. Named constraints repeat the numbered ones."""
-        names, last = self._sheet.names, len(self._numbered)
-        if names[:2] != ["id", "status"] or "attempts" not in names:
-            return
+        """In our export, the variables come first, and `value` is the goal, whichever that was."""
+        names = self._sheet.names
         ends = [names.index(column) for column in self.variables.values()]
-        start = 3 if names[2] == "value" else min(ends, default=0)
+        start = 3 if names[2] == VALUE else min(ends, default=0)
         end = names.index("feasible") if "feasible" in names else max(ends, default=0)
         self.gone |= {name: name for name in names[start:end] if name in self._free}
-        for column in list(self._free) if last else ():
-            cells = self._sheet.written(column)
-            if any(cells == self._sheet.written(numbered) for numbered in self._numbered):
-                del self._free[column]
+        # Constraints that were returned by name repeat the first numbered ones, in their order.
+        later = names[end + 1 + len(self._numbered) :]
+        copies = [
+            name for name in later if self._numbered and self._is_copy(name, self._numbered[0])
+        ]
+        named = later[later.index(copies[0]) :] if copies else []
+        for column, numbered in zip(named, self._numbered.copy(), strict=False):
+            if column not in self._free or not self._is_copy(column, numbered):
+                break
+            self.outputs[constraint_output(column.removeprefix("constraint."))] = column
+            self._numbered = []
+            del self._free[column]
+        was_goal = any(self._is_copy(VALUE, name) for name in later if name in self._free)
+        if VALUE in names and self.outputs.get(VALUE) == VALUE and was_goal:
+            del self.outputs[VALUE]
+
+    def _is_copy(self, first: str, second: str) -> bool:
+        """Whether two columns agree wherever the first has a cell."""
+        if first not in self._sheet.names:
+            return False
+        pairs = zip(self._sheet.written(first), self._sheet.written(second), strict=True)
+        given = [
+            isinstance(b, str | float) and a == b for a, b in pairs if isinstance(a, str | float)
+        ]
+        return bool(given) and all(given)
 
     def _refuse_text(self, column: str, cells: list[Any]) -> None:
         if any(isinstance(cell, str) for cell in cells):
             self._sheet.numbers(column)  # This names the first cell that is no number.
+
+
+def _is_given(column: Column | None, count: int) -> list[bool]:
+    return [False] * count if column is None else [cell is not None for cell in column]
 
 
 def _as_outputs(name: str, cells: list[Any]) -> Outputs:

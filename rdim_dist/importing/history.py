@@ -13,9 +13,10 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
-from rdim_dist.importing.columns import Columns, check_renames, read_sheet
+from rdim_dist.importing.columns import TableColumns, check_renames, read_sheet
 from rdim_dist.objectives.sheets import MemorySheet, Sheet
 from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.match import Matcher
 from rdim_dist.problem.outputs import CONSTRAINTS, CURVE, SCIPY_CONSTRAINTS, VALUE, cells_of
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.table import variable_columns
@@ -64,7 +65,15 @@ def with_history(problem: Problem, document: Document) -> Problem:
         document.mistake(("history",), f"has {total:,} rows. The limit is {MAX_ROWS:,}.")
     document.raise_mistakes()
     imported = problem.completed(Evaluations.join(parts), np.arange(-total, 0)) if parts else None
+    if imported is not None and problem.config.evaluation.cache:
+        problem = _without_known_initial(problem, imported)
     return replace(problem, imported=imported, notes=tuple(notes), hints=tuple(hints))
+
+
+def _without_known_initial(problem: Problem, imported: Evaluations) -> Problem:
+    new = [row for row in problem.initial if not (imported.rows == row).all(axis=1).any()]
+    config = problem.config.model_copy(update={"initial": list(map(problem.space.plain, new))})
+    return replace(problem, config=config, initial=np.reshape(new, (-1, len(problem.space.names))))
 
 
 def _read(entry: HistoryEntry, problem: Problem, document: Document) -> _Source:
@@ -83,7 +92,7 @@ def _read(entry: HistoryEntry, problem: Problem, document: Document) -> _Source:
         sheet = read_sheet(path, name, problem.roles, list(entry.rename), entry.decimal)
     if not sheet.count:
         raise InputError(f"{sheet.source} has no rows.")
-    columns = Columns(sheet, problem.roles, entry.rename)
+    columns = TableColumns(sheet, problem.roles, entry.rename)
     return _Source(sheet, columns.variables, columns.gone, *columns.outcomes())
 
 
@@ -139,11 +148,16 @@ def _usable(
     for name in problem.roles.needed:
         cells = outcomes.outputs.get(name)
         if cells is None:
-            remedy = suggest(name, outcomes.outputs).rstrip(".")
-            faults[f"the output {name} is missing ({remedy})"] = np.ones(sheet.count, dtype=bool)
+            remedy = (
+                suggest(name, outcomes.outputs).rstrip(".") if outcomes.outputs else "as are all"
+            )
+            faults[f"the output {name} is missing ({remedy})"] = ~has_failed
         elif cells.dtype == object:
             is_missing = np.array([cell is None for cell in cells])
             faults[f"the output {name} is missing"] = is_missing & ~has_failed
+    if problem.roles.match is not None and problem.roles.needs_misfit:
+        is_unfit = np.isnan(Matcher.misfits_of(problem.roles.match, outcomes))
+        faults["the series do not fit the data"] = is_unfit & ~has_failed
     if problem.constraints is not None and problem.has_scipy_constraints:
         is_broken = (problem.constraints.margins(rows) > 0).any(axis=1)
         faults["a constraint on variables is broken"] = np.asarray(is_broken)

@@ -9,10 +9,11 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.config.problem import Problem
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
-from rdim_dist.importing.columns import Columns, read_sheet
+from rdim_dist.importing.columns import TableColumns, read_sheet
 from rdim_dist.objectives.sheets import Sheet
-from rdim_dist.problem.evaluations import Evaluations, Status
+from rdim_dist.problem.evaluations import OWN_POINTS, Evaluations, Status
 from rdim_dist.problem.outputs import VALUE
+from rdim_dist.problem.roles import Roles
 from rdim_dist.store.reader import RunReader
 
 _SAME = 1e-12
@@ -25,14 +26,14 @@ class Filled(NamedTuple):
     told: list[Evaluations]
     added: list[Evaluations]
     """Rows without an id, which are the user's own points."""
-    repeated: int
+    repeated: list[Evaluations]
     remarks: list[str]
 
 
 def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str | None) -> Filled:
     """Raises `InputError` with every row that cannot be taken."""
     sheet = read_sheet(path, str(path), problem.roles, ["id"], decimal)
-    columns = Columns(sheet, problem.roles, {})
+    columns = TableColumns(sheet, problem.roles, {})
     outcomes, unfinished = columns.outcomes()
     has_failures = bool((outcomes.status != Status.OK).any())
     for name in problem.roles.needed:
@@ -50,29 +51,37 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
     rows = np.where(np.isclose(rows, before, rtol=_SAME, atol=0), before, rows)
     own = _own_points(reader) if None in ids else []
 
-    told, added, repeated, moved, mistakes = [], [], 0, [], []
+    filled, moved, mistakes = Filled([], [], [], []), [], []
     for index, id_ in enumerate(ids):
         one = outcomes.take(slice(index, index + 1)).set(rows=rows[index : index + 1])
-        cells, where = one.cells(0), sheet.where(index)
-        has_result = one.status[0] != Status.OK or cells.keys() & {VALUE, *problem.roles.needed}
+        where, lacking = sheet.where(index), _lacking(one, problem.roles)
+        states = [reason for reason, which in unfinished.items() if which[index]]
+        faults = [reason for reason, which in outside.items() if which[index]]
         if id_ is not None and id_ not in asked:
             mistakes.append(
                 f"{where}: no trial has the id {id_}. Clear it for a point of your own."
             )
-        elif not has_result or any(which[index] for which in unfinished.values()):
+        elif lacking and lacking == problem.roles.needed:
             continue
-        elif faults := [reason for reason, which in outside.items() if which[index]]:
+        elif lacking or states:
+            why = states[0] if states else f"{lacking[0]} is empty (write nan if it has failed)"
+            filled.remarks.append(f"{where}: not taken yet, since {why}.")
+        elif faults:
             mistakes.append(f"{where}: {faults[0]}. Mend it, or remove the row.")
         elif id_ is None:
-            is_repeat = any(_is_same(one, earlier) for earlier in own)
-            repeated += is_repeat
-            added += [] if is_repeat else [one]
+            earlier = next((each for each in own if _is_same(one, each)), None)
+            own = [each for each in own if each is not earlier]
+            (filled.added if earlier is None else filled.repeated).append(one)
         elif id_ not in known:
             known[id_] = one.set(ids=id_)
-            told.append(one)
+            filled.told.append(one)
             moved += [] if np.array_equal(rows[index], before[index]) else [id_]
-        elif _is_same(one, known[id_]):
-            repeated += 1
+        elif _is_same(one, known[id_]) and not _lacking(known[id_], problem.roles):
+            filled.repeated.append(one)
+            if late := sorted(one.cells(0).keys() - known[id_].cells(0).keys()):
+                filled.remarks.append(
+                    f"{where}: {late[0]} is not stored, as {id_} was told before."
+                )
         else:
             mistakes.append(
                 f"{where}: trial {id_} already has another result. Remove the row, or clear its "
@@ -80,9 +89,21 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
             )
     if mistakes:
         raise InputError("\n".join([*mistakes[:30], "Nothing of the file was taken."]))
-    listed = ", ".join(map(str, moved[:10])) + ", ..." * (len(moved) > 10)
-    remarks = [f"Kept at the file's settings, which differ from those asked: id {listed}."]
-    return Filled(told, added, repeated, remarks if moved else [])
+    if moved:
+        listed = ", ".join(map(str, moved[:10])) + ", ..." * (len(moved) > 10)
+        filled.remarks.append(
+            f"Kept at the file's settings, which differ from those asked: id {listed}."
+        )
+    return filled
+
+
+def _lacking(one: Evaluations, roles: Roles) -> list[str]:
+    """The needed outputs that are still to be measured. A trial that has failed needs none."""
+    cells = one.cells(0)
+    numbers = [cells.get(name) for name in (VALUE, *roles.needed)]
+    if one.status[0] != Status.OK or any(isinstance(n, float) and np.isnan(n) for n in numbers):
+        return []
+    return [name for name in roles.needed if name not in cells]
 
 
 def _ids(sheet: Sheet) -> list[int | None]:
@@ -96,7 +117,8 @@ def _ids(sheet: Sheet) -> list[int | None]:
 
 
 def _own_points(reader: RunReader) -> list[Evaluations]:
-    return [one for page in reader.pages() if page.is_imported for one in page.singly()]
+    pages = (page.take(page.source == OWN_POINTS) for page in reader.pages() if page.is_imported)
+    return [one for page in pages for one in page.singly()]
 
 
 def _is_same(new: Evaluations, stored: Evaluations) -> bool:

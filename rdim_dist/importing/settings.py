@@ -90,6 +90,11 @@ def _index(cell: Any, variable: Variable) -> float:
     fitting = [index for index, label in enumerate(labels) if is_same(cell, label)]
     if len(fitting) > 1:
         fitting = [index for index in fitting if str(labels[index]) == str(cell)]
+        fitting = [index for index in fitting if type(labels[index]) is type(cell)] or fitting
+    elif not fitting and isinstance(cell, float):
+        # A DataFrame may hold its numbers in single precision.
+        numbers = [(i, label) for i, label in enumerate(labels) if isinstance(label, float)]
+        fitting = [index for index, label in numbers if math.isclose(label, cell, rel_tol=1e-7)]
     elif not fitting and isinstance(cell, str):
         fitting = [index for index, label in enumerate(labels) if _folded(label) == _folded(cell)]
     return fitting[0] if len(fitting) == 1 else math.nan

@@ -1,7 +1,9 @@
 """Where the header and the rows are in the text of a table, and what separates their cells."""
 
+import contextlib
 import csv
 import functools
+import gc
 import itertools
 import re
 from collections import Counter
@@ -51,10 +53,23 @@ def layout_of(text: str, expected: Sequence[str]) -> Layout:
             0, "found no row of column names with numbers below it. Put the names in the first row."
         )
     delimiter, header, first_line = found or _without_header(tops)
-    rows = [row for row in _rows(lines, delimiter) if row.line >= first_line]
+    with _without_collection():
+        rows = [row for row in _rows(lines, delimiter) if row.line >= first_line]
     # Simulators repeat the header on each page.
     rows = [row for row in _without_comments(rows, len(header)) if row.cells != header]
     return Layout(delimiter, header, rows)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would go through all rows so far, again and again, to find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def name_key(name: str) -> str:

@@ -190,7 +190,7 @@ class TableFile:
         first, last = self._rows[0], self._rows[-1]
         if _SUMMARY.fullmatch(last.cells[0]) and not _SUMMARY.fullmatch(first.cells[0]):
             raise self._error(last.line, "this row sums up the others. Remove it.")
-        if not any(map(is_number, first.cells)):
+        if not any(is_number(cell) or dates.looks_like_date(cell) for cell in first.cells):
             for cell, below in zip(first.cells, last.cells, strict=False):
                 if (is_word(cell) or (cell == "-" and self._width > 1)) and is_number(below):
                     message = f"{cell[:40]!r} stands above numbers, as in a row of units."

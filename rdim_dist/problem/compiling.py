@@ -17,6 +17,7 @@ from rdim_dist.problem.syntax import ELEMENTWISE, Node
 
 EQUALITY_TOLERANCE = 1e-9
 """Relative to the size of the terms on both sides."""
+_ROUNDING = 4 * np.finfo(float).eps
 _LARGEST_EXACT = 1e15
 
 Columns = Mapping[str, NDArray[Any]]
@@ -189,7 +190,12 @@ def _inequality(node: Node, in_series: bool) -> Compiled:
     sides = node.operands if node.value[0] == "<" else node.operands[::-1]
     smaller, larger = (number(side, in_series) for side in sides)
     is_strict = "=" not in node.value
-    if not is_strict and any(side.kind == "number" for side in sides):
+    sizes = [
+        _size(side, in_series) or number(side, in_series)
+        for side in sides
+        if node.forgives_rounding
+    ]
+    if not is_strict and not sizes and any(side.kind == "number" for side in sides):
         return lambda columns: smaller(columns) - larger(columns)
 
     def inequality(columns: Columns) -> Any:
@@ -197,7 +203,9 @@ def _inequality(node: Node, in_series: bool) -> Compiled:
         # Equal sides violate a strict inequality, by a margin too large to underflow when scaled.
         # Equal infinities count as a tie too.
         tie = np.fmax(np.spacing(np.abs(high)), 1e-100) if is_strict else 0.0
-        return np.where(low == high, tie, low - high)
+        # Whole numbers are exact, however large, so the slack stays below 1.
+        slack = np.fmin(_ROUNDING * sum(np.abs(size(columns)) for size in sizes), 0.25)
+        return np.where((low == high) | (np.abs(low - high) < slack), tie, low - high)
 
     return inequality
 

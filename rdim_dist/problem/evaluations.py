@@ -39,6 +39,8 @@ class Status(IntEnum):
         return "invalid" if is_invalid else self.name.lower()
 
 
+OWN_POINTS = "your own points"
+"""The `source` of what is added to a run of ask and tell."""
 COMPARISON, ESTIMATE = "comparison", "estimate"
 
 WORTH_RETRYING = (Status.ERROR, Status.CRASHED)

@@ -61,8 +61,11 @@ class Expression(_Formula):
 class Condition(_Formula):
     """A condition, split into parts that must all hold: chained comparisons and `and` operands."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, forgives_rounding: bool = False) -> None:
+        """With `forgives_rounding`, 0.1 + 0.2 <= 0.3 holds, as it does in decimals."""
+        self._forgives_rounding = forgives_rounding
         parts = syntax.parse_parts(text)
+        parts = [part.forgiving() for part in parts] if forgives_rounding else parts
         super().__init__(text, Node("and", None, tuple(parts)))
         with np.errstate(all="ignore"):
             self.scales: FloatArray = np.array([compiling.scale(part) for part in parts])
@@ -71,6 +74,9 @@ class Condition(_Formula):
         """Which parts are equalities between numbers."""
         self._margins = [compiling.margin(part) for part in parts]
         self._gaps = [compiling.gap(part) for part in parts]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.text, self._forgives_rounding)
 
     def margins(self, columns: Columns, count: int) -> FloatArray:
         """Return a column for each part: at most 0 exactly where it holds, NaN where undefined.

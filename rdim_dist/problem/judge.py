@@ -2,7 +2,6 @@
 
 import difflib
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +33,6 @@ class Verdict(NamedTuple):
     def take(self, rows: IntArray) -> "Verdict":
         goals = None if self.goals is None else self.goals[rows]
         return Verdict(self.values[rows], self.margins[rows], self.is_finite, goals)
-
-
-Shape = tuple[tuple[str, ...], tuple[int, ...]]
-"""The constraints that an evaluation has returned, and the lengths of its series to match. A later
-evaluation can show these to be too little."""
 
 
 class Judge:
@@ -92,29 +86,8 @@ class Judge:
 
     @property
     def demands(self) -> int:
-        """When this grows, earlier evaluations may turn out to be `lacking`."""
+        """When this grows, earlier evaluations may turn out to be invalid."""
         return self.returned.required + (self.matcher.changes if self.matcher else 0)
-
-    def shapes(self, evaluations: Evaluations) -> Iterator[tuple[Shape, IntArray]]:
-        """The rows of each."""
-        for names, rows in self.returned.groups(evaluations.outputs, evaluations.count):
-            if self.matcher is None:
-                yield (names, ()), rows
-                continue
-            lengths = self.matcher.lengths(evaluations.take(rows))
-            for kind in set(lengths):
-                yield (names, kind), rows[[each == kind for each in lengths]]
-
-    def shape(self, evaluations: Evaluations) -> Shape:
-        """Quicker, for evaluations whose verdict `is_finite`."""
-        lengths = self.matcher.lengths(evaluations)[0] if self.matcher else ()
-        return self.returned.present(evaluations.outputs), lengths
-
-    def lacking(self, shape: Shape) -> str:
-        """Words for what such an evaluation lacks, or nothing."""
-        if self.matcher and self.roles.needs_misfit and self.matcher.wrong_length(shape[1]):
-            return "a series of the right length"
-        return self.returned.lacking(shape[0])
 
     def goal_values(self, evaluations: Evaluations) -> FloatArray:
         """Of the first goal, whatever the constraints say."""
@@ -184,7 +157,7 @@ class Judge:
             return f"{text} A mapping needs the key 'value', unless goals names another output."
         known = names + (self.roles.space.names if self.roles.space.named else [])
         for name in missing:
-            if close := difflib.get_close_matches(name.lower(), known, n=1):
+            if close := difflib.get_close_matches(name.lower(), set(known) - {name}, n=1):
                 text += f" Did you mean {close[0]}?"
         if odd := [name for name in names if not name.isidentifier()]:
             text += f" Write a name such as `{odd[0]}` in backticks."

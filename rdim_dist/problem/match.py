@@ -1,6 +1,8 @@
 """Outputs against measured data: the residuals, and the misfit that is the sum of their squares."""
 
 import dataclasses
+import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,6 +15,7 @@ from rdim_dist.problem.evaluations import Evaluations, Status
 from rdim_dist.problem.outputs import Cell
 
 MISFIT = "misfit"
+_VOTES = 32
 _ROUNDING = 1e-9
 """The share of the data's range by which a grid may fall short of it."""
 
@@ -113,27 +116,40 @@ class Match:
 
 
 class Matcher:
-    """A series that is matched to a single number has no length to keep to. So the longest that
-    the objective has returned counts as right, or else a run that broke off early would win."""
+    """A series that is matched to a single number has no length to keep to, and a run that broke
+    off early would win. So the commonest length among the first evaluations counts as right."""
 
     def __init__(self, match: Match) -> None:
         self.changes = 0
         """How often the right lengths have changed."""
         self._targets = match.targets
         self._open = [target.output for target in match.targets if target.takes_any_length]
-        self._lengths = [0] * len(self._open)
-        self._is_from_imported = True
+        self._lengths: tuple[int, ...] = (0,) * len(self._open)
+        self._votes: dict[int, tuple[int, ...]] = {}
+        """The lengths of the first evaluations that have all series, by id."""
+
+    @classmethod
+    def misfits_of(cls, match: Match, evaluations: Evaluations) -> FloatArray:
+        matcher = cls(match)
+        matcher.learn(evaluations)
+        return matcher.misfits(evaluations)
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._open or len(self._votes) >= _VOTES
 
     def learn(self, evaluations: Evaluations) -> None:
-        if not self._open or (evaluations.is_imported and not self._is_from_imported):
+        """Imported rows decide only until the objective has returned its series."""
+        if self.is_settled or (evaluations.is_imported and any(self._lengths)):
             return
-        longest = np.max(self.lengths(evaluations), axis=0)
-        if not longest.any():
-            return
-        if self._is_from_imported == evaluations.is_imported:
-            longest = np.maximum(longest, self._lengths)
-        self.changes += longest.tolist() != self._lengths
-        self._lengths, self._is_from_imported = longest.tolist(), evaluations.is_imported
+        pairs = zip(evaluations.ids.tolist(), self.lengths(evaluations), strict=True)
+        votes = {id_: lengths for id_, lengths in pairs if all(lengths)}
+        if not evaluations.is_imported:
+            votes = self._votes = dict(itertools.islice((self._votes | votes).items(), _VOTES))
+        counts = Counter(votes.values())
+        commonest = max(counts, key=lambda each: (counts[each], each), default=self._lengths)
+        self.changes += commonest != self._lengths
+        self._lengths = commonest
 
     def lengths(self, evaluations: Evaluations) -> list[tuple[int, ...]]:
         """For each row, those of the series whose length the data does not fix."""

@@ -30,7 +30,7 @@ class Roles:
         """From a valid config."""
         goals = goals_of(config)
         texts = named_conditions(config.get("constraints") or ())
-        conditions = {name: Condition(text) for name, text in texts.items()}
+        conditions = {name: _condition(text, space) for name, text in texts.items()}
         is_noisy = bool(config.get("evaluation", {}).get("noisy"))
         expressions = tuple(map(Expression, goals))
         return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy)
@@ -120,6 +120,13 @@ class Roles:
         if isinstance(formula, Expression) and formula.name == VALUE:
             return [VALUE]
         return [name for name in formula.names if name not in self.space.names]
+
+
+def _condition(text: str, space: Space) -> Condition:
+    """Grids and catalogues are written in decimals, and their points often lie on a limit."""
+    discrete = {variable.name for variable in space.variables if variable.is_discrete}
+    condition = Condition(text)
+    return Condition(text, forgives_rounding=True) if {*condition.names} <= discrete else condition
 
 
 def goals_of(config: Mapping[str, Any]) -> dict[str, str]:

@@ -35,6 +35,13 @@ class Node:
     """The name, number, label, function or comparison; the operators between the operands of a
     chain; for `in` and a flag, the truth value that is asked for."""
     operands: tuple["Node", ...] = ()
+    forgives_rounding: bool = False
+    """For an inequality: sides that differ only by rounding errors are equal."""
+
+    def forgiving(self) -> "Node":
+        if not self.operands:
+            return self
+        return Node(self.kind, self.value, tuple(each.forgiving() for each in self.operands), True)
 
     @property
     def is_condition(self) -> bool:

@@ -17,10 +17,12 @@ _FEWEST_PAIRS = 12
 
 
 class NoiseWatch:
-    """It looks each time the count has doubled, and at the end of the budget."""
+    """Looks each time the count of evaluations has doubled, and at the end of the budget."""
 
     def __init__(self, plan: Plan) -> None:
-        self.is_over = plan.roles.is_noisy or plan.roles.has_several_goals
+        # With either of these, `noisy` is refused.
+        is_ruled_out = plan.roles.has_several_goals or plan.config.evaluation.cache
+        self.is_over = plan.roles.is_noisy or is_ruled_out
         self._judge = Judge(plan.roles)
         self._budget = plan.config.stop.evaluations or _LAST_LOOK
         self._look_at = min(_FIRST_LOOK, self._budget)

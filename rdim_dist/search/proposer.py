@@ -5,7 +5,7 @@ import numpy as np
 from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
-from rdim_dist.search.repeats import Repeats, searching_share
+from rdim_dist.search.repeats import NoisySearcher
 from rdim_dist.search.replay import Backlog
 from rdim_dist.search.searcher import Searcher
 from rdim_dist.search.vetting import NoPointLeft, Vetting
@@ -26,8 +26,7 @@ class Proposer:
         self.dead_end: NoPointLeft | None = None
         """Set once no further point can be proposed."""
         self._plan = plan
-        self._searcher = Searcher(plan)
-        self._repeats = Repeats(plan) if plan.roles.is_noisy else None
+        self._searcher = NoisySearcher(plan) if plan.roles.is_noisy else Searcher(plan)
         self._rounds = self._told = self._observed = 0
         self._untold: list[Evaluations] = []
         self._unobserved: list[Evaluations] = []
@@ -49,16 +48,16 @@ class Proposer:
 
     def wind_up(self) -> bool:
         """Lower the budget to what a noisy run's repeats need. Returns whether any are left."""
-        if self._repeats is None or not self.asked:
+        if not self.asked:
             return False
-        self.budget = min(self.budget or 2**62, self._repeats.budget_to_end(self.asked))
+        self.budget = min(self.budget or 2**62, self._searcher.budget_to_end(self.asked))
         return not self.is_spent
 
     def label(self, evaluations: Evaluations) -> None:
         """Give each repeat its purpose, before it is stored."""
-        if self._repeats is not None and self._repeats.purposes:
-            purposes = [self._repeats.purposes.get(id_, "") for id_ in evaluations.ids.tolist()]
-            evaluations.set(purpose=np.array(purposes, dtype=object))
+        if purposes := self._searcher.purposes:
+            column = [purposes.get(id_, "") for id_ in evaluations.ids.tolist()]
+            evaluations.set(purpose=np.array(column, dtype=object))
 
     def receive(self, evaluations: Evaluations) -> None:
         """Outcomes of what was asked for, or imported rows."""
@@ -94,6 +93,7 @@ class Proposer:
         return unfinished
 
     def _hand_over(self, arrived: int | None = None) -> None:
+        """Queue the stored outcomes of what has been asked for again."""
         if self._backlog is not None:
             if (due := self._backlog.due(self.asked, arrived)) is not None:
                 self._untold.append(due)
@@ -101,6 +101,7 @@ class Proposer:
                 self._backlog = None
 
     def _show(self, imported: Evaluations | None, count: int | None) -> None:
+        """Queue those of the first `count` imported rows that the algorithm has not seen."""
         if imported and (new := imported.take(slice(self._observed, count))).count:
             self._unobserved.append(new)
 
@@ -111,56 +112,23 @@ class Proposer:
 
     def _ask(self, at_most: int | None, budget: int | None) -> tuple[Round, Task]:
         """`budget` is the one that the run had at the time."""
-        first, repeats = self.asked, self._repeats
-        is_repeat = repeats is not None and repeats.are_due(first, budget)
-        if repeats is not None and is_repeat:
-            self._tell()
-            points, rows = repeats.ask(first, at_most or self._plan.swarm_size)
-            task, size = Task(np.arange(first, first + len(points)), points, rows), len(points)
-        else:
-            task, size = self._search(at_most, budget)
-        groups = self._searcher.sub_swarms()
+        self._searcher.set_budget(budget)
+        self._tell()
+        first, task = self.asked, self._searcher.ask(self.asked, at_most)
+        size, groups = len(task.ids), self._searcher.sub_swarms()
         round_ = Round(
             self._rounds, first, size, at_most, self._told, budget, groups, self._observed
         )
         self._rounds += 1
         self.asked += size
+        if self.budget is not None and self.asked > self.budget:
+            task = task.part(slice(max(0, self.budget - first)))
         task = self._to_pay_for(task)
-        if not is_repeat and self._plan.config.evaluation.prune is not None:
-            task = task._replace(cutoffs=self._searcher.cutoffs(task.ids, task.points))
-        return round_, task
-
-    def _search(self, at_most: int | None, budget: int | None) -> tuple[Task, int]:
-        """The task, and how many points the algorithm proposed, which may pass the budget."""
-        first, space, initial, repeats = (
-            self.asked,
-            self._plan.space,
-            self._plan.initial,
-            self._repeats,
-        )
-        if repeats is not None:
-            budget = budget and searching_share(budget)
-            if repeats.have_begun:
-                self._tell()
-                self._searcher.go_on_at(first, repeats.end())
-        self._searcher.set_budget(budget)
-        self._tell()
-        points = self._searcher.ask(at_most)
-        if repeats is not None and budget is not None and first + len(points) >= budget:
-            points, repeats.have_begun = points[: budget - first], True
-        size = len(points)
-        if self.budget is not None:
-            points = points[: max(0, self.budget - first)]
-        ids = np.arange(first, first + len(points))
-        task = Task(ids, points, space.decode(points))
-        if first < len(initial):
-            given = initial[first : first + len(points)]
-            task.rows[: len(given)] = given
-            task.points[: len(given)] = space.encode(given)
-        return task, size
+        cutoffs = self._searcher.cutoffs(task.ids, task.points)
+        return round_, task if cutoffs is None else task._replace(cutoffs=cutoffs)
 
     def _to_pay_for(self, task: Task) -> Task:
-        """Without what is stored, with the points that the user was given, and vetted."""
+        """Drop the stored ids, keep the points of pending trials, and vet the rest."""
         if self._backlog is not None and len(task.ids):
             stored = self._backlog.ids
             places = np.minimum(stored.searchsorted(task.ids), len(stored) - 1)
@@ -171,9 +139,7 @@ class Proposer:
         for index, id_ in enumerate(task.ids.tolist()):
             if pending is not None and len(found := np.flatnonzero(pending.ids == id_)):
                 task.points[index], task.rows[index] = pending.points[found], pending.rows[found]
-            elif self._vetting is not None and not (
-                self._repeats and id_ in self._repeats.purposes
-            ):
+            elif self._vetting is not None and id_ not in self._searcher.purposes:
                 try:
                     task.points[index], task.rows[index] = self._vetting.admit(
                         id_, task.points[index], task.rows[index]
@@ -189,13 +155,8 @@ class Proposer:
             if (ids := news.ids.tolist()) != sorted(ids):
                 news = news.take(news.ids.argsort())
             self._told += news.count
-            if self._repeats is not None:
-                self._repeats.learn(news)
-            if self._repeats is None or not self._repeats.have_begun:
-                self._searcher.tell(news)
+            self._searcher.tell(news)
         if self._unobserved:
             news, self._unobserved = Evaluations.join(self._unobserved), []
             self._observed += news.count
-            if self._repeats is not None:
-                self._repeats.learn(news)
             self._searcher.observe(news)

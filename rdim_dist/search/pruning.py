@@ -19,12 +19,13 @@ FEWEST_FINISHED = 4
 FIRST_RUNG = 1 / 32
 """Of the usual length of a curve."""
 RUNG_FACTOR = 3
-STEP_SHARE = 1 / 3
-"""The share of all steps to aim for."""
-STRICTNESS = 0.15
-"""The gain that a curve must promise, in the forecast's units, per share of steps over that aim."""
+STEP_SHARE = 0.24
+"""The share of their steps to spend on the curves that can be pruned."""
+STRICTNESS = 0.02
+"""The gain that a curve must promise, in the forecast's units, for each whole curve over that."""
 _MODELLED = 100
-_COUNTED = 500
+_MOST_SAVED = 3.0
+"""Whole curves. Steps saved beyond this are not spent later."""
 
 
 class _Curve(NamedTuple):
@@ -44,7 +45,7 @@ class Pruner:
         self._sign = sign
         self._finished: deque[_Curve] = deque(maxlen=_MODELLED)
         self._leader: _Curve | None = None
-        self._lengths: deque[float] = deque(maxlen=_COUNTED)
+        self._overspent = 0.0
         self._forecasts: dict[float, Forecast] = {}
 
     def learn(
@@ -52,13 +53,16 @@ class Pruner:
     ) -> FloatArray:
         """Returns `losses`, with a forecast in the place of each pruned evaluation's NaN."""
         is_pruned, pruned = evaluations.status == Status.PRUNED, {}
+        length = self._usual_length()
         for index in np.flatnonzero(is_pruned | is_feasible).tolist():
             if CURVE_STEPS not in (cells := evaluations.cells(index)):
                 continue
             steps, values = np.asarray(cells[CURVE_STEPS]), np.asarray(cells[CURVE_VALUES])
             best = np.minimum.accumulate(self._sign * values)
             curve = _Curve(evaluations.points[index], steps, best, losses[index])
-            self._lengths.append(steps[-1])
+            if length is not None:
+                spent = min(1.0, steps[-1] / length)
+                self._overspent = max(self._overspent + spent - STEP_SHARE, -_MOST_SAVED)
             if is_pruned[index]:
                 pruned[index] = curve
             else:
@@ -76,16 +80,21 @@ class Pruner:
     def limits(self, points: FloatArray, grace: int) -> list[dict[int, float]]:
         """For each point and rung: the loss above which it is pruned."""
         limits: list[dict[int, float]] = [{} for _ in points]
-        if len(self._finished) < FEWEST_FINISHED:
+        if (length := self._usual_length()) is None:
             return limits
-        length = float(np.median([curve.steps[-1] for curve in self._finished]))
         rung = max(grace + 1, math.ceil(FIRST_RUNG * length))
-        gain = STRICTNESS * (float(np.mean(self._lengths)) / length - STEP_SHARE)
+        gain = STRICTNESS * self._overspent
         while rung < length:
             for own, limit in zip(limits, self._forecast(rung).limits(points, gain), strict=True):
                 own[rung] = float(limit)
             rung *= RUNG_FACTOR
         return limits
+
+    def _usual_length(self) -> float | None:
+        """None until enough curves have finished to compare with."""
+        if len(self._finished) < FEWEST_FINISHED:
+            return None
+        return float(np.median([curve.steps[-1] for curve in self._finished]))
 
     def _forecast(self, step: float) -> Forecast:
         if step not in self._forecasts:

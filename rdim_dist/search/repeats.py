@@ -5,11 +5,12 @@ The last kind have no say in which point is chosen, so their mean is free of sel
 
 import numpy as np
 
-from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import COMPARISON, ESTIMATE, Evaluations
 from rdim_dist.problem.judge import Judge
 from rdim_dist.search.beliefs import Beliefs
+from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
+from rdim_dist.search.searcher import Searcher
 
 SHARE = 0.2
 _MOST = 300
@@ -21,77 +22,83 @@ def searching_share(budget: int) -> int:
     return budget - min(_MOST, max(round(SHARE * budget), min(6, budget // 2)))
 
 
-class Repeats:
-    def __init__(self, plan: Plan) -> None:
-        self.have_begun = False
-        self.purposes: dict[int, str] = {}
-        """By id."""
-        self._plan = plan
-        self._known: list[Evaluations] = []
-        self._judge = Judge(plan.roles)
-        self._beliefs = Beliefs(plan.space.box)
-        self._budget = 0
-        self._chosen: tuple[FloatArray, FloatArray] | None = None
+class NoisySearcher(Searcher):
+    """Leaves the first part of the budget to the algorithm, and spends the rest on repeats."""
 
-    def learn(self, evaluations: Evaluations) -> None:
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._judge = Judge(plan.roles)
+        self._known: list[Evaluations] = []
+        self._total: int | None = None
+        self._repeats_end: int | None = None
+        """Set once the search is over: the budget at which the repeats end."""
+        self._beliefs = Beliefs(plan.space.box)
+        self._winner: Evaluations | None = None
+
+    def set_budget(self, budget: int | None) -> None:
+        self._total = budget
+        super().set_budget(budget and searching_share(budget))
+
+    def tell(self, evaluations: Evaluations) -> None:
         self._known.append(evaluations)
         self._judge.verdict(evaluations)
+        if self._repeats_end is None:
+            super().tell(evaluations)
 
-    def are_due(self, asked: int, budget: int | None) -> bool:
-        if budget is None or asked < searching_share(budget):
-            return False
-        self.have_begun, self._budget = True, budget
-        return True
+    def observe(self, imported: Evaluations) -> None:
+        self._known.append(imported)
+        super().observe(imported)
+
+    def ask(self, first_id: int, at_most: int | None) -> Task:
+        if self._total is not None and first_id >= searching_share(self._total):
+            self._repeats_end = self._total
+            return self._repeats(first_id, at_most or self._plan.swarm_size, self._total)
+        if self._repeats_end is not None:
+            # The run was extended. The algorithm has missed the repeats, so it starts afresh.
+            self._repeats_end, self._winner = None, None
+            self._beliefs = Beliefs(self._plan.space.box)
+            self._imported = self._known.copy()
+            self._start_at(first_id)
+        task = super().ask(first_id, at_most)
+        if self._total is None or len(task.ids) < (left := searching_share(self._total) - first_id):
+            return task
+        self._repeats_end = self._total
+        return task.part(slice(left))
 
     def budget_to_end(self, asked: int) -> int:
-        """The budget under which the search ends here, or has ended."""
-        if self.have_begun and self._budget:
-            return self._budget
+        if self._repeats_end is not None:
+            return self._repeats_end
         budget = asked
         while searching_share(budget + 1) <= asked:
             budget += 1
         return budget
 
-    def end(self) -> Evaluations:
-        """The run is extended. Returns all that is known."""
-        self.have_begun, self._budget, self._chosen = False, 0, None
-        self._beliefs = Beliefs(self._plan.space.box)
-        return Evaluations.join(self._known)
-
-    def ask(self, first_id: int, at_most: int) -> tuple[FloatArray, FloatArray]:
-        """Points and their rows."""
-        repeats = self._budget - searching_share(self._budget)
-        estimate_from = self._budget - min(_MOST_FOR_ESTIMATE, max(repeats // 2, min(repeats, 4)))
-        is_estimate = first_id >= estimate_from
-        count = min(at_most, (self._budget if is_estimate else estimate_from) - first_id)
-        rng = np.random.default_rng([self._plan.seed, first_id])
-        if is_estimate and self._chosen is not None:
-            points, rows = self._chosen
-        else:
-            points, rows = self._pick(0 if is_estimate else count, rng)
-        if not len(points):
-            return points, rows
-        if is_estimate:
-            self._chosen = points, rows
-            points, rows = points.repeat(count, axis=0), rows.repeat(count, axis=0)
-        ids = range(first_id, first_id + count)
-        self.purposes |= dict.fromkeys(ids, ESTIMATE if is_estimate else COMPARISON)
-        return points, rows
-
-    def _pick(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """So many points that may be the best, or with 0 the one believed best."""
+    def _repeats(self, first_id: int, at_most: int, budget: int) -> Task:
         if not self._known:
-            return np.empty((0, self._plan.space.box.dim)), np.empty(
-                (0, len(self._plan.space.names))
-            )
-        known = Evaluations.join(self._known)
-        self._known = [known]
+            nothing = np.empty((0, self._plan.space.box.dim))
+            return Task(np.arange(0), nothing, self._plan.space.decode(nothing))
+        repeats = budget - searching_share(budget)
+        estimate_from = budget - min(_MOST_FOR_ESTIMATE, max(repeats // 2, min(repeats, 4)))
+        is_estimate = first_id >= estimate_from
+        ids = np.arange(first_id, min(first_id + at_most, budget if is_estimate else estimate_from))
+        rng = np.random.default_rng([self._plan.seed, first_id])
+        if is_estimate:
+            self._winner = self._winner or self._leaders(0, rng)
+            chosen = self._winner.take(np.zeros(len(ids), dtype=np.int64))
+        else:
+            chosen = self._leaders(len(ids), rng)
+        self.purposes |= dict.fromkeys(ids.tolist(), ESTIMATE if is_estimate else COMPARISON)
+        return Task(ids, chosen.points, chosen.rows)
+
+    def _leaders(self, count: int, rng: np.random.Generator) -> Evaluations:
+        """So many evaluations whose points may be the best, or with 0 the one believed best."""
+        self._known = [known := Evaluations.join(self._known)]
         verdict = self._judge.verdict(known)
         valid = np.flatnonzero(~np.isnan(verdict.values))
         if not len(valid):
-            chosen = rng.integers(known.count, size=max(count, 1))
-        else:
-            losses = self._plan.roles.sign * verdict.values[valid]
-            points = self._plan.space.encode(known.rows[valid])
-            chosen = valid[self._beliefs.choose(points, losses, verdict.margins[valid], count, rng)]
-        return known.points[chosen], known.rows[chosen]
+            return known.take(rng.integers(known.count, size=max(count, 1)))
+        losses = self._plan.roles.sign * verdict.values[valid]
+        points = self._plan.space.encode(known.rows[valid])
+        return known.take(
+            valid[self._beliefs.choose(points, losses, verdict.margins[valid], count, rng)]
+        )

@@ -1,9 +1,12 @@
 """The run's algorithm, which starts afresh if what it was told turns out to be wrong."""
 
+import numpy as np
+
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.telling import Teller
 
@@ -20,6 +23,8 @@ class Searcher:
             self._aim = "fit"
         self._teller = Teller(plan.roles, gives_residuals=self._aim == "fit")
         self._budget = plan.config.stop.evaluations
+        self.purposes: dict[int, str] = {}
+        """By id: why a point is evaluated again on purpose."""
         self._imported: list[Evaluations] = []
         self._residuals = 0
         self._start_at(0)
@@ -28,20 +33,29 @@ class Searcher:
         self._budget = budget
         self._algorithm.budget = budget and max(1, budget - self._first_id)
 
-    def ask(self, at_most: int | None) -> FloatArray:
-        return self._algorithm.ask(at_most)
+    def ask(self, first_id: int, at_most: int | None) -> Task:
+        """The next points, with the user's initial ones in the place of the first."""
+        space, points = self._plan.space, self._algorithm.ask(at_most)
+        task = Task(np.arange(first_id, first_id + len(points)), points, space.decode(points))
+        if first_id < len(self._plan.initial):
+            given = self._plan.initial[first_id : first_id + len(points)]
+            task.rows[: len(given)], task.points[: len(given)] = given, space.encode(given)
+        return task
+
+    def budget_to_end(self, asked: int) -> int:
+        """The budget under which a run that is told to stop here comes to a proper end."""
+        return asked
 
     def cutoffs(self, ids: IntArray, points: FloatArray) -> Cutoffs | None:
-        """For points that are asked for now. Initial points are never pruned."""
+        """For points that are asked for now. Initial points and repeats are never pruned."""
         if (prune := self._plan.config.evaluation.prune) is None:
             return None
         pairs = zip(ids.tolist(), self._teller.pruner.limits(points, prune.after), strict=True)
-        return {id_: limits for id_, limits in pairs if id_ >= len(self._plan.initial)}
-
-    def go_on_at(self, first_id: int, known: Evaluations) -> None:
-        """Start afresh from all that is known, after other evaluations have used up some ids."""
-        self._imported = [known]
-        self._start_at(first_id)
+        return {
+            id_: limits
+            for id_, limits in pairs
+            if id_ >= len(self._plan.initial) and id_ not in self.purposes
+        }
 
     def sub_swarms(self) -> int:
         return self._algorithm.sub_swarms()

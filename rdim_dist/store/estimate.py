@@ -6,6 +6,7 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.judge import Verdict
 from rdim_dist.problem.outputs import CURVE, Column, cells_of, column_of
 
 
@@ -14,10 +15,12 @@ class Estimate(NamedTuple):
     """One evaluation with the mean of each output."""
     value: float
     error: float
+    margins: FloatArray
+    """The mean of each, as one row."""
     repeats: int
 
 
-def estimate(repeats: Evaluations, values: FloatArray) -> Estimate | None:
+def estimate(repeats: Evaluations, verdict: Verdict) -> Estimate | None:
     """From the valid evaluations whose purpose is the estimate. Only the newest block counts."""
     from scipy.special import stdtrit
 
@@ -26,14 +29,17 @@ def estimate(repeats: Evaluations, values: FloatArray) -> Estimate | None:
     block = order[np.flatnonzero(is_other).max(initial=-1) + 1 :]
     if len(block) < 2:
         return None
-    repeats, values = repeats.take(block), values[block]
+    repeats, values = repeats.take(block), verdict.values[block]
     mean = repeats.take(slice(-1, None))
     mean.outputs |= {n: _mean(column) for n, column in repeats.outputs.items() if n not in CURVE}
     # Few repeats give a spread that is itself uncertain. Student's factor makes up for that, so
     # that two errors still cover 95%.
     widening = stdtrit(len(block) - 1, 0.975) / 1.96
-    error = widening * values.std(ddof=1) / np.sqrt(len(block))
-    return Estimate(mean, float(_mean(values)[0]), float(error), len(block))
+    size = np.abs(values).max() or 1.0  # Squares of the values themselves may overflow.
+    error = widening * size * (values / size).std(ddof=1) / np.sqrt(len(block))
+    return Estimate(
+        mean, float(_mean(values)[0]), float(error), _mean(verdict.margins[block]), len(block)
+    )
 
 
 def _mean(column: Column) -> Column:

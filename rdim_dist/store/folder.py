@@ -2,6 +2,7 @@
 
 import io
 import os
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ def create(folder: Path, problem: Problem) -> RunWriter:
     meta = _meta(folder, problem) | {"config": config_text(problem.config)}
     if problem.roles.match is not None:
         meta["match"] = problem.roles.match.data()
+        meta["match_files"] = _match_digests(problem)
     return RunWriter(folder, meta, problem.imported)
 
 
@@ -94,10 +96,24 @@ def objective_changes(reader: RunReader, problem: Problem) -> list[str]:
     if reader.config["objective"].get("python") == TOLD_BY_USER:
         return []
     before, now = reader.meta["fingerprint"], problem.objective.fingerprint()
-    names = [name for name in before | now if before.get(name) != now.get(name)] if now else []
+    names = (
+        [name for name in before | now if before.get(name) != now.get(name)]
+        if before and now
+        else []
+    )
     stored, given = reader.config["objective"], _settings(problem)["objective"]
     keys = [key for key in stored | given if key not in ("folder", "keep")]
     return names + [f"objective.{key}" for key in keys if stored.get(key) != given.get(key)]
+
+
+def changed_match_files(reader: RunReader, problem: Problem) -> list[str]:
+    before = reader.meta.get("match_files", {})
+    return [name for name, digest in _match_digests(problem).items() if before.get(name) != digest]
+
+
+def _match_digests(problem: Problem) -> dict[str, int]:
+    files = [Path(entry.data) for entry in (problem.config.match or {}).values() if entry.data]
+    return {str(file): zlib.crc32(file.read_bytes()) for file in files if file.is_file()}
 
 
 def _settings(problem: Problem) -> Any:

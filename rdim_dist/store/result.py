@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.match import MISFIT
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.store.reader import RunReader
@@ -96,8 +97,9 @@ def best_margins(tally: Tally) -> list[tuple[str, float]]:
     if tally.best is None or math.isnan(tally.best.value):
         return []
     judge = tally.judge
-    margins = judge.by_constraint(judge.verdict(tally.best.evaluation).margins)[0].tolist()
-    pairs = zip(judge.constraint_names(), margins, strict=True)
+    measured = tally.estimate or judge.verdict(tally.best.evaluation)
+    margins = judge.by_constraint(measured.margins)[0].tolist()
+    pairs = zip(judge.constraint_names(), margins, strict=False)
     return [(name, margin) for name, margin in pairs if not math.isnan(margin)]
 
 
@@ -127,6 +129,8 @@ def _extras(tally: Tally) -> dict[str, Any]:
     if tally.best is None or math.isnan(tally.best.value):
         return {}
     cells = Evaluations(1, tally.judge.outputs(tally.best.evaluation), {}).cells(0)
+    if tally.estimate is not None and tally.judge.roles.goal.name == MISFIT:
+        cells[MISFIT] = tally.estimate.value  # Not the misfit of the mean series.
     found = {name: cells[name] for name in tally.judge.other_outputs() if name in cells}
     return {name: _finite(cell) for name, cell in found.items() if not isinstance(cell, np.ndarray)}
 

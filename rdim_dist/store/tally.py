@@ -9,7 +9,7 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.evaluations import ESTIMATE, Evaluations, Status
-from rdim_dist.problem.judge import Judge, Shape, Verdict
+from rdim_dist.problem.judge import Judge, Verdict
 from rdim_dist.problem.roles import Roles
 from rdim_dist.store.estimate import Estimate, estimate
 from rdim_dist.store.front import Front
@@ -46,6 +46,11 @@ class Tally:
     def __init__(self, roles: Roles) -> None:
         self.judge = Judge(roles)
         self.sign = roles.sign
+        self._undecided: list[Evaluations] = []
+        """All so far, while the right length of a series may change, and with it any verdict."""
+        self._start()
+
+    def _start(self) -> None:
         self.count = 0
         self.failed = 0
         self.pruned = 0
@@ -62,14 +67,23 @@ class Tally:
         self._warnings: dict[str, None] = {}
         # A constraint that comes back for the first time makes the evaluations without it invalid,
         # also earlier ones. So evaluations are ranked apart, by what they have returned.
-        self._standings: defaultdict[Shape, _Standing] = defaultdict(_Standing)
+        self._standings: defaultdict[tuple[str, ...], _Standing] = defaultdict(_Standing)
 
     def add(self, evaluations: Evaluations) -> Verdict:
         judge = self.judge
         demands = judge.demands
         verdict = judge.verdict(evaluations)
-        if judge.demands > demands:
+        if judge.demands > demands and self._undecided:
+            earlier, self._undecided = self._undecided, []
+            self._start()
+            for each in earlier:
+                self.add(each)
+        elif judge.demands > demands:
             self._invalidate_earlier()
+        if judge.matcher is not None and not judge.matcher.is_settled:
+            self._undecided.append(evaluations)
+        elif self._undecided:
+            self._undecided = []
         if evaluations.is_imported:
             self.imported += evaluations.count
         else:
@@ -82,14 +96,16 @@ class Tally:
         if evaluations.has("purpose"):
             self._add_repeats(evaluations, verdict)
         if verdict.is_finite:
-            self._rank(self._standings[judge.shape(evaluations)], evaluations, verdict)
+            self._rank(
+                self._standings[judge.returned.present(evaluations.outputs)], evaluations, verdict
+            )
             return verdict
 
         has_no_value, is_pruned = np.isnan(verdict.values), evaluations.status == Status.PRUNED
         self.pruned += int(is_pruned.sum())
         if (failed := has_no_value & ~is_pruned).any() and not evaluations.is_imported:
             self._count_failures(evaluations.take(failed), int(failed.sum()))
-        for shape, rows in judge.shapes(evaluations):
+        for shape, rows in judge.returned.groups(evaluations.outputs, evaluations.count):
             if len(rows := rows[~has_no_value[rows]]):
                 self._rank(self._standings[shape], evaluations.take(rows), verdict.take(rows))
         return verdict
@@ -156,7 +172,7 @@ class Tally:
                 Evaluations.join([*self._for_estimate, evaluations.take(is_used)])
             ]
             repeats = self._for_estimate[0]
-            self.estimate = estimate(repeats, self.judge.verdict(repeats).values) or self.estimate
+            self.estimate = estimate(repeats, self.judge.verdict(repeats)) or self.estimate
             self._choose_best()
 
     def _best_single(self) -> Best | None:
@@ -165,7 +181,7 @@ class Tally:
     def _choose_best(self) -> None:
         if self.estimate is not None:
             mean, value = self.estimate.mean, self.estimate.value
-            score = self.scores(self.judge.verdict(mean))[0]
+            score = self.scores(Verdict(np.array([value]), self.estimate.margins, False))[0]
             violation = float(ranking.violation(score))
             self.best = Best(mean.ids.item(), mean.rows[0], value, violation, score, mean)
             return
@@ -188,7 +204,7 @@ class Tally:
 
     def _invalidate_earlier(self) -> None:
         for shape in list(self._standings):
-            if lacking := self.judge.lacking(shape):
+            if lacking := self.judge.returned.lacking(shape):
                 earlier = self._standings.pop(shape)
                 if earlier.first is not None:
                     self._count_failures(earlier.first, earlier.count)

@@ -29,7 +29,7 @@ def refuse_taken(folder: Path) -> None:
     if any((folder / name).exists() for name in ("run.db", "study.db")):
         raise InputError(
             f"{folder} already holds a run. Continue it with `rdim-dist resume {folder}`, "
-            "or choose another output folder."
+            "or with `ask` if its results are told. Or choose another output folder."
         )
     for name in ("config.yaml", "result.json"):
         if (folder / name).exists():

@@ -14,7 +14,7 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
 from rdim_dist.problem.roles import goals_of
-from rdim_dist.store import settings
+from rdim_dist.store import layout, settings
 from rdim_dist.store.database import (
     Database,
     Format,
@@ -217,9 +217,13 @@ def _definitions(
 
 
 def _data_digest(problem: Problem) -> dict[str, str]:
-    if problem.roles.match is None:
-        return {}
-    return {"match": hashlib.sha256(json.dumps(problem.roles.match.data()).encode()).hexdigest()}
+    contents = {
+        "match": problem.roles.match and json.dumps(problem.roles.match.data()).encode(),
+        "history": problem.imported and repr(list(layout.rows_of(problem.imported))).encode(),
+    }
+    return {
+        key: hashlib.sha256(c).hexdigest() for key, c in contents.items() if isinstance(c, bytes)
+    }
 
 
 def _relative_folders(plan: StudyPlan) -> dict[str, str]:

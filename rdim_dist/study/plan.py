@@ -17,8 +17,7 @@ from rdim_dist.config.problem import Problem, config_text, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import MAX_SWARM_NUMBERS, AlgorithmSection, StopSection
-from rdim_dist.config.yaml_text import KeyPath
-from rdim_dist.errors import InputError
+from rdim_dist.errors import InputError, KeyPath
 from rdim_dist.importing.history import with_history
 from rdim_dist.study.results import Cell
 from rdim_dist.study.schema import MAX_RUNS, ProblemEntry, StudyConfig

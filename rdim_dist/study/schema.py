@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from rdim_dist.config.fields import Count, Number, Section, Text, brief, refuse
-from rdim_dist.config.history import History
+from rdim_dist.config.history import HistoryEntries
 from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import (
@@ -90,7 +90,7 @@ class ProblemEntry(RoleKeys):
     objective: ObjectiveSection
     space: SpaceSection | None = None
     initial: list[Any] = Field(default_factory=list)
-    history: History = Field(default_factory=list)
+    history: HistoryEntries = Field(default_factory=list)
     label: Label | None = None
     """The problem's name in tables and figures. {key} inserts one of the objective's args."""
     each: dict[str, Values] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import stats
 
+from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.ranking import Scores, better
 from rdim_dist.arrays import FloatArray
 from rdim_dist.study.results import ZERO_ERROR, Results
@@ -136,14 +137,17 @@ def _mean_score(losses: FloatArray) -> complex:
     """Return a score as in `ranking`: first the share of runs without a value, then the mean."""
     valid = losses[np.isfinite(losses)].tolist()
     # This mean is exact, so equal losses have equal means whatever their number and order.
-    return complex(1 - len(valid) / len(losses), statistics.mean(valid) if valid else 0.0)
+    mean, failed = statistics.mean(valid) if valid else 0.0, 1 - len(valid) / len(losses)
+    return complex(ranking.score(np.array([mean]), np.array([[failed]]))[0])
 
 
 def _gaps(means: Scores, reference: Scores) -> FloatArray:
     """Return how much worse each mean is. More failed runs outweigh any difference in value."""
-    more_failed = means.real - reference.real
+    more_failed = ranking.violation(means) - ranking.violation(reference)
     return np.where(
-        more_failed, np.copysign(np.inf, more_failed), means.imag / 2 - reference.imag / 2
+        more_failed,
+        np.copysign(np.inf, more_failed),
+        ranking.value(means) / 2 - ranking.value(reference) / 2,
     )
 
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import sqlite3
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 import rdim_dist
 from rdim_dist import InputError, Optimizer
 from rdim_dist.cli import app
-from tests.running import launch, trace
+from tests.running import launch, project, trace
 
 BOX = [(-1, 1)] * 2
 CONFIG = """
@@ -86,13 +87,22 @@ def test_an_id_keeps_its_point_when_the_algorithm_would_propose_another(tmp_path
     assert result.history["x0"][:5] == [trial.x[0] for trial in asked] and result.nfev == 12
 
 
+def test_asking_keeps_a_configs_objective_for_a_resume(tmp_path):
+    config = project(tmp_path, "", 10, execution={"backend": "inline"})
+    first = ask(config)[0]
+    Optimizer.open(tmp_path / "out")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert rdim_dist.resume(tmp_path / "out").history["x0"][0] == float(first["x0"])
+
+
 def test_an_added_point_can_win_and_costs_no_budget():
     optimizer = Optimizer(BOX, 4, seed=1)
     optimizer.add([0.3, 0.3], 0.0)
     for trial in optimizer.ask(9):
         optimizer.tell(trial, sphere(trial.x))
     assert (optimizer.done, optimizer.result.nfev, optimizer.result.fun) == (True, 4, 0)
-    assert optimizer.result.history["source"] == ["added", "", "", "", ""]
+    assert optimizer.result.history["source"] == ["your own points", "", "", "", ""]
     with pytest.raises(InputError, match="outside its bounds"):
         optimizer.add([5, 0], 1.0)
 
@@ -147,6 +157,20 @@ def test_a_file_is_taken_whole_or_not_at_all(tmp_path, lab, change, said):
     with pytest.raises(InputError, match=said):
         command("tell", folder, sheet(tmp_path / "bad.csv", rows))
     assert rdim_dist.load(folder).nfev == 0
+
+
+def test_a_row_that_is_partly_filled_waits_for_the_rest(tmp_path, lab):
+    folder, rows = lab
+    own = [{"id": "", "heat": 30, "salt": "b", "yield": 1, "purity": 1}]
+    file = sheet(tmp_path / "a.csv", [rows[0] | {"yield": 5, "purity": ""}, *own * 2])
+    assert "a.csv:2: not taken yet, since purity is empty" in command("tell", folder, file).stderr
+    command("tell", folder, sheet(file, [rows[0] | {"yield": 5, "purity": 1}, *own * 3]))
+    assert rdim_dist.load(folder).history["yield"] == [1, 1, 1, 5]
+
+
+def test_a_new_folder_is_in_progress(tmp_path):
+    Optimizer(BOX, 4, output=tmp_path)
+    assert rdim_dist.load(tmp_path).stop_reason == "running"
 
 
 def test_a_misspelt_output_is_named(tmp_path, lab):

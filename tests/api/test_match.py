@@ -135,14 +135,16 @@ def test_a_day_without_any_measurement_is_a_gap(tmp_path):
     assert once({"flow": [1, 99, 5]}, {"flow": {"data": file, "sigma": "error"}}) == 4
 
 
-def test_residuals_that_break_off_early_never_win():
+@pytest.mark.parametrize("length", [3, 151])
+def test_residuals_of_an_odd_length_never_win(length):
     def residuals(x):
-        return {"residuals": (curve(TIMES, *x) - DATA)[: 3 if x[0] < 1 else None]}
+        return {"residuals": np.zeros(length) if x[0] < 1 else curve(TIMES, *x) - DATA}
 
     result = fit(residuals, {"residuals": 0}, x0=[[0.5, 1]], swarm_size=1)
     assert result.x == pytest.approx([3, 0.7], rel=0.03)
     assert result.nfail == sum(x < 1 for x in result.history["x0"])
-    assert result.history["cause"][0] == "residuals has 3 numbers, but other evaluations return 150"
+    cause = f"residuals has {length} numbers, but other evaluations return 150"
+    assert result.history["cause"][0] == cause
 
 
 @pytest.mark.parametrize(
@@ -176,10 +178,27 @@ def test_a_later_run_matches_other_data_without_paying_again(tmp_path):
     assert (second.fun, second.nfev, second.x[0]) == (0, 0, first.history["x0"][3])
 
 
+def test_series_that_do_not_fit_todays_data_are_not_imported(tmp_path):
+    fit(decay, {"flow": DATA}, 4, output=tmp_path)
+    with pytest.warns(UserWarning, match="4 where the series do not fit"):
+        rdim_dist.Optimizer(BOX, 1, match={"flow": DATA[1:]}, history=tmp_path)
+
+
+def test_a_series_may_grow_step_by_step():
+    def growing(x):
+        yield np.inf
+        yield from ({"flow": curve(TIMES[:end], *x)} for end in (50, 100, 150))
+
+    assert fit(growing, {"flow": DATA}, 8).fun == fit(decay, {"flow": DATA}, 8).fun
+
+
 def test_a_resume_needs_the_data_no_more_and_repeats_the_history(tmp_path):
     pd.DataFrame({"flow": DATA}).to_csv(file := tmp_path / "gauge.csv", index=False)
     fit(decay, {"flow": file}, 40, output=tmp_path / "whole")
     fit(decay, {"flow": file}, 40, output=tmp_path / "cut", callback=lambda r: r.nfev > 10)
+    file.write_text("flow\n1\n")
+    with pytest.warns(UserWarning, match="keeps the data that it began with"):
+        rdim_dist.resume(tmp_path / "cut", decay, callback=lambda r: r.nfev > 20)
     file.unlink()
     rdim_dist.resume(tmp_path / "cut", decay)
     assert trace(tmp_path / "cut") == trace(tmp_path / "whole")

@@ -230,6 +230,15 @@ def test_target_and_stall_follow_the_goal():
     assert result.stop_reason == "target" and result.fun >= 0.9
 
 
+@pytest.mark.parametrize(("sign", "count"), [("<=", 10), ("<", 6)])
+def test_points_of_a_grid_that_lie_on_a_limit_count_as_in_decimals(sign, count):
+    grid = {name: {"low": 0, "high": 1, "step": 0.1} for name in "ab"}
+    optimizer = rdim_dist.Optimizer(grid, 50, constraints=f"a + b + 0.5 {sign} 0.8", cache=True)
+    assert len(optimizer.ask(50)) == count
+    parts = {"r1": {"values": [1.2]}, "r2": {"values": [3.6, 3.9]}}
+    assert rdim_dist.Optimizer(parts, 1, constraints="r2 <= 3 * r1").ask()[0].x["r2"] == 3.6
+
+
 def test_optimizer_takes_the_same_roles():
     roles = {
         "goals": {"area": "minimize"},

@@ -93,6 +93,12 @@ def test_an_imported_point_can_win_and_is_not_paid_for_again(algorithm):
     assert "imported from table 1" in result.message
 
 
+def test_an_initial_point_that_is_imported_is_not_paid_for_under_cache():
+    first = minimize(sphere, BOX, 1, x0=[0.1] * 3)
+    second = minimize(sphere, BOX, 2, x0=[[0.1] * 3, [0.2] * 3], history=first, cache=True)
+    assert second.history["x0"][:2] == [0.1, 0.2] and abs(second.history["x0"][2] - 0.1) > 1e-6
+
+
 def test_a_warm_start_goes_on_where_the_first_run_ended():
     def ridge(x):
         return float(np.abs(x - 0.3) ** 1.5 @ [1, 5, 25])
@@ -213,6 +219,47 @@ def test_constraints_that_only_imported_rows_have_are_not_required(tmp_path):
         assert (result.nfail, result.fun) == (0, first.fun)
 
 
+def test_returned_constraints_of_an_export_keep_their_names(tmp_path):
+    def limited(names):
+        return lambda x: {"value": sphere(x), "constraints": dict(zip(names, x - 2, strict=False))}
+
+    first = minimize(limited("ab"), BOX, 5, output=tmp_path / "first")
+    for source in (first, table(tmp_path, exported(tmp_path / "first"))):
+        rows = imported(minimize(limited("ba"), BOX, 1, history=source))
+        assert list(rows["a"]) == first.history["a"] and list(rows["b"]) == first.history["b"]
+        with pytest.warns(UserWarning, match="lack the constraint c"):
+            minimize(limited("bc"), BOX, 1, history=source)
+
+
+def test_another_goal_is_not_taken_for_the_output_value(tmp_path):
+    first = minimize(
+        lambda x: {"p": x[0]}, BOX, 5, goals={"p": "minimize"}, output=tmp_path / "first"
+    )
+    for source in (first, table(tmp_path, exported(tmp_path / "first"))):
+        with pytest.raises(InputError, match="the output value is missing"):
+            minimize(sphere, BOX, 1, history=source)
+
+
+def test_optunas_named_metric_and_constraints_count(tmp_path):
+    text = (
+        "number,value_loss,datetime_start,params_a,system_attrs_constraints:stress,state\n"
+        "0,1,,0.1,0.5,COMPLETE\n1,2,,0.2,-0.5,COMPLETE\n"
+    )
+    arguments = {"history": table(tmp_path, text), "goals": {"loss": "minimize"}}
+    for constraints in ([], ["stress <= 0"]):
+        assert (
+            rdim_dist.Optimizer({"a": [0, 1]}, 1, constraints=constraints, **arguments).result.fun
+            == 2
+        )
+
+
+def test_a_notebooks_own_columns_are_kept_and_its_aborted_rows_are_not(tmp_path):
+    file = table(tmp_path, "a,x.a,value,duration,state\n0,1,-5,1,killed\n0.25,0.5,1,60,\n")
+    with pytest.warns(UserWarning, match="state is killed"):
+        result = rdim_dist.Optimizer({"a": [0, 1], "x.a": [0, 1]}, 1, history=file).result
+    assert (result.x, result.extras) == ({"a": 0.25, "x.a": 0.5}, {"duration": 60})
+
+
 def test_rows_that_break_a_scipy_equality_are_left_out():
     rows = {"x0": [0.3, 0.0], "x1": [0.3, 0.0], "x2": [0.3, 0.0], "value": [-2, -1]}
     with pytest.warns(UserWarning, match="constraint on variables is broken"):
@@ -265,8 +312,14 @@ def test_a_result_keeps_its_history_through_a_pickle():
     assert "history" not in repr(result)
 
 
+def test_a_space_that_drops_an_initial_point_still_gets_the_command(tmp_path):
+    rdim_dist.run(project(tmp_path, "", 10, execution={"backend": "inline"}, initial=[[1, 0, 0]]))
+    with pytest.raises(InputError, match=r"rdim-dist run .*initial=\[\]"):
+        rdim_dist.resume(tmp_path / "out", settings={"space.bounds": [-1, 0.5]})
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("change", ["space.bounds=[-2, 2]", "algorithm.name=rdim-plus"])
+@pytest.mark.parametrize("change", ["space.bounds=[-1, 2]", "algorithm.name=rdim-plus"])
 def test_a_refused_resume_prints_a_command_that_works(tmp_path, change):
     sections = {"execution": {"backend": "inline"}, "initial": [[0, 0, 0]]}
     folder = Path(rdim_dist.run(project(tmp_path / "a b", "", 10, **sections)).output)

@@ -66,6 +66,12 @@ def test_repeats_pass_the_constraints_on_variables_and_respect_those_on_outputs(
     assert set(result.history["b"][90:]) == {result.x["b"]}
 
 
+def test_a_constraint_is_judged_by_its_mean_margin_not_by_the_mean_output():
+    signs = iter([1, -1] * 50)
+    result = minimize(lambda x: {"value": x[0], "e": next(signs)}, 30, constraints="abs(e) <= 0.4")
+    assert (result.feasible, result.constraints) == (False, [pytest.approx(0.6)])
+
+
 @pytest.mark.parametrize("cut", [40, 85, 92])
 def test_a_resume_repeats_the_history(tmp_path, cut):
     minimize(output=tmp_path / "whole")

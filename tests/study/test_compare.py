@@ -228,7 +228,11 @@ def test_it_overwrites_nothing_of_the_users(tmp_path):
 def test_a_format_1_study_opens_and_resumes(tmp_path):
     folder = Path(shutil.copytree(FORMAT_1, tmp_path / "old"))
     before = finals(folder)
-    assert len(before) == 8
+    assert len(before) == 8 and "8 of 8" in command("status", folder).stdout
+    assert len(command("export", folder).stdout.splitlines()) == 9
+    assert {file.name: file.read_bytes() for file in folder.iterdir()} == {
+        file.name: file.read_bytes() for file in FORMAT_1.iterdir()
+    }
     assert load(folder).problems["f1-d10"].optimum == 100.0
     assert "12 of 12" in command("resume", folder, "--set", "seeds=3").stdout
     assert before.items() <= finals(folder).items()

@@ -18,7 +18,7 @@ from rdim_dist.objectives.command import folders, inputs, process, terminal
 from rdim_dist.objectives.command.outputs import Gathering, Output, names_of, sources_of
 from rdim_dist.objectives.command.patterns import Pattern
 from rdim_dist.objectives.command.placeholders import Placeholders
-from rdim_dist.objectives.command.progress import Progress
+from rdim_dist.objectives.command.progress import ProgressLines
 from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective, Unread
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.space import Argument, Label, Space
@@ -217,7 +217,7 @@ class _Evaluator:
     def _evaluate(self, argument: Argument, attempt: Attempt, folder: Path) -> object:
         command = self._command
         values = command.placeholders.values(argument, attempt)
-        progress = command.progress and Progress(command.progress, attempt.on_step)
+        progress = command.progress and ProgressLines(command.progress, attempt.on_step)
         try:
             self._prepare(argument, values, folder)
             files = {file: command.placeholders.fill(file, values) for file in command.output_files}

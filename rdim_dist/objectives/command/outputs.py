@@ -10,7 +10,7 @@ from rdim_dist.errors import InputError, KeyPath, Mistakes
 from rdim_dist.objectives.command import inputs, reading
 from rdim_dist.objectives.command.patterns import LastMatch, Pattern
 from rdim_dist.objectives.command.placeholders import Placeholders
-from rdim_dist.objectives.command.progress import Progress
+from rdim_dist.objectives.command.progress import ProgressLines
 from rdim_dist.objectives.command.reading import Source, WrittenFile
 from rdim_dist.objectives.command.terminal import Terminal
 from rdim_dist.objectives.contract import Unread
@@ -95,7 +95,7 @@ class Gathering:
         sources: Sequence[Source],
         folder: Path,
         files: Mapping[str, str],
-        progress: Progress | None,
+        progress: ProgressLines | None,
     ) -> None:
         """`files` has each source's file with its placeholders filled in."""
         self._sources = sources

@@ -7,7 +7,7 @@ from rdim_dist.objectives.command.patterns import Pattern
 from rdim_dist.objectives.contract import Unread
 
 
-class Progress:
+class ProgressLines:
     """Each match of the pattern within a line is a step."""
 
     def __init__(self, pattern: Pattern, on_step: Callable[[object], object]) -> None:
@@ -27,5 +27,5 @@ class Progress:
                 self._on_step(self.last.get("value", self.last))
             # `loss=([\d.]+)` passes over `loss=nan`.
             passed_over = not matches and self._loose and self._loose.search(line)
-            if passed_over and passed_over["_number"].lstrip("+-").lower()[:3] in ("nan", "inf"):
+            if passed_over and passed_over["_number"].lstrip("+-").lower().startswith("nan"):
                 self._on_step(math.nan)

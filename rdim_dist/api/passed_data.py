@@ -1,0 +1,73 @@
+"""The `history` and `match` arguments as a config has them, without tables or long arrays."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rdim_dist.api.results import Result, outputs_table
+from rdim_dist.config.history import HistoryEntry
+from rdim_dist.config.reader import Document
+
+_LONGEST_LISTED = 100
+
+
+def history_entries(history: Any, document: Document) -> list[Any]:
+    if history is None:
+        return []
+    is_list_of_sources = isinstance(history, list | tuple) and not any(map(_is_row, history))
+    return [
+        {**entry, "from": _source(entry["from"], document)}
+        if _is_entry(entry)
+        else _source(entry, document)
+        for entry in (history if is_list_of_sources else [history])
+    ]
+
+
+def match_entry(entry: Any, document: Document) -> dict[str, Any]:
+    keys = dict(entry) if isinstance(entry, Mapping) else {"data": entry}
+    data = keys.get("data")
+    if not (data is None or isinstance(data, str | os.PathLike) or _is_table(data)):
+        keys["value"] = keys.pop("data")
+    return {key: _plain(value, document) for key, value in keys.items()}
+
+
+def _is_entry(given: Any) -> bool:
+    return isinstance(given, Mapping) and "from" in given and {*given} <= {*HistoryEntry.keys({})}
+
+
+def _is_row(given: Any) -> bool:
+    is_mapping = isinstance(given, Mapping) and not isinstance(given, Result)
+    return is_mapping and not _is_entry(given) and any(map(np.isscalar, given.values()))
+
+
+def _is_table(given: Any) -> bool:
+    return isinstance(given, Mapping) or hasattr(given, "columns")
+
+
+def _source(given: Any, document: Document) -> str:
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if isinstance(given, Result):
+        return document.stand_in(outputs_table(given))
+    is_optuna_study = hasattr(given, "trials_dataframe")
+    return document.stand_in(given.trials_dataframe() if is_optuna_study else given)
+
+
+def _plain(given: Any, document: Document) -> Any:
+    if given is None or isinstance(given, str | os.PathLike):
+        return given and os.fspath(given)
+    if _is_table(given):
+        return document.stand_in(given)
+    try:
+        if np.iscomplexobj(given):
+            return given
+        numbers = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
+    except (TypeError, ValueError):
+        return given  # The schema says what is wrong with it.
+    if numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
+        return document.stand_in(numbers.ravel())
+    listed = [None if math.isnan(number) else number for number in numbers.ravel().tolist()]
+    return listed if numbers.ndim else given
