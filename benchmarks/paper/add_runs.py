@@ -1,36 +1,56 @@
 """Make the runs of a study in configs/paper that errors/STUDY.csv lacks, and append each to it.
 
-    python benchmarks/paper/add_runs.py cec2014-d30 --seeds 5
-    python benchmarks/paper/add_runs.py networks --data gas_furnace.csv
+    python -m benchmarks.paper.add_runs cec2014-d30 --seeds 5
+    python -m benchmarks.paper.add_runs networks --data gas_furnace.csv
 
-It can be stopped at any time, and several can run at once on different algorithms.
+It can be stopped at any time, and several can run at once on different algorithms. A row counts
+only while the code of its algorithm has the digest that the row carries. After a change that
+should not alter the search, `--confirm` repeats a few of the outdated runs, and keeps an
+algorithm's rows if all of those end as before, to four digits.
 """
 
 import argparse
 import contextlib
 import csv
+import math
+import random
 import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks import provenance
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import RdimError
 from rdim_dist.study.folder import StudyWriter
 from rdim_dist.study.plan import make_plan
 from rdim_dist.study.results import Cell, Measure
 from rdim_dist.study.runner import make_runs
+from rdim_dist.study.schema import StudyConfig
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs/paper"
 ERRORS = Path(__file__).resolve().parent / "errors"
-COLUMNS = ("algorithm", "problem", "seed", "error", "test_loss")
+COLUMNS = ("algorithm", "problem", "seed", "error", "test_loss", "code")
+CONFIRMING_RUNS = 3
+
+
+def digests(study):
+    """Of today's code for each of its algorithms, by label."""
+    config = Document.read(CONFIGS / f"{study}.yaml").validate(StudyConfig)
+    return {entry.title: provenance.of_algorithm(entry.name) for entry in config.algorithms}
+
+
+def all_rows(path):
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def cell_of(row):
+    return Cell(row["algorithm"], row["problem"], int(row["seed"]))
 
 
 def recorded(path):
-    """The rows of an errors file, by run."""
-    if not path.exists():
-        return {}
-    rows = csv.DictReader(path.read_text().splitlines())
-    return {Cell(row["algorithm"], row["problem"], int(row["seed"])): row for row in rows}
+    """The rows of an errors file that today's code would make, by run."""
+    today = digests(path.stem)
+    return {cell_of(row): row for row in all_rows(path) if row["code"] == today[row["algorithm"]]}
 
 
 def append(path, row):
@@ -61,6 +81,35 @@ def add_runs(arguments, folder):
         if cell.algorithm in (arguments.algorithms or titles)
     ]
     print(f"{len(cells)} runs to make", flush=True)
+    today = digests(arguments.study)
+    return run_cells(plan, cells, lambda row: append(path, [*row, today[row[0]]]))
+
+
+def confirm(arguments, folder):
+    plan, path = read_plan(arguments, folder), arguments.errors / f"{arguments.study}.csv"
+    rows, today = all_rows(path), digests(arguments.study)
+    for name in arguments.algorithms or today:
+        stale = {cell_of(r): r for r in rows if r["algorithm"] == name and r["code"] != today[name]}
+        # An error of 0 would be met by many a changed algorithm too.
+        telling = [cell for cell, row in stale.items() if float(row["error"])]
+        repeated = []
+        cells = random.Random(today[name]).sample(telling, min(len(telling), CONFIRMING_RUNS))
+        if signal := run_cells(plan, cells, repeated.append):
+            return signal
+        pairs = [(float(row[3]), float(stale[Cell(*row[:3])]["error"])) for row in repeated]
+        # Another processor rounds differently.
+        if pairs and all(math.isclose(*pair, rel_tol=1e-4) for pair in pairs):
+            for row in stale.values():
+                row["code"] = today[name]
+        elif stale:
+            print(f"{name} has changed: its {len(stale)} outdated rows do not count")
+    lines = [COLUMNS, *([row[column] for column in COLUMNS] for row in rows)]
+    path.write_text("".join(",".join(line) + "\n" for line in lines))
+    return None
+
+
+def run_cells(plan, cells, on_row):
+    """Returns the number of a signal that cut it short."""
 
     def record(run):
         if run.value is None:
@@ -70,7 +119,7 @@ def add_runs(arguments, folder):
         test_loss = f"{run.figures['test_loss']:.5g}" if run.figures else ""
         # Errors keep every digit that the tests tell apart.
         digits = f"{error:.5g}" if optimum is None else f"{round(error, 8):.12g}"
-        append(path, [*run.cell, digits, test_loss])
+        on_row([*run.cell, digits, test_loss])
         print(*run.cell, digits, f"{run.seconds:.1f} s", flush=True)
 
     with contextlib.closing(StudyWriter(plan)) as writer, contextlib.ExitStack() as cleanup:
@@ -82,6 +131,7 @@ def main():
     parser.add_argument("study", choices=sorted(path.stem for path in CONFIGS.glob("*.yaml")))
     parser.add_argument("--seeds", type=int, metavar="N", help="only the study's first N seeds")
     parser.add_argument("--algorithms", nargs="+", metavar="LABEL", help="only these")
+    parser.add_argument("--confirm", action="store_true", help="check outdated rows, and add none")
     parser.add_argument("--data", type=Path, help="the gas furnace CSV")
     parser.add_argument("--backend", choices=["ray", "inline"], default="ray")
     parser.add_argument("--errors", type=Path, default=ERRORS, help="the folder of the CSV files")
@@ -89,7 +139,9 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            signal = add_runs(arguments, arguments.output or scratch)
+            signal = (confirm if arguments.confirm else add_runs)(
+                arguments, arguments.output or scratch
+            )
         except RdimError as error:
             sys.exit(str(error))
     sys.exit(128 + signal if signal else 0)

@@ -1,7 +1,7 @@
 """Rebuild the tables of docs/paper.md from the per-run errors in errors/.
 
-    python benchmarks/paper/tables.py            # rewrite them
-    python benchmarks/paper/tables.py --check    # exit 1 if they are out of date
+    python -m benchmarks.paper.tables            # rewrite them
+    python -m benchmarks.paper.tables --check    # exit 1 if they are out of date
 
 A table stands between the comments `<!-- table: NAME -->` and `<!-- end -->`.
 """
@@ -14,14 +14,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import published
-from add_runs import CONFIGS, ERRORS, recorded
 
+from benchmarks.paper import published
+from benchmarks.paper.add_runs import CONFIGS, ERRORS, recorded
 from rdim_dist.config.reader import Document
 from rdim_dist.study.results import Measure, Results, Run
 from rdim_dist.study.schema import StudyConfig
 from rdim_dist.study.significance import compare
-from rdim_dist.study.tables import StudyTable as Table
+from rdim_dist.study.tables import StudyTable
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]
@@ -193,7 +193,7 @@ def rebuilt(page):
 
     def table(match):
         header, rows = builders[match[1]]()
-        markdown = Table("", "", header, rows).markdown() if rows else "Not run yet.\n"
+        markdown = StudyTable("", "", header, rows).markdown() if rows else "Not run yet.\n"
         return f"<!-- table: {match[1]} -->\n{markdown}<!-- end -->"
 
     return re.sub(r"<!-- table: (\S+) -->.*?<!-- end -->", table, page, flags=re.DOTALL)
@@ -206,7 +206,7 @@ def main():
     if not is_check:
         PAGE.write_text(rebuilt(page), encoding="utf-8")
     elif rebuilt(page) != page:
-        sys.exit(f"{PAGE} does not match the errors. Run this script without --check.")
+        sys.exit(f"{PAGE} does not match the errors of today's code. See its section Adding runs.")
 
 
 if __name__ == "__main__":
