@@ -5,8 +5,8 @@ from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Algorithm, Options, Told
-from rdim_dist.algorithms.fit.history import Sample
 from rdim_dist.algorithms.fit.multistart import Multistart
+from rdim_dist.algorithms.fit.samples import Sample
 from rdim_dist.algorithms.plus.algorithm import RdimPlus
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box

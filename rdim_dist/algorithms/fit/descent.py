@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.algorithms.fit.geometry import Coverage, movable
-from rdim_dist.algorithms.fit.history import History, Sample
 from rdim_dist.algorithms.fit.local_model import LocalModel, nearest_rows
-from rdim_dist.algorithms.fit.region import LARGEST_RADIUS, Region, Step
+from rdim_dist.algorithms.fit.samples import KeptSamples, Sample
 from rdim_dist.algorithms.fit.subproblem import best_step
+from rdim_dist.algorithms.fit.trust_region import LARGEST_RADIUS, Prediction, TrustRegion
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 from rdim_dist.problem.taylor import Smoothness
@@ -34,9 +34,9 @@ REPEAT_DISTANCE = 0.05
 """In lengths of a step: so near to another point, it would tell nothing new."""
 
 
-class Trial(NamedTuple):
+class TrialPoint(NamedTuple):
     point: FloatArray
-    step: Step | None = None
+    step: Prediction | None = None
     """None for a probe, which only serves the next model."""
 
 
@@ -52,8 +52,8 @@ class Descent:
         self.box = box
         self.rng = rng
         self.centre = start
-        self.region = Region(radius)
-        self.pending: dict[int, Trial] = {}
+        self.region = TrustRegion(radius)
+        self.pending: dict[int, TrialPoint] = {}
         self.has_converged = False
         self.is_at_minimum = False
         """Whether it ended because nothing was left to gain, and not because its steps failed."""
@@ -66,7 +66,7 @@ class Descent:
         self._held = (box.cells > 0) & holds_discrete
         self._milestone = start
         self._smoothness = Smoothness()
-        self._outcomes: list[tuple[Step, Sample | None]] = []
+        self._outcomes: list[tuple[Prediction, Sample | None]] = []
         self._probes_due = box.dim
         """How many probes may come before the next step, if directions are unexplored."""
 
@@ -87,7 +87,7 @@ class Descent:
             if self._milestone.gain(sample.misfit, sample.violation) > NOTABLE_GAIN:
                 self._milestone, self.idle = sample, 0
 
-    def plan(self, count: int, history: History) -> list[Trial]:
+    def plan(self, count: int, history: KeptSamples) -> list[TrialPoint]:
         """Up to `count` trials, or none if it has converged or must wait for those pending."""
         region = self.region
         if self._outcomes:
@@ -114,7 +114,7 @@ class Descent:
         self.has_converged = True
         return []
 
-    def _without_repeats(self, trials: list[Trial], history: History) -> list[Trial]:
+    def _without_repeats(self, trials: list[TrialPoint], history: KeptSamples) -> list[TrialPoint]:
         """Rounding and bounds can move a trial to a point that is known or pending."""
         seen, fresh = {trial.point.tobytes() for trial in self.pending.values()}, []
         for trial in trials:
@@ -123,17 +123,17 @@ class Descent:
                 fresh.append(trial)
         return fresh
 
-    def _trials(self, count: int, history: History, free: BoolArray) -> list[Trial] | None:
+    def _trials(self, count: int, history: KeptSamples, free: BoolArray) -> list[TrialPoint] | None:
         """None if a model that covers all directions finds nothing to gain."""
         centre, radius = self.centre.point, self.region.radius
         rows = nearest_rows(history, centre, free)
         taken = np.vstack([history.points[rows], *(each.point for each in self.pending.values())])
         is_covered = Coverage(history.points[rows], centre, free, radius).is_complete
         coverage = Coverage(taken, centre, free, radius)
-        trials: list[Trial] = []
+        trials: list[TrialPoint] = []
 
         def probe(around: Coverage, distance: float = PROBE_DISTANCE * radius) -> None:
-            trials.append(Trial(around.probe(self.box, distance, radius, self.rng)))
+            trials.append(TrialPoint(around.probe(self.box, distance, radius, self.rng)))
 
         lacks_points = len(rows) < (free.sum() if self.idle <= 2 * free.sum() else 1)
         while len(trials) < count and (
@@ -156,7 +156,7 @@ class Descent:
         for point, step in steps:
             is_new = np.linalg.norm(taken - point, axis=1).min() > REPEAT_DISTANCE * step.length
             if is_new or (step is main and not self.pending):
-                trials.append(Trial(point, step))
+                trials.append(TrialPoint(point, step))
                 taken = np.vstack([taken, point])
         # The rest explores around the main step, where the next model will probably be centred.
         coverage = Coverage(taken, ahead, free, AHEAD_DISTANCE * main.length)
@@ -166,13 +166,13 @@ class Descent:
 
     def _steps(
         self, near: list[Sample], free: BoolArray, wanted: int, is_covered: bool
-    ) -> list[tuple[FloatArray, Step]]:
+    ) -> list[tuple[FloatArray, Prediction]]:
         """Fit a model, and list the steps of several lengths from which it expects a gain."""
         centre, reach = self.centre, self.region.radius
         model = LocalModel(centre, near, free, self._smoothness, self.sensitivities[free])
         self._smoothness = model.smoothness
         self.sensitivities[free] = np.linalg.norm(model.jacobian(np.zeros(free.sum())), axis=0)
-        steps: list[tuple[FloatArray, Step]] = []
+        steps: list[tuple[FloatArray, Prediction]] = []
         for factor in STEP_RADII:
             if factor > 1 and reach < 0.9 * self.region.radius:
                 continue
@@ -182,7 +182,7 @@ class Descent:
             gain = centre.gain(misfit, np.maximum(model.constraints(move), 0).sum())
             if gain > SMALLEST_GAIN and (length := float(np.linalg.norm(move))) > 1e-14:
                 reach = reach if steps else length
-                steps.append((point, Step(centre, length, gain, is_covered)))
+                steps.append((point, Prediction(centre, length, gain, is_covered)))
             if len(steps) in (0, wanted):
                 break
         return steps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdim_dist.algorithms.fit.history import History, Sample
+from rdim_dist.algorithms.fit.samples import KeptSamples, Sample
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem import taylor
 
@@ -10,7 +10,7 @@ POINTS_PER_DIM = 6
 MOST_POINTS = 150
 
 
-def nearest_rows(history: History, centre: FloatArray, free: BoolArray) -> IntArray:
+def nearest_rows(history: KeptSamples, centre: FloatArray, free: BoolArray) -> IntArray:
     """Rows of the history that differ from the centre in free coordinates only, nearest first."""
     offsets = history.points - centre
     distances = np.linalg.norm(offsets, axis=1)

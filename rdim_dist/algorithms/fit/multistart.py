@@ -9,8 +9,8 @@ from collections import deque
 import numpy as np
 
 from rdim_dist.algorithms.fit.descent import NOTABLE_GAIN, Descent
-from rdim_dist.algorithms.fit.history import History, Sample
 from rdim_dist.algorithms.fit.neighbours import DiscreteNeighbours
+from rdim_dist.algorithms.fit.samples import KeptSamples, Sample
 from rdim_dist.algorithms.fit.starts import APART, Starts
 from rdim_dist.algorithms.fit.stencil import Stencil
 from rdim_dist.arrays import FloatArray
@@ -42,7 +42,7 @@ class Multistart:
     def __init__(self, box: Box, batch: int, rng: np.random.Generator) -> None:
         self.box = box
         self.rng = rng
-        self.history = History(box.dim)
+        self.history = KeptSamples(box.dim)
         self.best: Sample | None = None
         self.descents: list[Descent] = []
         self.fruitless = 0

@@ -7,7 +7,7 @@ the best fit. A hop keeps the parts of a model that already fit, such as all pea
 import numpy as np
 from scipy.stats import qmc
 
-from rdim_dist.algorithms.fit.history import History, Sample
+from rdim_dist.algorithms.fit.samples import KeptSamples, Sample
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
@@ -45,7 +45,7 @@ class Starts:
             ranked = sorted([*self._candidates[is_hop], sample], key=lambda each: each.rank)
             self._candidates[is_hop] = ranked[:MOST_CANDIDATES]
 
-    def take(self, history: History) -> Sample | None:
+    def take(self, history: KeptSamples) -> Sample | None:
         """The best candidate that has no better point close by, once enough are new."""
         if self._fresh < (wanted := DRAWS_PER_DIM * (self._box.dim + 1)):
             return None

@@ -9,7 +9,7 @@ from rdim_dist.algorithms.fit.local_model import LocalModel
 from rdim_dist.arrays import FloatArray
 
 ITERATIONS = 8
-Function = Callable[[FloatArray], FloatArray]
+OfStep = Callable[[FloatArray], FloatArray]
 
 
 def best_step(
@@ -73,12 +73,12 @@ def best_step(
 
 
 def least_squares(
-    residuals: Function,
-    jacobian: Function,
+    residuals: OfStep,
+    jacobian: OfStep,
     radius: float,
     low: FloatArray,
     high: FloatArray,
-    curvature: Function | None = None,
+    curvature: OfStep | None = None,
 ) -> FloatArray:
     """Gauss-Newton with backtracking. SciPy's solvers know bounds, but no ball.
 

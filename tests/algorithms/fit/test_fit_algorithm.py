@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from rdim_dist.algorithms.fit import history
+from rdim_dist.algorithms.fit import samples
 from rdim_dist.algorithms.plus.algorithm import RdimPlus
 from rdim_dist.problem.space import Space, Variable
 from tests.algorithms.fit.fitting import build, drive, fit, outcomes
@@ -168,7 +168,7 @@ def test_observed_misfits_need_no_residuals():
 
 
 def test_a_full_history_keeps_what_convergence_needs(monkeypatch):
-    monkeypatch.setattr(history, "MOST_NUMBERS", 1)
+    monkeypatch.setattr(samples, "MOST_NUMBERS", 1)
     algorithm = build(SPACE)
     assert drive(algorithm, SPACE, decay, 120).misfits.min() < 1.001 * least()
     assert len(algorithm._multistart.history.samples) <= 24

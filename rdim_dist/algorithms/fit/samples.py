@@ -50,7 +50,7 @@ class Sample(NamedTuple):
         return 1 - misfit / self.misfit if self.misfit else 0.0
 
 
-class History:
+class KeptSamples:
     """Samples, oldest first. When it is full, the best and the newest stay."""
 
     def __init__(self, dim: int) -> None:

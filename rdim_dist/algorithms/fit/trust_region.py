@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rdim_dist.algorithms.fit.history import Sample
+from rdim_dist.algorithms.fit.samples import Sample
 
 LARGEST_RADIUS = 2.0
 GOOD_RATIO, POOR_RATIO = 0.7, 0.1
@@ -10,7 +10,7 @@ GROW, SHRINK = 2.5, 0.5
 LEAST_CAUTION, FIRST_CAUTION, MOST_CAUTION = 1e-4, 0.01, 0.3
 
 
-class Step(NamedTuple):
+class Prediction(NamedTuple):
     """What the model expected of a proposed step."""
 
     origin: Sample
@@ -27,13 +27,13 @@ class Step(NamedTuple):
         return self.origin.gain(outcome.misfit, outcome.violation) / self.gain
 
 
-class Region:
+class TrustRegion:
     def __init__(self, radius: float) -> None:
         self.radius = radius
         self.caution = FIRST_CAUTION
         """How far a step keeps from the modelled constraints, as a share of its length."""
 
-    def adapt(self, outcomes: list[tuple[Step, Sample | None]]) -> bool:
+    def adapt(self, outcomes: list[tuple[Prediction, Sample | None]]) -> bool:
         """Follow the best of these steps, or else the shortest. True if that one was a success.
 
         The radius is set from the step's own length, so steps that come back late do not compound.
