@@ -26,6 +26,7 @@ PROBLEMS = {
         20 + np.e - 20 * np.exp(-0.2 * np.sqrt(np.mean(z**2))) - np.exp(np.mean(np.cos(6.28 * z)))
     ),
 }
+SOLVED = 1e-8
 WIDE = [(-5.0, 5.0)] * DIM
 NARROW = [(-5.0, 1.0), *WIDE[1:]]
 """The optimum has its first coordinate between 2 and 4."""
@@ -63,23 +64,27 @@ def one_seed(optimizer, function, seed):
     split = min(values + optimizer(function, WIDE, MORE, seed + 1000, first)[1])
     narrow, values = optimizer(function, NARROW, FIRST + MORE, seed)
     widened = optimizer(function, WIDE, FIRST + MORE, seed + 1000, narrow)[1]
-    reached = np.flatnonzero(np.array([min(values), *widened]) <= min(whole))
-    return min(whole), split, reached[0] / len(whole) if len(reached) else np.inf
+    reached = np.flatnonzero(np.array([min(values), *widened]) <= max(min(whole), SOLVED))
+    share = reached[0] / len(whole) if len(reached) else np.inf
+    return min(whole), split, share, min(values + widened[:MORE]), min(whole[:MORE])
 
 
 def quality(seeds=10):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     print(f"Medians of {seeds} seeds at D = {DIM}.")
     print(
-        f"| Problem | Optimizer | {FIRST + MORE} at once | {FIRST} imported, {MORE} new | Widened |"
+        f"| Problem | Optimizer | {FIRST + MORE} at once | {FIRST} imported, {MORE} new | Widened | Warm | Cold |"
     )
     for name in PROBLEMS:
         for label, optimizer in {"rdim-plus": ours, "Optuna TPE": tpe}.items():
             rows = [
                 one_seed(optimizer, instance(name, seed), seed) for seed in range(101, 101 + seeds)
             ]
-            whole, split, share = np.median(rows, axis=0)
-            print(f"| {name} | {label} | {whole:.2g} | {split:.2g} | {share:.2f} |", flush=True)
+            whole, split, share, warm, cold = np.median(rows, axis=0)
+            print(
+                f"| {name} | {label} | {whole:.2g} | {split:.2g} | {share:.2f} | {warm:.2g} | {cold:.2g} |",
+                flush=True,
+            )
 
 
 def size():

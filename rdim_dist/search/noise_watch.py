@@ -12,7 +12,7 @@ MESSAGE = (
     "apart. The best value is then partly luck. If the objective is random, set evaluation.noisy: "
     "true (noisy=True) to report the point that is really best, with an honest value."
 )
-_FIRST_LOOK, _LAST_LOOK = 50, 800
+_FIRST_LOOK, _LAST_LOOK = 100, 800
 _FEWEST_PAIRS = 12
 
 
@@ -62,4 +62,22 @@ def looks_noisy(points: FloatArray, values: FloatArray) -> bool:
     further = differences[(distances > 4 * reach) & (distances < 8 * reach)]
     if reach > 0.05 * np.sqrt(points.shape[1]) or len(further) < 4 * count:
         return False
-    return bool(jump > negligible and jump > 0.65 * np.median(further))
+    is_flat = jump > negligible and jump > 0.65 * np.median(further)
+    return bool(is_flat and not _is_smooth_near_the_middle(points, values))
+
+
+def _is_smooth_near_the_middle(points: FloatArray, values: FloatArray) -> bool:
+    """A narrow valley has a flat variogram too, but a quadratic explains its values."""
+    dim = points.shape[1]
+    count = 3 * (dim + 1) * (dim + 2) // 4 + 10
+    if count > len(values):
+        return False
+    offsets = points - np.median(points, axis=0)
+    near = np.linalg.norm(offsets, axis=1).argsort()[:count]
+    linear = np.column_stack([np.ones(count), offsets[near] / (np.abs(offsets[near]).max() or 1.0)])
+    first, second = np.triu_indices(dim + 1)
+    terms, rises = linear[:, first] * linear[:, second], values[near] - values[near].mean()
+    rises /= np.abs(rises).max() or 1.0
+    weights, _, rank, _ = np.linalg.lstsq(terms, rises)
+    unexplained = ((rises - terms @ weights) ** 2).sum() / (count - rank)
+    return bool(unexplained < 0.15 * rises.var())

@@ -9,6 +9,7 @@ from rdim_dist.problem.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.telling import Teller
+from rdim_dist.search.thinning import without_stale_cluster
 
 
 class Searcher:
@@ -79,7 +80,7 @@ class Searcher:
 
     def observe(self, imported: Evaluations) -> None:
         self._imported.append(imported)
-        self._algorithm.observe(self._teller.told(imported))
+        self._show(imported)
 
     def _start_at(self, first_id: int) -> None:
         plan, section = self._plan, self._plan.config.algorithm
@@ -89,4 +90,12 @@ class Searcher:
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
         )
         if self._imported:
-            self._algorithm.observe(self._teller.told(Evaluations.join(self._imported)))
+            self._show(Evaluations.join(self._imported))
+
+    def _show(self, imported: Evaluations) -> None:
+        told = self._teller.told(imported)
+        # Every point of a front counts, however close to another.
+        is_front = self._aim == "front"
+        self._algorithm.observe(
+            told if is_front else without_stale_cluster(told, self._plan.space.box)
+        )

@@ -111,6 +111,20 @@ def test_a_warm_start_goes_on_where_the_first_run_ended():
     assert np.median(warm) < np.median([best_new(16, seed)[1] for seed in (1, 2, 3)]) / 5
 
 
+@pytest.mark.parametrize("moved", ["bound", "limit"])
+def test_a_run_that_converged_against_what_has_moved_does_not_trap_the_next(moved):
+    def tilted(x):
+        return {"value": sphere(x) + 30 * (x[0] - x[1]) ** 2, "reach": x[0]}
+
+    held = {"bound": ([(-1, -0.2), *BOX[1:]], []), "limit": (BOX, ["reach <= -0.2"])}[moved]
+    results = []
+    for seed in (1, 2, 3):
+        plus = {"algorithm": "rdim-plus", "seed": seed}
+        first = minimize(tilted, held[0], 96, constraints=held[1], **plus)
+        results.append(minimize(tilted, BOX, 32, history=first, **plus).fun)
+    assert np.median(results) < 1e-4
+
+
 def test_rows_outside_the_space_are_left_out_with_the_reason(tmp_path):
     text = "a,kind,value\n0.5,x,1\n7,x,-9\n0.25,z,-9\n,x,-9\n0.5,y,\n0.75,Y,nan\n"
     space = {"a": [0, 1], "kind": {"choices": ["x", "y"]}}
