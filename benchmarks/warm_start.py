@@ -72,19 +72,12 @@ def one_seed(optimizer, function, seed):
 def quality(seeds=10):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     print(f"Medians of {seeds} seeds at D = {DIM}.")
-    print(
-        f"| Problem | Optimizer | {FIRST + MORE} at once | {FIRST} imported, {MORE} new | Widened | Warm | Cold |"
-    )
+    print("| Problem | Optimizer | At once | Split | Share to reach it | Widened | Cold |")
     for name in PROBLEMS:
         for label, optimizer in {"rdim-plus": ours, "Optuna TPE": tpe}.items():
-            rows = [
-                one_seed(optimizer, instance(name, seed), seed) for seed in range(101, 101 + seeds)
-            ]
-            whole, split, share, warm, cold = np.median(rows, axis=0)
-            print(
-                f"| {name} | {label} | {whole:.2g} | {split:.2g} | {share:.2f} | {warm:.2g} | {cold:.2g} |",
-                flush=True,
-            )
+            rows = [one_seed(optimizer, instance(name, s), s) for s in range(101, 101 + seeds)]
+            cells = " | ".join(f"{figure:.2g}" for figure in np.median(rows, axis=0))
+            print(f"| {name} | {label} | {cells} |", flush=True)
 
 
 def size():

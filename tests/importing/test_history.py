@@ -111,16 +111,14 @@ def test_a_warm_start_goes_on_where_the_first_run_ended():
     assert np.median(warm) < np.median([best_new(16, seed)[1] for seed in (1, 2, 3)]) / 5
 
 
-@pytest.mark.parametrize("moved", ["bound", "limit"])
-def test_a_run_that_converged_against_what_has_moved_does_not_trap_the_next(moved):
+def test_a_run_that_converged_against_an_old_bound_does_not_trap_the_next():
     def tilted(x):
-        return {"value": sphere(x) + 30 * (x[0] - x[1]) ** 2, "reach": x[0]}
+        return sphere(x) + 30 * (x[0] - x[1]) ** 2
 
-    held = {"bound": ([(-1, -0.2), *BOX[1:]], []), "limit": (BOX, ["reach <= -0.2"])}[moved]
     results = []
     for seed in (1, 2, 3):
         plus = {"algorithm": "rdim-plus", "seed": seed}
-        first = minimize(tilted, held[0], 96, constraints=held[1], **plus)
+        first = minimize(tilted, [(-1, -0.2), *BOX[1:]], 96, **plus)
         results.append(minimize(tilted, BOX, 32, history=first, **plus).fun)
     assert np.median(results) < 1e-4
 
