@@ -8,10 +8,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms.contract import Algorithm, Options, Told, batch_for
-from rdim_dist.algorithms.front import moves
-from rdim_dist.algorithms.front.archive import Archive
-from rdim_dist.algorithms.front.parts import Parts
+from rdim_dist.algorithms.front.archive import GoalArchive
+from rdim_dist.algorithms.front.parts import FrontParts
 from rdim_dist.algorithms.front.planner import Planner
+from rdim_dist.algorithms.plus.design import latin_hypercube
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 
@@ -29,14 +29,14 @@ _THREADS = ThreadpoolController()
 class FrontSearch(Algorithm[Options]):
     has_async_form = True
     outgrows_swarm = True
-    _parts: ClassVar[Parts] = Parts()
+    _parts: ClassVar[FrontParts] = FrontParts()
 
     def __init__(
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
     ) -> None:
         super().__init__(box, swarm_size, options, budget, seed)
         self._planner = Planner(box, self._parts, self.rng)
-        self._archive = Archive.empty(box.dim)
+        self._archive = GoalArchive.empty(box.dim)
         self._design_size = min(box.dim + 4, LARGEST_DESIGN, budget // 4 if budget else np.inf)
         self._queue: deque[FloatArray] = deque()
         self._pending: dict[int, FloatArray] = {}
@@ -51,7 +51,7 @@ class FrontSearch(Algorithm[Options]):
 
     @property
     def _plan_size(self) -> int:
-        """So many outcomes make a plan stale. The more there are, the less a few more can teach."""
+        """Plan anew after this many outcomes. Late in a run, a few more change the models less."""
         return max(SMALLEST_PLAN, self.swarm_size // 2, min(self._outcomes // 20, LATE_PLAN))
 
     def _propose(self, limit: int | None) -> FloatArray:
@@ -89,15 +89,13 @@ class FrontSearch(Algorithm[Options]):
         """Queue at least one point, and at most `count`."""
         self._outcomes_at_plan = self._outcomes
         archive = self._archive
-        if archive.size >= self._design_size and archive.shows_a_way:
+        if archive.size >= self._design_size and archive.has_differences:
             pending = np.array(list(self._pending.values())).reshape(-1, self.box.dim)
             # More threads would change the rounding, and so the run, with the machine.
             with _THREADS.limit(limits=1), np.errstate(all="ignore"):
-                self._queue.extend(
-                    self._planner.plan(
-                        archive, pending, min(count, LARGEST_PLAN), self._outcomes, self._are_new
-                    )
-                )
+                size = min(count, LARGEST_PLAN)
+                plan = self._planner.plan(archive, pending, size, self._outcomes, self._are_new)
+            self._queue.extend(plan)
         if not self._queue:
             self._queue.extend(self._design(count))
 
@@ -108,7 +106,7 @@ class FrontSearch(Algorithm[Options]):
             # With many variables, nearly all of the box lies far from any given point.
             width[self.box.cells == 0] = np.clip(2 / np.sqrt(self.box.dim), NARROWEST_DESIGN, 1)
         for _ in range(DRAWS_FOR_A_NEW_POINT):
-            points = width * moves.latin_hypercube(count, self.box.dim, self.rng)
+            points = width * latin_hypercube(count, self.box.dim, self.rng)
             if not self._seen:
                 points[0] = 0.0
             points = self.box.snap(points)

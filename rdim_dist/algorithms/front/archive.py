@@ -16,7 +16,7 @@ LARGEST_SIZE = 1e30
 """Bounds values that have no unit, so that their squares stay finite."""
 
 
-class Archive(NamedTuple):
+class GoalArchive(NamedTuple):
     """Outcomes, oldest first. It is never changed in place."""
 
     points: FloatArray
@@ -26,7 +26,7 @@ class Archive(NamedTuple):
     """Infinite where the evaluation failed."""
 
     @classmethod
-    def empty(cls, dim: int) -> "Archive":
+    def empty(cls, dim: int) -> "GoalArchive":
         return cls(np.empty((0, dim)), np.empty((0, 0)), np.empty((0, 0)), np.empty(0))
 
     @property
@@ -38,8 +38,8 @@ class Archive(NamedTuple):
         return np.asarray(~np.isnan(self.goals).any(axis=1))
 
     @property
-    def shows_a_way(self) -> bool:
-        """Whether one valid outcome beats or trades off with another. A plateau shows no way."""
+    def has_differences(self) -> bool:
+        """Whether one valid outcome beats or trades off with another. On a plateau none does."""
         goals, violations = self.goals[self.valid], self.violations[self.valid]
         if len(goals) < 2:
             return False
@@ -48,16 +48,16 @@ class Archive(NamedTuple):
             or (not violations[0] and np.ptp(goals, axis=0).any())
         )
 
-    def rows(self, which: IntArray | BoolArray) -> "Archive":
-        return Archive._make(field[which] for field in self)
+    def rows(self, which: IntArray | BoolArray) -> "GoalArchive":
+        return GoalArchive._make(field[which] for field in self)
 
-    def extended(self, told: Told) -> "Archive":
+    def extended(self, told: Told) -> "GoalArchive":
         """With those outcomes added. Past the capacity, the leaders and the newest stay."""
         if told.goals is None:
             raise ValueError("the search for a front must be told several goals")
         # A quarter, so that no difference of two goals overflows.
         goals = np.where(np.isfinite(told.goals), told.goals / 4, np.nan)
-        whole = Archive(
+        whole = GoalArchive(
             np.concatenate([self.points, told.points]),
             _stacked(self.goals, goals),
             _stacked(self.constraints, told.constraints),

@@ -7,7 +7,7 @@ import numpy as np
 
 from rdim_dist.algorithms.front import directions, inverse_model, moves
 from rdim_dist.algorithms.front.descent import descend
-from rdim_dist.algorithms.front.models import Model, Models
+from rdim_dist.algorithms.front.models import ForwardModels, OutputModel
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
@@ -21,7 +21,7 @@ END_RADII = (0.1, 2.0)
 MOST_END_OPTIMISM = 2.0
 
 
-class Front(NamedTuple):
+class ScaledFront(NamedTuple):
     points: FloatArray
     goals: FloatArray
     """Scaled."""
@@ -40,8 +40,8 @@ class Aims(NamedTuple):
 @dataclass(frozen=True)
 class Candidates:
     box: Box
-    front: Front
-    models: Models
+    front: ScaledFront
+    models: ForwardModels
     rng: np.random.Generator
 
     def radii(self, aims: Aims) -> FloatArray:
@@ -64,7 +64,7 @@ class Candidates:
         starts = np.where(jumped, self.jumps(starts), starts)
         return descend(self.box, self.models, starts, radii, targets, self.rng)
 
-    def descents_of(self, model: Model, starts: FloatArray, radii: FloatArray) -> FloatArray:
+    def descents_of(self, model: OutputModel, starts: FloatArray, radii: FloatArray) -> FloatArray:
         models, targets = self.models._replace(goals=[model]), np.ones((len(starts), 1))
         return descend(self.box, models, starts, radii, targets, self.rng)
 

@@ -14,14 +14,14 @@ LAG_BANDWIDTH = 0.15
 LAG_RIDGE = 0.05
 
 
-class Scale(NamedTuple):
+class GoalScale(NamedTuple):
     """Takes the units out of goals: the front then runs from `MARGIN` to 1 + `MARGIN` in each."""
 
     ideal: FloatArray
     extent: FloatArray
 
     @classmethod
-    def of(cls, front: FloatArray, leaders: FloatArray, everything: FloatArray) -> "Scale":
+    def of(cls, front: FloatArray, leaders: FloatArray, everything: FloatArray) -> "GoalScale":
         """A front of few points has little extent, and borrows that of the next best."""
         extent = np.maximum(np.ptp(front, axis=0), 0.5 * np.ptp(leaders, axis=0))
         extent = np.where(extent > 0, extent, np.ptp(everything, axis=0))

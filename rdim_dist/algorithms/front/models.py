@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.algorithms.front import directions
-from rdim_dist.algorithms.front.archive import LARGEST_SIZE, Archive
-from rdim_dist.algorithms.front.directions import Scale
+from rdim_dist.algorithms.front.archive import LARGEST_SIZE, GoalArchive
+from rdim_dist.algorithms.front.directions import GoalScale
 from rdim_dist.algorithms.front.encoding import Encoding
-from rdim_dist.algorithms.front.process import Kernel, Process
+from rdim_dist.algorithms.front.process import Hyperparameters, Process
 from rdim_dist.arrays import FloatArray
 
 MOST_CONSTRAINTS = 6
-LESSON_POINTS = 160
+TUNING_POINTS = 160
 """The hyperparameters are learnt from a sample of this size."""
-LESSON_INTERVALS = (12, 100)
-"""They are updated after a tenth more outcomes, within these bounds."""
+TUNING_INTERVALS = (12, 100)
+"""The hyperparameters are updated after a tenth more outcomes, within these bounds."""
 
 
-class Model(NamedTuple):
+class OutputModel(NamedTuple):
     """One output, as a function of points in the box."""
 
     process: Process
@@ -41,11 +41,11 @@ class Model(NamedTuple):
         return self.least + self.unit * values, slopes
 
 
-class Models(NamedTuple):
-    goals: list[Model]
-    limits: list[Model]
+class ForwardModels(NamedTuple):
+    goals: list[OutputModel]
+    limits: list[OutputModel]
     """Each is ≤ 0 where a constraint is met, or where evaluations succeed."""
-    lag: Model | None
+    lag: OutputModel | None
     """Of how far a point lies behind others in its direction."""
 
     def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
@@ -56,23 +56,23 @@ class Models(NamedTuple):
         return sum(excesses, np.zeros(len(points)))
 
 
-class Learner:
-    """Fits one set of models after another, and keeps the kernel of each output."""
+class ModelFitter:
+    """Fits one set of models after another, and keeps the hyperparameters of each output."""
 
     def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
         self._encoding = encoding
         self._rng = rng
-        self._kernels: dict[str, Kernel] = {}
-        self._last_lesson = 0
-        self._is_lesson = True
+        self._kernels: dict[str, Hyperparameters] = {}
+        self._last_tuned = 0
+        self._tunes = True
 
-    def fit(self, near: Archive, scale: Scale, outcomes: int, with_lag: bool) -> Models | None:
+    def fit(
+        self, near: GoalArchive, scale: GoalScale, outcomes: int, with_lag: bool
+    ) -> ForwardModels | None:
         """From the rows `near`, of so many `outcomes` in all. None where no model can be had."""
-        self._is_lesson = bool(
-            outcomes - self._last_lesson >= np.clip(outcomes / 10, *LESSON_INTERVALS)
-        )
-        if self._is_lesson:
-            self._last_lesson = outcomes
+        self._tunes = bool(outcomes - self._last_tuned >= np.clip(outcomes / 10, *TUNING_INTERVALS))
+        if self._tunes:
+            self._last_tuned = outcomes
         valid = near.rows(near.valid)
         try:
             goals = [
@@ -81,14 +81,14 @@ class Learner:
             ]
             limits = self._of_constraints(valid) + self._of_failures(near)
             if not with_lag:
-                return Models(goals, limits, None)
+                return ForwardModels(goals, limits, None)
             lags = directions.lags(scale(valid.goals))
-            return Models(goals, limits, self._fit("lag", valid.points, lags, warps=True))
+            return ForwardModels(goals, limits, self._fit("lag", valid.points, lags, warps=True))
         except np.linalg.LinAlgError:
             self._kernels.clear()
             return None
 
-    def _of_constraints(self, valid: Archive) -> list[Model]:
+    def _of_constraints(self, valid: GoalArchive) -> list[OutputModel]:
         """Those most often broken get a model each, and the rest share one of their maximum."""
         broken = (valid.constraints > 0).sum(axis=0)
         order = np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
@@ -104,7 +104,7 @@ class Learner:
             models.append(self._fit(name, valid.points[known], 3 * squashed))
         return models
 
-    def _of_failures(self, near: Archive) -> list[Model]:
+    def _of_failures(self, near: GoalArchive) -> list[OutputModel]:
         if near.valid.all():
             return []
         model = self._fit("failure", near.points, np.where(near.valid, -1.0, 1.0))
@@ -112,7 +112,9 @@ class Learner:
         usual = np.quantile(model.predict(near.points[near.valid]), 0.9)
         return [model._replace(least=model.least - max(usual + 0.1, -0.3))]
 
-    def _fit(self, name: str, points: FloatArray, values: FloatArray, warps: bool = False) -> Model:
+    def _fit(
+        self, name: str, points: FloatArray, values: FloatArray, warps: bool = False
+    ) -> OutputModel:
         features = self._encoding(points)
         centre = features.mean(axis=0)
         radius = float(np.sqrt(features.var(axis=0).sum())) or 1.0
@@ -121,9 +123,9 @@ class Learner:
         gaps = np.minimum(gaps / unit, 1e6)
         is_new = name not in self._kernels
         if is_new:
-            self._kernels[name] = Kernel(self._encoding.dim, warps)
-        if (is_new or self._is_lesson) and gaps.any():
-            some = self._rng.permutation(len(gaps))[:LESSON_POINTS]
+            self._kernels[name] = Hyperparameters(self._encoding.dim, warps)
+        if (is_new or self._tunes) and gaps.any():
+            some = self._rng.permutation(len(gaps))[:TUNING_POINTS]
             self._kernels[name].learn(local[some], gaps[some])
         process = Process(self._kernels[name], local, gaps)
-        return Model(process, self._encoding, centre, radius, values.min(), unit)
+        return OutputModel(process, self._encoding, centre, radius, values.min(), unit)

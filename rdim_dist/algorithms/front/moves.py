@@ -6,12 +6,6 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
 
-def latin_hypercube(count: int, dim: int, rng: np.random.Generator) -> FloatArray:
-    strata = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
-    points: FloatArray = (strata + rng.random((count, dim))) * (2.0 / count) - 1.0
-    return points
-
-
 def log_uniform(bounds: tuple[float, float], count: int, rng: np.random.Generator) -> FloatArray:
     low, high = bounds
     return low * np.power(high / low, rng.random(count))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Parts:
+class FrontParts:
     directions: bool = True
     inverse_model: bool = True
     lag: bool = True

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rdim_dist.algorithms.front import directions, moves
-from rdim_dist.algorithms.front.archive import Archive
-from rdim_dist.algorithms.front.candidates import Aims, Candidates, Front
-from rdim_dist.algorithms.front.directions import MARGIN, Scale
+from rdim_dist.algorithms.front.archive import GoalArchive
+from rdim_dist.algorithms.front.candidates import Aims, Candidates, ScaledFront
+from rdim_dist.algorithms.front.directions import MARGIN, GoalScale
 from rdim_dist.algorithms.front.encoding import Encoding
-from rdim_dist.algorithms.front.models import Learner, Models
-from rdim_dist.algorithms.front.parts import Parts
+from rdim_dist.algorithms.front.models import ForwardModels, ModelFitter
+from rdim_dist.algorithms.front.parts import FrontParts
 from rdim_dist.algorithms.front.selection import Selection
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Box
@@ -39,16 +39,16 @@ Group = tuple[FloatArray, float]
 
 
 class Planner:
-    def __init__(self, box: Box, parts: Parts, rng: np.random.Generator) -> None:
+    def __init__(self, box: Box, parts: FrontParts, rng: np.random.Generator) -> None:
         self.box = box
         self.parts = parts
         self.rng = rng
         self._encoding = Encoding(box, rng)
-        self._learner = Learner(self._encoding, rng)
+        self._fitter = ModelFitter(self._encoding, rng)
 
     def plan(
         self,
-        archive: Archive,
+        archive: GoalArchive,
         pending: FloatArray,
         count: int,
         outcomes: int,
@@ -56,10 +56,12 @@ class Planner:
     ) -> FloatArray:
         """At most `count` new points, after so many `outcomes` of which two or more were valid."""
         rows, leaders = archive.leaders(), archive.leaders(FEWEST_LEADERS)
-        scale = Scale.of(archive.goals[rows], archive.goals[leaders], archive.goals[archive.valid])
-        front = Front(archive.points[rows], scale(archive.goals[rows]))
+        scale = GoalScale.of(
+            archive.goals[rows], archive.goals[leaders], archive.goals[archive.valid]
+        )
+        front = ScaledFront(archive.points[rows], scale(archive.goals[rows]))
         aims, near = self._aim(front, archive, RAYS_PER_POINT * count)
-        models = self._learner.fit(near, scale, outcomes, self.parts.lag)
+        models = self._fitter.fit(near, scale, outcomes, self.parts.lag)
         if models is None:
             return np.empty((0, self.box.dim))
         groups = self._groups(Candidates(self.box, front, models, self.rng), aims, archive)
@@ -78,7 +80,9 @@ class Planner:
             turns += [np.flatnonzero(kinds == kind)] * int(share * count + self.rng.random())
         return points[selection.take(turns + [np.arange(len(points))] * count, count)]
 
-    def _aim(self, front: Front, archive: Archive, count: int) -> tuple[Aims, Archive]:
+    def _aim(
+        self, front: ScaledFront, archive: GoalArchive, count: int
+    ) -> tuple[Aims, GoalArchive]:
         """`count` aims, and the rows for the models: the newest and those nearest the parents."""
         if self.parts.directions:
             rays = directions.spread(count, front.goals.shape[1], self.rng)
@@ -96,7 +100,7 @@ class Planner:
         near = archive.rows(closeness.argsort(kind="stable")[:MODEL_POINTS])
         return Aims(parents, targets, reach), near
 
-    def _groups(self, make: Candidates, aims: Aims, archive: Archive) -> list[Group]:
+    def _groups(self, make: Candidates, aims: Aims, archive: GoalArchive) -> list[Group]:
         (count, goals), starts, radii = aims.targets.shape, aims.parents, make.radii(aims)
         others = archive.points[archive.valid]
         ends = self.rng.permutation(goals)[:ENDS_PER_PLAN]
@@ -112,7 +116,7 @@ class Planner:
         groups += [(found, 0.0), (make.shaken(found, radii), SHAKEN_SHARE)]
         return [*groups, (make.jumps(aims.parents), JUMP_SHARE)]
 
-    def _selection(self, models: Models, taken: FloatArray, points: FloatArray) -> Selection:
+    def _selection(self, models: ForwardModels, taken: FloatArray, points: FloatArray) -> Selection:
         # Predictions are compared with predictions, so that a lucky value does not bar its place.
         believed, hoped = models.predict(taken), models.predict(points, OPTIMISM)
         # Where a goal has a floor, such as 0, the models promise values below it again and again.

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
+from rdim_dist.algorithms.plus.process import covariances
 from rdim_dist.arrays import FloatArray
 
 LARGEST_SHEARED_DIM = 20
@@ -52,7 +53,7 @@ SHEAR_PRIOR = Prior(0.0, 0.08, -4.0, 4.0, 0.06)
 _VARIANCES, _WARP, _METRIC = slice(1, 5), slice(5, 7), slice(7, None)
 
 
-class Warp:
+class BoxCox:
     """The Box-Cox transform of values from 0 up, continued below 0 as a straight line."""
 
     def __init__(self, power: float, log_shift: float) -> None:
@@ -72,7 +73,7 @@ class Warp:
         return (grown - 1) * self.shift + np.minimum(warped, 0), grown / base
 
 
-class Kernel:
+class Hyperparameters:
     """The hyperparameters. They last from fit to fit, so that a few steps keep them up to date."""
 
     def __init__(self, dim: int, warps: bool) -> None:
@@ -94,8 +95,8 @@ class Kernel:
         scales: FloatArray = np.exp(vector[0] + vector[_METRIC][: self.dim])
         return scales
 
-    def warp(self, vector: FloatArray) -> Warp:
-        return Warp(*vector[_WARP]) if self.warps else Warp(1.0, 0.0)
+    def warp(self, vector: FloatArray) -> BoxCox:
+        return BoxCox(*vector[_WARP]) if self.warps else BoxCox(1.0, 0.0)
 
     def learn(self, points: FloatArray, values: FloatArray) -> None:
         means, spreads, lowest, highest, units = self._priors
@@ -127,7 +128,7 @@ class Kernel:
         noise, slope, bowl, waves = np.exp(vector[_VARIANCES])
         sites = points @ metric
         squares = np.einsum("ij,ij->i", sites, sites)
-        near = _nearness(sites, sites)
+        near = covariances(sites, sites)
         trend = np.column_stack([np.sqrt(slope) * sites, np.sqrt(bowl) * squares])
         factor = _cholesky(near + trend @ trend.T + waves * additive, noise)
         root, _ = lapack.dtrtri(factor, lower=True)
@@ -155,7 +156,7 @@ class Kernel:
         by_shears = (self._scales(vector)[:, None] * by_metric).ravel()
         by_warp, jacobian = np.zeros(2), warp.log_jacobian(values)
         for index, nudge in enumerate(1e-6 * np.eye(2) if self.warps else []):
-            other = Warp(*(vector[_WARP] + nudge))
+            other = BoxCox(*(vector[_WARP] + nudge))
             change = weights @ (other(values) - targets) / variance
             by_warp[index] = (change - other.log_jacobian(values) + jacobian) / 1e-6
         slopes = np.r_[by_scales.sum(), np.divide(by_variances, 2), by_warp, by_scales, by_shears]
@@ -165,14 +166,14 @@ class Kernel:
 class Process:
     """The posterior. Points are centred and of about unit length, and values start at 0."""
 
-    def __init__(self, kernel: Kernel, points: FloatArray, values: FloatArray) -> None:
+    def __init__(self, kernel: Hyperparameters, points: FloatArray, values: FloatArray) -> None:
         self._metric, self._warp = kernel.metric(kernel.vector), kernel.warp(kernel.vector)
         noise, *variances = np.exp(kernel.vector[_VARIANCES])
         self._sizes = np.sqrt(variances)
         self._sites = points @ self._metric
         self._basis = self._basis_at(points)
-        covariances = _nearness(self._sites, self._sites) + self._basis @ self._basis.T
-        self._factor = _cholesky(covariances, noise)
+        matrix = covariances(self._sites, self._sites) + self._basis @ self._basis.T
+        self._factor = _cholesky(matrix, noise)
         targets = self._warp(values)
         sides = np.column_stack([targets, np.ones(len(targets))])
         solved, totals = lapack.dpotrs(self._factor, sides, lower=True)[0].T
@@ -189,7 +190,7 @@ class Process:
 
     def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
         """The median, or the quantile that lies `optimism` standard deviations below it."""
-        near, basis = _nearness(points @ self._metric, self._sites), self._basis_at(points)
+        near, basis = covariances(points @ self._metric, self._sites), self._basis_at(points)
         means = self._mean + near @ self._weights + basis @ self._coefficients
         if optimism:
             known = lapack.dtrtrs(self._factor, (near + basis @ self._basis.T).T, lower=True)[0]
@@ -203,7 +204,7 @@ class Process:
         linear, bend = slope * self._coefficients[:dim], bowl * self._coefficients[dim]
         amplitudes = waves * self._coefficients[dim + 1 :].reshape(-1, dim)
         sites, phases = points @ self._metric, _phases(points)
-        near = _nearness(sites, self._sites)
+        near = covariances(sites, self._sites)
         means = near @ self._weights + np.einsum("ij,ij->i", sites, linear + bend * sites)
         means += np.einsum("hij,hj->i", phases.real, amplitudes / _orders(dim)[:, None])
         near *= near
@@ -239,14 +240,6 @@ def _phases(points: FloatArray) -> NDArray[np.complex128]:
     for order in range(1, len(phases)):
         np.multiply(phases[order - 1], phases[0], out=phases[order])
     return phases
-
-
-def _nearness(first: FloatArray, second: FloatArray) -> FloatArray:
-    """The first term of the covariance."""
-    inverses: FloatArray = first @ -second.T
-    inverses += 1.0 + 0.5 * np.einsum("ij,ij->i", first, first)[:, None]
-    inverses += 0.5 * np.einsum("ij,ij->i", second, second)
-    return np.reciprocal(inverses, out=inverses)
 
 
 def _cholesky(matrix: FloatArray, noise: float) -> FloatArray:

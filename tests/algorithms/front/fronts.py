@@ -11,7 +11,7 @@ from rdim_dist.algorithms.ranking import score
 from rdim_dist.problem.space import Space
 
 
-class History(NamedTuple):
+class Searched(NamedTuple):
     points: np.ndarray
     goals: np.ndarray
     feasible: np.ndarray
@@ -62,7 +62,7 @@ def _history(batches, search):
     points = np.concatenate([told.points for told in batches])
     assert points.shape[1] == search.box.dim and (np.abs(points) <= 1).all()
     goals = np.concatenate([told.goals for told in batches])
-    return History(points, goals, np.concatenate([told.scores.real == 0 for told in batches]))
+    return Searched(points, goals, np.concatenate([told.scores.real == 0 for told in batches]))
 
 
 def two_bowls(points):

@@ -14,7 +14,7 @@ def sample(dim):
     rng = np.random.default_rng(0)
     points = rng.standard_normal((30, dim)) / np.sqrt(dim)
     values = np.abs(points - 0.2).sum(axis=1) ** 2
-    kernel = process.Kernel(dim, warps=True)
+    kernel = process.Hyperparameters(dim, warps=True)
     kernel.vector += 0.1 * rng.standard_normal(len(kernel.vector))
     kernel.vector[1] = -2.0
     return kernel, points, (values - values.min()) / values.std()
@@ -84,7 +84,7 @@ def test_a_lag_tells_the_distance_from_the_front_and_not_the_place_on_it():
 def test_a_full_archive_keeps_the_ends_and_the_spread_of_its_front():
     points = np.full((6000, 2), 0.4)
     points[:, 0] = np.r_[np.linspace(-0.6, 0.4, 300), np.linspace(0.0, 0.01, 5700)]
-    kept = archive.Archive.empty(2).extended(outcomes(two_bowls, points)).points[:, 0]
+    kept = archive.GoalArchive.empty(2).extended(outcomes(two_bowls, points)).points[:, 0]
     assert len(kept) <= archive.CAPACITY
     assert (kept.min(), kept.max()) == (-0.6, 0.4)
     assert np.diff(np.sort(kept)).max() < 0.004
