@@ -37,6 +37,7 @@ CASES = {
     "d20": Case(dim=20, budget=2000),
     "d40": Case(dim=40, budget=2000),
     "d3-wide": Case(dim=3, batch=64),
+    "basins": Case(dim=5, budget=2000, functions=(20, 21, 22)),
     # Each of the nine objectives with 3 and with 16 constraints.
     "constrained": Case("bbob-constrained", functions=(*range(2, 55, 6), *range(4, 55, 6))),
     "mixint": Case("bbob-mixint"),

@@ -78,6 +78,26 @@ def engineering(args):
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def plateau(args):
+    """One basin in a flat box of 6 variables, and 300 evaluations to find it."""
+    space, runs = problems.Space.vector([(-1.0, 1.0)] * 6), 200
+    for algorithm in ("rdim-plus", "random"):
+        found = 0
+        for seed in range(runs):
+            centre = np.random.default_rng([seed, 2]).uniform(-0.7, 0.7, 6)
+
+            def loss(x, centre=centre):
+                if np.linalg.norm(x - centre) < 0.7:
+                    raise scoring.BudgetSpent
+                return 1.0
+
+            try:
+                ours.optimize(algorithm, loss, space, 300, 8, seed)
+            except scoring.BudgetSpent:
+                found += 1
+        print(f"{algorithm} finds the basin in {found} of {runs} runs")
+
+
 def networks(args):
     print("| Task | Mean loss | Worst loss | The paper |\n| --- | --- | --- | --- |")
     for name, paper in PAPER_LOSSES.items():
@@ -91,7 +111,7 @@ def networks(args):
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (awkward, engineering, networks)}
+    groups = {group.__name__: group for group in (awkward, engineering, plateau, networks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("group", choices=groups)
     parser.add_argument("--furnace", help="the gas furnace CSV, for box-jenkins")

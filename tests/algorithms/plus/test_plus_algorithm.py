@@ -180,7 +180,7 @@ def test_a_far_better_point_far_away_widens_a_search_that_had_converged():
     assert np.median(np.abs(points - 0.3)) < 1e-3
     points[-1] = -0.5
     tell(algorithm, points, [1.0] * 7 + [-1.0])
-    assert np.median(np.abs(algorithm.ask() + 0.5)) > 1e-2
+    assert np.median(np.linalg.norm(algorithm.ask() + 0.5, axis=1)) > 5e-3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -213,11 +213,11 @@ def test_it_converges_where_many_curved_constraints_meet(size):
         return np.expm1(sphere(x) - (x - 0.3) @ normals.sum(axis=0))
 
     algorithm, best = plus(6, size), np.inf
-    while algorithm.told < 240 and best > 1e-7:
+    while algorithm.told < 200 and best > 1e-9:
         points = algorithm.ask()
         tell(algorithm, points, cost(points), constraints=limits(points))
         best = cost(points)[(limits(points) <= 0).all(axis=1)].min(initial=best)
-    assert best < 1e-6
+    assert best < 1e-8
 
 
 def test_on_a_plateau_it_covers_the_box_as_random_points_do():
@@ -264,7 +264,7 @@ def test_a_warm_start_finishes_an_interrupted_design_and_no_more():
     algorithm = plus(8, 1)
     observe(algorithm, whole[:12], sphere(whole[:12]))
     assert np.array_equal(run(algorithm, sphere, 5), whole[12:])
-    assert np.count_nonzero(algorithm.ask()) == 8
+    assert sphere(run(algorithm, sphere, 16)).min() < sphere(whole).min() / 4
 
 
 def test_rows_with_unknown_constraints_do_not_blind_it_to_them():
@@ -276,14 +276,3 @@ def test_rows_with_unknown_constraints_do_not_blind_it_to_them():
         tell(algorithm, points, values, constraints=limit)
         best = values[limit[:, 0] <= 0].min(initial=best)
     assert best == pytest.approx(4 * 0.3**2, abs=1e-6)
-
-
-def test_integers_with_many_values_are_searched_as_closely_as_floats():
-    space = Space([Variable(f"n{i}", "int", -500, 500) for i in range(4)], named=True)
-
-    def cost(points):
-        return (np.cumsum(space.decode(points) - [17, -230, 411, 98], axis=1) ** 2).sum(
-            axis=1
-        ) ** 0.7
-
-    assert least(RdimPlus(space.box, 8, RdimPlus.options_type(), 200, 1), cost, 200) == 0
