@@ -14,7 +14,7 @@ MODULE = "rdim_dist.algorithms.baselines.jaya"
     [
         ("baselines/jaya.py", "Rao (2016)", "Rao", False),
         ("baselines/jaya.py", "# The published rule", "\n# The rule", False),
-        ("swarm.py", "Of the box, along", "Along", False),
+        ("swarm.py", "Base classes", "The base classes", False),
         ("baselines/cso.py", "paper_size = 100", "paper_size = 99", False),
         ("baselines/jaya.py", "paper_size = 40", "paper_size = 41", True),
         ("swarm.py", "WIDTH = 2.0", "WIDTH = 2.5", True),
