@@ -9,6 +9,7 @@ import numpy as np
 
 from rdim_dist.api.optimizer import Optimizer
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.integrations.listed import key_for
 from rdim_dist.integrations.real_valued import takes_range
 
 _LISTS = ("choices", "values")
@@ -81,7 +82,7 @@ def _variable(name: str, space: Mapping[str, Any], estimator: Any) -> Mapping[st
             'Write a list, even for one value, or {"low": ..., "high": ...}.'
         )
     if not _is_rising_pair(given):
-        return {"choices": given}
+        return {key_for(list(given)): given}
     low, high = given
     parameter = name.rpartition("__")[2]
     verdicts = {

@@ -8,6 +8,7 @@ from typing import Any
 from ray.tune.search import sample
 
 from rdim_dist.errors import InputError
+from rdim_dist.integrations.listed import key_for
 
 _Builder = Callable[[Mapping[str, Any]], Any]
 """Makes one part of a trial's config from a point."""
@@ -53,12 +54,13 @@ class ParamSpace:
         if not isinstance(sampler, sample.Uniform | sample.LogUniform):
             raise _unbounded(path)
         if isinstance(domain, sample.Categorical):
-            name = self._add(path, {"choices": range(len(domain.categories))}, conditions)
+            labels = [str(index) for index in range(len(domain.categories))]
+            name = self._add(path, {key_for(domain.categories): labels}, conditions)
             options = [
-                self._builder(option, f"{path}/{index}", (*conditions, f"`{name}` == {index}"))
+                self._builder(option, f"{path}/{index}", (*conditions, f"`{name}` == '{index}'"))
                 for index, option in enumerate(domain.categories)
             ]
-            return lambda point: options[point[name]](point)
+            return lambda point: options[int(point[name])](point)
         is_whole = isinstance(domain, sample.Integer)
         is_log = isinstance(sampler, sample.LogUniform)
         low, high = domain.lower, domain.upper
