@@ -40,6 +40,7 @@ def test_python_snippets_run_without_the_extras(tmp_path, page):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pages_with("bash")
 def test_commands_run_on_the_files_that_the_page_shows(tmp_path, page):
     text = page.read_text()

@@ -221,6 +221,7 @@ def test_a_program_is_matched_along_its_dates(tmp_path):
         "space": {"variables": {"a": [0, 5]}},
         "match": {"flow": {"data": "gauge.csv", "along": "day", "sigma": 0.1}},
         "stop": {"evaluations": 24},
+        "seed": 1,
         "execution": {"backend": "inline"},
     }
     (tmp_path / "fit.yaml").write_text(yaml_text.dump(config))
