@@ -1,6 +1,6 @@
 """Make the runs of a study in configs/paper that errors/STUDY.csv lacks, and append each to it.
 
-    python -m benchmarks.paper.add_runs cec2014-d30 --seeds 5
+    python -m benchmarks.paper.add_runs cec2014-d30 --seeds 5 --backend compiled
     python -m benchmarks.paper.add_runs networks --data gas_furnace.csv
 
 It can be stopped at any time, and several can run at once on different algorithms. A row counts
@@ -61,7 +61,8 @@ def append(path, row):
 
 def read_plan(arguments, folder):
     document = Document.read(CONFIGS / f"{arguments.study}.yaml")
-    document.override({"output": folder, "execution.backend": arguments.backend})
+    backend = "ray" if arguments.backend == "ray" else "inline"
+    document.override({"output": folder, "execution.backend": backend})
     for entry in document.data["problems"]:
         if arguments.data and isinstance(entry, dict) and "data" in entry["objective"]["args"]:
             entry["objective"]["args"]["data"] = str(arguments.data.resolve())
@@ -82,7 +83,7 @@ def add_runs(arguments, folder):
     ]
     print(f"{len(cells)} runs to make", flush=True)
     today = digests(arguments.study)
-    return run_cells(plan, cells, lambda row: append(path, [*row, today[row[0]]]))
+    return run_cells(arguments, plan, cells, lambda row: append(path, [*row, today[row[0]]]))
 
 
 def confirm(arguments, folder):
@@ -94,7 +95,7 @@ def confirm(arguments, folder):
         telling = [cell for cell, row in stale.items() if float(row["error"])]
         repeated = []
         cells = random.Random(today[name]).sample(telling, min(len(telling), CONFIRMING_RUNS))
-        if signal := run_cells(plan, cells, repeated.append):
+        if signal := run_cells(arguments, plan, cells, repeated.append):
             return signal
         pairs = [(float(row[3]), float(stale[Cell(*row[:3])]["error"])) for row in repeated]
         # Another processor rounds differently.
@@ -108,7 +109,7 @@ def confirm(arguments, folder):
     return None
 
 
-def run_cells(plan, cells, on_row):
+def run_cells(arguments, plan, cells, on_row):
     """Returns the number of a signal that cut it short."""
 
     def record(run):
@@ -122,6 +123,12 @@ def run_cells(plan, cells, on_row):
         on_row([*run.cell, digits, test_loss])
         print(*run.cell, digits, f"{run.seconds:.1f} s", flush=True)
 
+    if arguments.backend == "compiled":
+        from benchmarks.paper import direct
+
+        for cell in cells:
+            record(direct.run(cell, plan.problem(cell)))
+        return None
     with contextlib.closing(StudyWriter(plan)) as writer, contextlib.ExitStack() as cleanup:
         return make_runs(plan, writer, cells, record, cleanup) if cells else None
 
@@ -133,10 +140,12 @@ def main():
     parser.add_argument("--algorithms", nargs="+", metavar="LABEL", help="only these")
     parser.add_argument("--confirm", action="store_true", help="check outdated rows, and add none")
     parser.add_argument("--data", type=Path, help="the gas furnace CSV")
-    parser.add_argument("--backend", choices=["ray", "inline"], default="ray")
+    parser.add_argument("--backend", choices=["ray", "inline", "compiled"], default="ray")
     parser.add_argument("--errors", type=Path, default=ERRORS, help="the folder of the CSV files")
     parser.add_argument("--output", help="keep the study's folder here, for its figures")
     arguments = parser.parse_args()
+    if arguments.backend == "compiled" and (arguments.study == "networks" or arguments.output):
+        parser.error("--backend compiled is only for CEC2014, and keeps no folder")
     with tempfile.TemporaryDirectory() as scratch:
         try:
             signal = (confirm if arguments.confirm else add_runs)(
