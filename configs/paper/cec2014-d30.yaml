@@ -8,8 +8,11 @@ algorithms:
   - tlbo
   - cso
   - jaya
-  # Not in the paper's tables: Eq. 15 as printed, the inverse model left out, and our own algorithm.
+  # Not in the paper's tables: other readings of it, two controls, and our own algorithm.
   - {name: rdim-pso, acceleration: 1, label: rdim-pso-c1}
+  - {name: rdim-pso, inverse_model: all-variables, label: rdim-pso-all}
+  - {name: rdim-pso, nbest: current, label: rdim-pso-current}
+  - {name: rdim-pso, inverse_model: copies, label: rdim-pso-copies}
   - pso-nv
   - {name: rdim-plus, swarm_size: 40}
 problems:

@@ -27,6 +27,7 @@ def check(
     from rdim_dist.config.problem import config_text
     from rdim_dist.config.reader import Document
     from rdim_dist.search.first_point import first_point
+    from rdim_dist.study.folder import continued
     from rdim_dist.study.plan import is_study_file, make_plan
 
     settings, document = options.settings(assignments), Document.read(config)
@@ -34,7 +35,7 @@ def check(
     has_output = document.get("output") is not None
     with contextlib.redirect_stdout(sys.stderr):
         if is_study_file(document):
-            plan = make_plan(document, default_output=f"runs/{config.stem}")
+            plan = continued(make_plan(document, default_output=f"runs/{config.stem}"))
             problems = {label: problem for label, (_, problem) in plan.problems.items()}
             text = yaml_text.dump(
                 plan.data() | ({"output": str(plan.folder)} if has_output else {})

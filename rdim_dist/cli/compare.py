@@ -98,12 +98,12 @@ def export_study(folder: Path) -> None:
 def _carry_out(document: "Document", default_output: str | None = None) -> NoReturn:
     from rdim_dist.cli.terminal import leave
     from rdim_dist.study import outputs, runner, tables
-    from rdim_dist.study.folder import StudyWriter, load
+    from rdim_dist.study.folder import StudyWriter, continued, load
     from rdim_dist.study.plan import make_plan
 
     with contextlib.ExitStack() as cleanup:
         with contextlib.redirect_stdout(sys.stderr):
-            plan = make_plan(document, default_output)
+            plan = continued(make_plan(document, default_output))
             writer = cleanup.enter_context(contextlib.closing(StudyWriter(plan)))
             if writer.changed_problems:
                 print(

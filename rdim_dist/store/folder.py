@@ -68,6 +68,10 @@ def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:
     if name is not None and str(name).strip().lower() != reader.config["algorithm"]["name"]:
         # This is refused later. The stored options would be mistakes that hide the true cause.
         document.override({"algorithm": name})
+    elif name is not None:
+        for key, value in settings.added_options(reader.config["algorithm"]).items():
+            if document.get("algorithm", key) is None:
+                document.override({f"algorithm.{key}": value})
     return document
 
 

@@ -42,6 +42,7 @@ class RunReader:
             with unreadable_as_damage(self._path), explained(self._path):
                 self.meta = read_meta(self._connection)
                 self.config: dict[str, Any] = settings.parsed(self.meta["config"])
+                self.config["algorithm"] |= settings.added_options(self.config["algorithm"])
                 self.space = Space.from_data(self.meta["space"])
                 match = Match.from_data(self.meta.pop("match")) if "match" in self.meta else None
                 self.roles = Roles.of(self.space, self.config, match)

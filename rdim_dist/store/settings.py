@@ -7,6 +7,21 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.reader import Document
 
+_BEFORE_THE_OPTION = {
+    "rdim-pso": {"inverse_model": "all-variables", "nbest": "so-far"},
+    "pso-nv": {"nbest": "so-far"},
+}
+"""What format 1's algorithms did, in terms of the options that were added since."""
+
+
+def added_options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those options as a stored `algorithm` section ran with them.
+
+    They hold wherever the user's file leaves them out, as one written before them does.
+    """
+    before = _BEFORE_THE_OPTION.get(stored["name"], {})
+    return {key: stored.get(key, value) for key, value in before.items()}
+
 
 def parsed(stored_text: str) -> Any:
     """Parse stored settings. Raises `ValueError` if they are not valid YAML."""

@@ -6,6 +6,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +105,20 @@ def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
     return document
 
 
+def continued(plan: StudyPlan) -> StudyPlan:
+    """Return the plan with the options that its folder's runs had, where it leaves them out."""
+    if not is_study(plan.folder):
+        return plan
+    with _reading(plan.folder) as connection:
+        stored = _stored_definitions(connection)
+    algorithms = []
+    for entry in plan.config.algorithms:
+        before = stored.get(("algorithm", entry.title), {})
+        options = settings.added_options(before) if before.get("name") == entry.name else {}
+        algorithms.append(entry.model_copy(update=options | (entry.model_extra or {})))
+    return replace(plan, config=plan.config.model_copy(update={"algorithms": algorithms}))
+
+
 class StudyWriter:
     """The one writer of a study's folder, which it starts or continues."""
 
@@ -151,10 +166,7 @@ class StudyWriter:
         The settings of a label are fixed once it has runs, even while the file does not list it.
         """
         refusals, changed = [], []
-        stored = {
-            (kind, label): json.loads(text)
-            for kind, label, text in connection.execute("SELECT * FROM definitions")
-        }
+        stored = _stored_definitions(connection)
         used = set()
         for cell in self._done:
             used |= {("algorithm", cell.algorithm), ("problem", cell.problem)}
@@ -162,11 +174,9 @@ class StudyWriter:
             before = stored.get((kind, label), {}) if (kind, label) in used else now
             if before.get("fingerprint") != now.get("fingerprint"):
                 changed.append(label)
-            # An algorithm's option that a later release added is absent from an older study.
-            keys = before if kind == "algorithm" else before | now
             refusals += [
                 f"{kind} {label}: {key} was {before.get(key)}, is now {now.get(key)}"
-                for key in keys
+                for key in before | now
                 if key != "fingerprint" and before.get(key) != now.get(key)
             ]
         if refusals:
@@ -177,6 +187,15 @@ class StudyWriter:
             )
             raise InputError("\n".join([*refusals[:10], *more, remedy]))
         return changed
+
+
+def _stored_definitions(connection: sqlite3.Connection) -> dict[tuple[str, str], dict[str, Any]]:
+    stored = {}
+    for kind, label, text in connection.execute("SELECT * FROM definitions"):
+        stored[kind, label] = definition = json.loads(text)
+        if kind == "algorithm":
+            definition |= settings.added_options(definition)
+    return stored
 
 
 def _done(connection: sqlite3.Connection) -> set[Cell]:

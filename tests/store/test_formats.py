@@ -65,6 +65,15 @@ def test_resume_migrates_and_keeps_every_evaluation(project, name):
     assert after["status"][len(before["id"]) :].count("'ok'") > 10
 
 
+def test_rdim_pso_goes_on_as_its_release_would(project):
+    folder = project / "named"
+    with pytest.raises(rdim_dist.InputError, match="inverse_model"):
+        rdim_dist.resume(folder, settings={"algorithm.inverse_model": "groups"}, **AGAIN["named"])
+    result = rdim_dist.resume(folder, budget=300, **AGAIN["named"])
+    assert result.fun == pytest.approx(-0.8991954434400549, rel=1e-9)
+    assert "inverse_model: all-variables" in (folder / "config.yaml").read_text()
+
+
 def test_kill_during_the_migration_loses_nothing(project):
     folder, copies = project / "run", 1500
     edit(

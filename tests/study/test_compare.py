@@ -238,6 +238,18 @@ def test_a_format_1_study_opens_and_resumes(tmp_path):
     assert before.items() <= finals(folder).items()
 
 
+def test_a_format_1_study_keeps_the_inverse_model_that_made_it(tmp_path):
+    folder, file = shutil.copytree(FORMAT_1, tmp_path / "old"), FORMAT_1 / "study.yaml"
+    explicit = ("--set", "algorithms.0.inverse_model=groups")
+    with pytest.raises(InputError, match="inverse_model was all-variables, is now groups"):
+        command("compare", file, "--output", folder, *explicit)
+    for seeds in (3, 4):
+        command("compare", file, "--output", folder, "--seeds", seeds)
+        assert "inverse_model: all-variables" in (folder / "study.yaml").read_text()
+    command("compare", file, "--output", tmp_path / "new", "--seeds", 1)
+    assert "inverse_model: groups" in (tmp_path / "new/study.yaml").read_text()
+
+
 @pytest.mark.parametrize(
     ("statement", "message"),
     [

@@ -1,11 +1,14 @@
 """RDIM-PSO: Li, Fan and Xu (2020), doi:10.2991/ijcis.d.200127.001, Algorithm 2."""
 
+from typing import Literal, TypeVar
+
 import numpy as np
 from pydantic import Field
 
 from rdim_dist.algorithms.contract import Options
 from rdim_dist.algorithms.ranking import best_index
-from rdim_dist.algorithms.rdim.inverse_model import equilibrium_particles
+from rdim_dist.algorithms.rdim.inverse_model import READINGS, objectives_of
+from rdim_dist.algorithms.rdim.partition import leaders
 from rdim_dist.algorithms.rdim.sub_swarms import PartitionedSwarm
 from rdim_dist.algorithms.swarm import WIDTH, Moves, clip
 from rdim_dist.arrays import FloatArray, IntArray
@@ -15,21 +18,27 @@ TERM_WEIGHT = 0.5
 """f₁ and f₂ of Eq. 15."""
 
 
-class RdimOptions(Options):
+class VelocityOptions(Options):
     acceleration: float = Field(2.0, gt=0, le=100)
     """Multiplies the three pulls of Eq. 15. 2 is the value of Eq. 2; 1 is Eq. 15 as printed."""
+    nbest: Literal["so-far", "current"] = "so-far"
+    """What leads a sub-swarm: its best personal best, or the position of its fittest member."""
 
 
-class RdimPso(PartitionedSwarm[RdimOptions]):
-    options_type = RdimOptions
+class RdimOptions(VelocityOptions):
+    inverse_model: Literal["groups", "all-variables", "copies"] = "groups"
+    """How equilibrium particles are made from the reference particles (Eq. 12-14)."""
+
+
+VelocityOptionsT = TypeVar("VelocityOptionsT", bound=VelocityOptions)
+
+
+class GuidedSwarm(PartitionedSwarm[VelocityOptionsT]):
+    """The sub-swarms and the velocity rule, without the inverse model."""
+
     has_async_form = True
     smallest_swarm = 2
     initial_speed = SPEED_LIMIT
-
-    def _prepare(self) -> None:
-        super()._prepare()
-        self.replacements: dict[int, FloatArray] = {}
-        """Equilibrium particles, each waiting for the next move of the member it replaces."""
 
     def _move(self, ready: IntArray) -> Moves:
         positions = self.positions[self._rows(ready)]
@@ -52,6 +61,9 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         guides[1] = best_index(self.pbest_scores)
         guides[2] = self._leaders()[self._rows(ready)]
         pulls = self.pbest.take(guides, axis=0)  # pbest, gbest and nbest
+        if self.options.nbest == "current":
+            assert self.partition is not None
+            pulls[2] = self.positions[leaders(self.partition.groups, self.scores)[ready]]
         pulls -= positions
         pulls *= self.rng.random(pulls.shape)
         velocities: FloatArray = pulls[0] + pulls[1]
@@ -62,6 +74,18 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         return clip(velocities, SPEED_LIMIT)
 
     def _replace_some(self, ready: IntArray, points: FloatArray) -> None:
+        """Replace moves before they are kept inside the box. By default, none is."""
+
+
+class RdimPso(GuidedSwarm[RdimOptions]):
+    options_type = RdimOptions
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self.replacements: dict[int, FloatArray] = {}
+        """Equilibrium particles, each waiting for the next move of the member it replaces."""
+
+    def _replace_some(self, ready: IntArray, points: FloatArray) -> None:
         """Replace some moves with equilibrium particles (Algorithm 2, lines 17-20).
 
         They are drawn once in N generations on average. A call counts as len(ready) / N of a
@@ -70,9 +94,9 @@ class RdimPso(PartitionedSwarm[RdimOptions]):
         if self.rng.random() * self.swarm_size**2 < len(ready):
             assert self.partition is not None
             distances, front, _ = self.partition
-            samples = equilibrium_particles(
-                self.positions[front], self.scores[front], distances[front], self.rng
-            )
+            objectives = objectives_of(self.scores[front], distances[front])
+            draw = READINGS[self.options.inverse_model]
+            samples = draw(self.positions[front], objectives, self.rng)
             chosen = self.rng.choice(self.swarm_size, len(samples), replace=False)
             self.replacements.update(zip(chosen.tolist(), samples, strict=True))
         if self.replacements:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rdim_dist.algorithms.rdim import algorithm as module
+from rdim_dist.algorithms.rdim.inverse_model import READINGS
 from tests.algorithms.driving import build, placed, run, sphere, tell
 
 NO_REPLACEMENT = 0.9
@@ -20,6 +20,14 @@ def test_the_velocity_rule(acceleration):
     pull = np.array([[0.0, 0.0], [-0.07, -0.035], [0.11, 0.0], [0.1 + 0.05 - 0.15, -0.07]])
     assert_allclose(swarm.ask(), POSITIONS + acceleration / 2 * pull + [0.0, 0.65 * 0.2])
     assert swarm.sub_swarms() == 2
+
+
+@pytest.mark.parametrize(("nbest", "leader"), [("so-far", [-0.1, 0.2]), ("current", POSITIONS[2])])
+def test_what_leads_a_sub_swarm(nbest, leader):
+    swarm = placed("rdim-pso", POSITIONS, VALUES, [(0, 0, 0.1), NO_REPLACEMENT], nbest=nbest)
+    swarm.pbest[3], swarm.pbest_scores[3] = [-0.1, 0.2], swarm.pbest_scores[2] - 1j
+    members = np.array(POSITIONS[2:])
+    assert_allclose(swarm.ask()[2:], members + 0.1 * (leader - members))
 
 
 def test_the_speed_limit_and_the_wall():
@@ -43,7 +51,7 @@ def test_k_particles_are_replaced_once_in_n_generations(monkeypatch, limit):
         fronts.append(len(references))
         return np.full_like(references, marker)
 
-    monkeypatch.setattr(module, "equilibrium_particles", marked)
+    monkeypatch.setitem(READINGS, "groups", marked)
     swarm, replaced = build("rdim-pso", size=4, budget=None), 0
     values = np.random.default_rng(0)
     while swarm.told < 4 * 400:
