@@ -69,7 +69,7 @@ def by_ours(name, loss, sizes, is_ordered, seed):
     variables = [
         Variable(f"x{i}", "int", 0, size - 1)
         if is_ordered
-        else Variable.choice(f"x{i}", range(size))
+        else Variable.choice(f"x{i}", [f"operation {each}" for each in range(size)])
         for i, size in enumerate(sizes)
     ]
     ours.optimize(name, loss, Space(variables, named=False), BUDGET, BATCH, seed)

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.problem.expressions import Condition
-from rdim_dist.problem.variable import Label, Variable
+from rdim_dist.problem.variable import Label, Variable, are_listed_by_size
 
 __all__ = ["INACTIVE", "Argument", "Box", "Inactive", "Label", "Space", "Variable"]
 
@@ -51,6 +51,8 @@ class Box:
     snap: Callable[[FloatArray], FloatArray]
     """Copies n points, moving each discrete coordinate to the fixed position of its value, and each
     inactive one to 0."""
+    may_be_ordered: frozenset[int] = frozenset()
+    """The coordinates whose labels are numbers listed by size, even if they are unordered."""
 
 
 class Space:
@@ -102,7 +104,8 @@ class Space:
 
         cells = np.array([v.size if v.is_discrete else 0 for v in free], dtype=np.int64)
         unordered = np.array([v.kind == "choice" and not v.ordered for v in free])
-        self.box = Box(len(free), cells, unordered, self._snap)
+        by_size = frozenset(i for i, v in enumerate(free) if are_listed_by_size(v.labels))
+        self.box = Box(len(free), cells, unordered, self._snap, by_size)
 
     @classmethod
     def vector(cls, bounds: Sequence[Sequence[float]]) -> "Space":

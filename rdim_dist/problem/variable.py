@@ -1,12 +1,13 @@
 """One variable: the values that it can take, and the number that stands for each in a row."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +19,14 @@ Label = str | int | float | bool | None
 
 _GRID_TOLERANCE = 1e-6
 """How far from the grid a given value may be, in steps."""
+
+
+def are_listed_by_size(labels: Sequence[Any]) -> bool:
+    """Whether they are three or more numbers, in rising or falling order."""
+    if len(labels) < 3 or not all(isinstance(x, Real) and not isinstance(x, bool) for x in labels):
+        return False
+    pairs = list(itertools.pairwise(labels))
+    return all(a < b for a, b in pairs) or all(a > b for a, b in pairs)
 
 
 @dataclass(frozen=True)

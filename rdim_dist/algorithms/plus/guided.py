@@ -10,8 +10,9 @@ from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.algorithms.plus import design
 from rdim_dist.algorithms.plus.archive import Archive
-from rdim_dist.algorithms.plus.offers import Move, Proposal
+from rdim_dist.algorithms.plus.offers import Proposal
 from rdim_dist.algorithms.plus.search import Search
+from rdim_dist.algorithms.plus.sweep import Sweep
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
@@ -21,6 +22,11 @@ GIVEN_WIDTH = 0.07
 SHARE_PER_DIM = 8
 """More points in a batch than this teach one search little, so the rest go to another."""
 SMALLEST_SHARE = 16
+SWEEP_SPREAD = 0.003
+"""A search whose region is this narrow has chosen its basin."""
+
+Owner = Search | Sweep | None
+"""Who proposed a point: nobody, if it is one of the design's."""
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
 _THREADS = ThreadpoolController()
@@ -42,12 +48,15 @@ class Guided:
         self.shared = Archive.empty(box.dim)
         """The outcomes of design points and observed points, with which each search begins."""
         self.searches: list[Search] = []
+        self.sweep: Sweep | None = None
+        self._swept: Search | None = None
+        """The search from whose best point the sweep has found nothing better."""
         self.visited = np.empty((0, box.dim))
         """Where searches began and ended."""
         self.record = ranking.WORST
         """The best score of all."""
-        self.queue: deque[tuple[Search | None, Proposal]] = deque()
-        self.pending: dict[int, tuple[Search | None, Proposal]] = {}
+        self.queue: deque[tuple[Owner, Proposal]] = deque()
+        self.pending: dict[int, tuple[Owner, Proposal]] = {}
         self._taken: set[int] = set()
         """Hashes of the points that are queued, pending or evaluated."""
         self._first_width = FIRST_WIDTH
@@ -63,9 +72,10 @@ class Guided:
         return max(min(4, 1 + self._told // 100), self.batch // 2)
 
     def propose(self, first_id: int, count: int) -> FloatArray:
-        if self._news >= self.plan_size and any(search for search, _ in self.queue):
-            self._taken -= {hash(proposal.point.tobytes()) for _, proposal in self.queue}
-            self.queue.clear()
+        if self._news >= self.plan_size:
+            # The last in the queue are those that a refit would choose better.
+            while self.queue and isinstance(self.queue[-1][0], Search):
+                self._taken.discard(hash(self.queue.pop()[1].point.tobytes()))
         points = np.empty((count, self.box.dim))
         for row in range(count):
             if not self.queue:
@@ -83,14 +93,23 @@ class Guided:
             if ranking.better(told.scores[best], self.record):
                 is_given = not np.allclose(self.box.snap(told.points)[best], proposals[best].point)
                 self._first_width = GIVEN_WIDTH if is_given else FIRST_WIDTH
-        news = self._note(told)
+        record, news = self.record, self._note(told)
         self._told += news.size
         for owner in dict.fromkeys(owners):
             rows = np.flatnonzero([each is owner for each in owners])
-            if owner in self.searches:
-                owner.learn(news.rows(rows), [proposals[row] for row in rows])
+            own, proposed = news.rows(rows), [proposals[row] for row in rows]
+            if isinstance(owner, Sweep):
+                with np.errstate(all="ignore"):
+                    owner.learn(own, proposed, record)
+                if not self.searches:
+                    self.shared = self.shared.extended(own)
+                elif ranking.better(own.best, record):
+                    self.searches[0].observe(own)
+                    self._swept = None
+            elif owner in self.searches:
+                owner.learn(own, proposed)
             else:
-                self.shared = self.shared.extended(news.rows(rows))
+                self.shared = self.shared.extended(own)
                 self.design_due -= 0 if owner else len(rows)
 
     def observe(self, told: Told) -> None:
@@ -114,18 +133,24 @@ class Guided:
         return news
 
     def _plan(self, count: int) -> None:
-        """Queue `count` points: a share from each search, the best first, and then the design's."""
+        """Queue `count` points: the sweep's, a share from each search, and then the design's."""
         self._news = 0
-        for search in [each for each in self.searches if each.is_spent(self.record)]:
-            self.searches.remove(search)
-            self.visited = np.vstack([self.visited, search.region.centre])
         bests = np.array([search.best for search in self.searches])
         self.searches = [self.searches[index] for index in ranking.order(bests)]
+        if not (self.sweep and self.sweep.is_open):
+            self.sweep = self._new_sweep() or self.sweep
+        for search in self.searches.copy():
+            is_awaited = self.sweep and self.sweep.is_open and search.best == self.record
+            if not is_awaited and search.is_spent(self.record):
+                self.searches.remove(search)
+                self.visited = np.vstack([self.visited, search.region.centre])
         if self._is_warm:
             missing = self.design_size - self.shared.size - len(self.pending)
             self.design = design.still_needed(self.design, self.shared.points, missing)
             self.design_due = min(self.design_due, len(self.design) + len(self.pending))
 
+        if self.sweep:
+            self._take_offers(self.sweep, count)
         share, turn = max(SMALLEST_SHARE, SHARE_PER_DIM * self.box.dim), 0
         while len(self.queue) < count and (turn < len(self.searches) or self._start()):
             self._take_offers(self.searches[turn], min(share, count - len(self.queue)))
@@ -136,22 +161,36 @@ class Guided:
             self.design = np.vstack([self.design, more])
         points, self.design = self.box.snap(self.design[:missing]), self.design[missing:]
         for point in points:
-            self._queue(None, Proposal(Move.DESIGN, point, point, None, ranking.WORST))
+            self._queue(None, Proposal(point, point, ranking.WORST))
 
-    def _take_offers(self, search: Search, count: int) -> None:
+    def _new_sweep(self) -> Sweep | None:
+        """One on the lines of the first design, and one from each best basin that is found."""
+        if not len(self.visited):
+            is_due = self.design_due <= 0 and not self._is_warm and not self.sweep
+            return Sweep.of_design(self.box, self.shared) if is_due else None
+        if not self.searches or (search := self.searches[0]) is self._swept:
+            return None
+        if search.best != self.record or ranking.violation(search.best) or search.region.is_coarse:
+            return None
+        if search.region.spreads.max() > SWEEP_SPREAD and not search.is_spent(self.record):
+            return None
+        self._swept, archive = search, search.archive
+        return Sweep(self.box, archive.points[ranking.best_index(archive.scores)], search.best)
+
+    def _take_offers(self, owner: Search | Sweep, count: int) -> None:
         """Queue up to `count` of its points, of which none is pending or evaluated."""
         end = len(self.queue) + count
-        for move, points, wanted in search.offers(count, search.best == self.record, self.rng):
-            full = min(end, len(self.queue) + wanted)
-            for point in points[np.isfinite(points).all(axis=1)]:
+        for offer in owner.offers(count, self.rng):
+            full = min(end, len(self.queue) + offer.wanted)
+            for point in offer.points[np.isfinite(offer.points).all(axis=1)]:
                 if len(self.queue) == full:
                     break
                 if hash(point.tobytes()) not in self._taken:
-                    self._queue(search, search.proposal(move, point))
+                    self._queue(owner, owner.proposal(offer, point))
             if len(self.queue) == end:
                 return
 
-    def _queue(self, owner: Search | None, proposal: Proposal) -> None:
+    def _queue(self, owner: Owner, proposal: Proposal) -> None:
         self._taken.add(hash(proposal.point.tobytes()))
         self.queue.append((owner, proposal))
 

@@ -8,11 +8,9 @@ from rdim_dist.arrays import FloatArray
 JUMP_WIDTH = 0.3
 
 
-def draws(
-    region: Region, mean: FloatArray, width: float, count: int, rng: np.random.Generator
-) -> FloatArray:
+def draws(region: Region, means: FloatArray, width: float, rng: np.random.Generator) -> FloatArray:
     """Gaussian in the region's shape. Each choice is drawn anew with a chance of the width."""
-    points = np.tile(mean, (count, 1))
+    points, count = means.copy(), len(means)
     points[:, region.ordered] += (
         width * rng.standard_normal((count, len(region.shape))) @ region.shape
     )
@@ -22,16 +20,12 @@ def draws(
         points[:, region.choices] = np.where(redrawn, anywhere, points[:, region.choices])
     if region.is_coarse:
         # A narrow region would otherwise hold no point but its centre.
-        points = _jumped(region, points, rng)
+        points = jumped(region, points, rng)
     return region.legal(points)
 
 
-def jumps(region: Region, count: int, rng: np.random.Generator) -> FloatArray:
-    """The centre with a coordinate or two moved far, to leave a basin, a plateau or a cell."""
-    return region.legal(_jumped(region, np.tile(region.centre, (count, 1)), rng))
-
-
-def _jumped(region: Region, points: FloatArray, rng: np.random.Generator) -> FloatArray:
+def jumped(region: Region, points: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """The points with a coordinate or two moved far, at least to another cell."""
     box, count = region.box, len(points)
     moved = rng.random(points.shape) < 0.3 / box.dim
     moved[np.arange(count), rng.integers(box.dim, size=count)] = True

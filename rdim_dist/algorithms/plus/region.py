@@ -14,13 +14,19 @@ FEWEST_CELLS_TO_ROTATE = 33
 LONGEST_CODE = 12
 
 
-def _codes(cells: int) -> FloatArray:
+def _codes(cells: int, may_be_ordered: bool) -> FloatArray:
     """A row for each choice, all about as far apart as two uniform draws of a coordinate.
 
-    They are one-hot, so the kernel sees a Hamming distance. Many choices get random codes.
+    They are one-hot, so the kernel sees a Hamming distance. Many choices get random codes. Where
+    the order may matter, half of the distance is along it, and the metric learns how much does.
     """
-    if cells <= LONGEST_CODE:
-        return np.eye(cells) / math.sqrt(3)
+    codes = np.eye(cells) / math.sqrt(3) if cells <= LONGEST_CODE else _random_codes(cells)
+    if may_be_ordered:
+        codes = np.column_stack([codes, np.linspace(-1.0, 1.0, cells)]) / math.sqrt(2)
+    return codes
+
+
+def _random_codes(cells: int) -> FloatArray:
     codes = np.random.default_rng(cells).standard_normal((cells, LONGEST_CODE))
     return codes / math.sqrt(3 * LONGEST_CODE)
 
@@ -34,7 +40,7 @@ class Region:
         self.width = width
         is_choice = box.unordered & (box.cells > 2)
         self.ordered, self.choices = np.flatnonzero(~is_choice), np.flatnonzero(is_choice)
-        self._codes = [_codes(cells) for cells in box.cells[self.choices].tolist()]
+        self._codes = [_codes(int(box.cells[i]), i in box.may_be_ordered) for i in self.choices]
         cells = box.cells[self.ordered]
         self.is_fine: BoolArray = (cells == 0) | (cells >= FEWEST_CELLS_TO_ROTATE)
         """For each ordered coordinate, whether it is continuous or nearly so."""

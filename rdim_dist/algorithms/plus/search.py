@@ -9,30 +9,21 @@ from rdim_dist.algorithms.plus import moves
 from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.merit import Merit, judged
 from rdim_dist.algorithms.plus.minimizer import minimizer
-from rdim_dist.algorithms.plus.offers import Move, Offer, Outcome, Proposal
+from rdim_dist.algorithms.plus.momentum import Momentum
+from rdim_dist.algorithms.plus.offers import Offer, Proposal
 from rdim_dist.algorithms.plus.recombination import Recombination, rank_weights
 from rdim_dist.algorithms.plus.region import Region
 from rdim_dist.algorithms.plus.surrogate import Learner, Surrogate
-from rdim_dist.algorithms.plus.sweep import Sweep
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
 TRUSTED_SKILL = 0.9
-EXACT_SKILL = 0.999
 ROUGH_SKILL = 0.85
 ROUGH_NOISE = 0.05
-FASTEST_NARROWING = 0.4
 PATIENCE_PER_DIM = 20
 """Evaluations without a better point, after which a way of searching is given up."""
 
 MINIMIZER_SHARE = 0.25
-JUMP_SHARE = 0.125
-SETTLED_JUMP_SHARE = 0.5
-SWEEP_SHARE = 0.625
-SWEEP_SPREAD = 0.03
-"""A region this narrow has chosen its basin."""
-CONVERGED_SPREAD = 1e-5
-"""A search that still advances puts off its sweep until it is this narrow."""
 ON_A_WALL = 1 - 1e-9
 DRAWS_PER_SAMPLE = 15
 DRAWS_PER_ROUGH_SAMPLE = 3
@@ -41,7 +32,6 @@ COARSE_OPTIMISM = 2.0
 """With few values for each variable, samples are picked by a lower confidence bound."""
 
 # In widths.
-SETTLED_STEP = 0.02
 SAMPLE_SPREAD = 0.75
 FAR_REACH = 4.0
 LONG_STEP = 10.0
@@ -69,16 +59,16 @@ class Search:
         self.recombination: Recombination | None = None
         """Set while the values are noisy or rugged."""
         self._may_recombine = not self.region.is_coarse
-        self._sweep: Sweep | None = None
+        self._momentum = Momentum(box.dim)
         self._to_beat = self.best
         self._since_best = 0
         self._news = archive.size
         """Outcomes since the last fit."""
-        self._outcomes: list[Outcome] = []
+        self._outcomes = 0
         """Those since the width last changed, when the centre was at `_anchor`."""
+        self._kept_up: list[bool] = []
+        """For each sample among them, whether it was as good as the centre."""
         self._anchor = self.region.centre
-        self._is_settled = False
-        """Whether an exact model has its minimum at the centre."""
 
     def catch_up(self) -> None:
         """Learn the metric and the width from observed points, as if they had come worst first."""
@@ -93,8 +83,8 @@ class Search:
         if len(nearest) > region.box.dim:
             region.widen(min(1.0, 2 * nearest[-1] / region.width))
 
-    def proposal(self, move: Move, point: FloatArray) -> Proposal:
-        return Proposal(move, point, self.region.centre, self.merit, self._to_beat)
+    def proposal(self, offer: Offer, point: FloatArray) -> Proposal:
+        return Proposal(point, self.region.centre, self._to_beat, self.merit, offer.are_samples)
 
     def observe(self, news: Archive) -> None:
         self.archive = self.archive.extended(news)
@@ -107,7 +97,12 @@ class Search:
         self.observe(news)
         news = news.padded(self.archive.constraints.shape[1])
         scores = {merit: judged(news, merit) for merit in {each.merit for each in proposals}}
-        self._outcomes += [Outcome(each, scores[each.merit][i]) for i, each in enumerate(proposals)]
+        self._outcomes += news.size
+        self._kept_up += [
+            not ranking.better(each.to_beat, scores[each.merit][row])
+            for row, each in enumerate(proposals)
+            if each.is_sample
+        ]
 
     def is_spent(self, record: ranking.Score) -> bool:
         """Whether a fresh start promises more, given the best score of all searches."""
@@ -116,8 +111,6 @@ class Search:
             return False
         if self._since_best > PATIENCE_PER_DIM * box.dim + 50:
             return True
-        if self._sweep and self._sweep.is_open and self.best == record:
-            return False
         if self.region.width < 1e-12 and not self.region.is_coarse:
             return True
         top = self.archive.scores[ranking.best_indices(self.archive.scores, 2 * box.dim + 5)]
@@ -129,7 +122,7 @@ class Search:
         cannot_catch_up = 5 * spread < values[0] - ranking.value(record)
         return bool(spread > 0 and (at_rounding_error or cannot_catch_up))
 
-    def offers(self, count: int, is_leading: bool, rng: np.random.Generator) -> Iterator[Offer]:
+    def offers(self, count: int, rng: np.random.Generator) -> Iterator[Offer]:
         """Refit the models, and offer points until the caller has `count` that are new."""
         region, archive, news, self._news = self.region, self.archive, self._news, 0
         self._choose_mode()
@@ -138,26 +131,24 @@ class Search:
             self._adapt_width()
         surrogate = self.learner.fit(archive, region, self.merit, news, bool(self.recombination))
         self.skill = surrogate.skill if surrogate else 0.0
-        if news == archive.size and is_leading:
+        if news == archive.size:
             # With many variables, the mean of a design's better half beats all of its points.
             parents = archive.points[ranking.order(archive.scores)[: (news + 1) // 2]]
-            yield Offer(Move.JUMP, region.legal(rank_weights(len(parents))[None] @ parents), 1)
+            yield Offer(region.legal(rank_weights(len(parents))[None] @ parents), 1)
         if self.recombination:
             newest = archive.rows(np.arange(archive.size) >= archive.size - news)
             yield from self._recombine(self.recombination, newest, surrogate)
+        if surrogate:
             mean = region.centre
-        else:
-            mean, self._is_settled = region.centre, False
-            if surrogate:
+            if not self.recombination:
                 minimizers, mean = self._minimizers(surrogate, count, rng)
                 self._to_beat = judged(centre, self.merit)[0]
                 yield minimizers
-            yield from self._leave(count, is_leading, rng)
-        if surrogate:
-            yield Offer(Move.SAMPLE, self._samples(surrogate, mean, count, rng), count)
-        drawn = moves.draws(region, region.centre, region.width, 2 * count, rng)
-        yield Offer(Move.SAMPLE, drawn, count)
-        yield Offer(Move.JUMP, moves.jumps(region, 5 * count, rng), count)
+            yield Offer(self._samples(surrogate, mean, count, rng), count, are_samples=True)
+        centres = np.tile(region.centre, (5 * count, 1))
+        yield Offer(moves.draws(region, centres, region.width, rng), count, are_samples=True)
+        # The region may hold no point that is new.
+        yield Offer(region.legal(moves.jumped(region, centres, rng)), count)
 
     def _choose_mode(self) -> None:
         """Recombine while the Gaussian process estimates high noise, for as long as that helps."""
@@ -183,23 +174,20 @@ class Search:
         return row
 
     def _adapt_width(self) -> None:
-        if len(self._outcomes) < 4:
+        if self._outcomes < 4:
             return
-        region, outcomes, self._outcomes = self.region, self._outcomes, []
-        if self._sweep:
-            self._sweep.learn([each for each in outcomes if each.proposal.move is Move.SWEEP])
+        region = self.region
         step = region.distances(self._anchor[None])[0] / region.width
-        self._anchor = region.centre
         if step > LONG_STEP:
-            # A jump has won, and its surroundings are not known at the old scale.
+            # A far point has won, and its surroundings are not known at the old scale.
             region.widen(step / LONG_STEP)
-        elif sampled := [each.kept_up for each in outcomes if each.proposal.move is Move.SAMPLE]:
-            factor = width_factor(float(np.mean(sampled)), step, self.skill)
-            if self._is_settled and not any(sampled):
-                factor = FASTEST_NARROWING
+        elif self._kept_up:
+            self._momentum.add(region.centre - self._anchor, region)
+            factor = width_factor(float(np.mean(self._kept_up)), step, self.skill)
             # The width may change only as fast as the models' points are renewed.
-            pace = 9 * len(outcomes) / max(self.learner.size, 8 * region.box.dim)
+            pace = 9 * self._outcomes / max(self.learner.size, 8 * region.box.dim)
             region.widen(factor ** min(pace, pace**0.8, 3.0))
+        self._anchor, self._outcomes, self._kept_up = region.centre, 0, []
 
     def _recombine(
         self, recombination: Recombination, newest: Archive, surrogate: Surrogate | None
@@ -211,9 +199,9 @@ class Search:
             step = minimizer(region, surrogate, 1.0)
             self.merit = surrogate.merit(step.multipliers)
         recombination.step(region, newest.points, scores, predicted)
-        self._anchor, self._outcomes = region.centre, []
+        self._anchor, self._outcomes, self._kept_up = region.centre, 0, []
         if step:
-            yield Offer(Move.MINIMIZER, step.point[None], 1)
+            yield Offer(step.point[None], 1)
 
     def _minimizers(
         self, surrogate: Surrogate, count: int, rng: np.random.Generator
@@ -222,7 +210,6 @@ class Search:
         region = self.region
         wanted = max(1, int(MINIMIZER_SHARE * count)) if count > 1 else int(rng.random() < 0.4)
         far = near = minimizer(region, surrogate, FAR_REACH)
-        self._is_settled = self.skill > EXACT_SKILL and far.widths < SETTLED_STEP
         self.merit = surrogate.merit(far.multipliers)
         steps = [far]
         if np.abs(far.point).max() > ON_A_WALL:
@@ -234,13 +221,13 @@ class Search:
             for caution in (4.0, 0.0)[: max(0, wanted - len(steps))]:
                 steps.append(minimizer(region, surrogate, FAR_REACH, caution))
         mean = far.point if self.skill > TRUSTED_SKILL else (region.centre + near.point) / 2
-        return Offer(Move.MINIMIZER, np.array([step.point for step in steps]), wanted), mean
+        return Offer(np.array([step.point for step in steps]), wanted), mean
 
     def _samples(
         self, surrogate: Surrogate, mean: FloatArray, count: int, rng: np.random.Generator
     ) -> FloatArray:
         """Random points, in the order in which the models favour them."""
-        region = self.region
+        region, means = self.region, np.tile(mean, (count, 1))
         spread, tries, optimism = SAMPLE_SPREAD, DRAWS_PER_SAMPLE, 0.0
         if region.is_coarse:
             cell = min(float(np.mean(2 / region.box.cells)), 0.4)
@@ -251,8 +238,9 @@ class Search:
         elif self.skill > TRUSTED_SKILL:
             # Few samples for many variables can show only the slope, and close ones show it best.
             spread = float(np.clip(SAMPLE_SPREAD * count**0.5 / region.box.dim, 0.1, 0.5))
+            means += self._momentum.leads(count, rng)
         tries = max(2, min(tries, 3000 // count))
-        drawn = moves.draws(region, mean, spread * region.width, tries * count, rng)
+        drawn = moves.draws(region, np.tile(means, (tries, 1)), spread * region.width, rng)
         order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit, optimism))
         if not region.is_coarse and not self.recombination:
             # The best of each group lie further apart than the best of all, and so teach more.
@@ -260,23 +248,3 @@ class Search:
             order = np.concatenate([winners, order])
         points: FloatArray = drawn[order]
         return points
-
-    def _leave(self, count: int, is_leading: bool, rng: np.random.Generator) -> Iterator[Offer]:
-        """Points far outside the region. In a coarse space, every sample is one already."""
-        region = self.region
-        if region.is_coarse:
-            return
-        is_advancing = self.skill > TRUSTED_SKILL and self._since_best <= 3 * region.box.dim
-        if self._sweep is None and is_leading and (spread := region.spreads.max()) < SWEEP_SPREAD:
-            is_due = self._is_settled or not is_advancing or spread < CONVERGED_SPREAD
-            self._sweep = Sweep(region) if is_due else None
-        if self._sweep and self._sweep.is_open:
-            yield Offer(Move.JUMP, self._sweep.all_wins(), 1)
-            points = self._sweep.points(int(SWEEP_SHARE * count + rng.random()))
-            yield Offer(Move.SWEEP, points, count)
-            return
-        # Once the region is narrower than one step, little else changes an integer or a choice.
-        is_needless = is_advancing and not region.box.cells.any()
-        share = SETTLED_JUMP_SHARE if self._is_settled else 0 if is_needless else JUMP_SHARE
-        if wanted := int(share * count + rng.random()):
-            yield Offer(Move.JUMP, moves.jumps(region, 5 * wanted, rng), wanted)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from rdim_dist.algorithms.plus import archive, process
+from rdim_dist.algorithms.plus import archive, momentum, process
 from rdim_dist.algorithms.plus.algorithm import RdimPlus, guided_evaluations
 from rdim_dist.algorithms.ranking import best_index, score
 from rdim_dist.problem.space import Space, Variable
@@ -38,6 +38,30 @@ def test_it_solves_a_narrow_slanted_bowl_at_any_scale(scale, offset):
 
 def test_it_follows_a_curved_valley():
     assert least(plus(3), valley, 400) < 1e-8
+
+
+def test_a_long_valley_is_followed_faster_with_momentum(monkeypatch):
+    def needed():
+        runs = (run(build("rdim-plus", 8, 16, 800, seed), valley, 800) for seed in range(3))
+        return np.median([(np.minimum.accumulate(valley(each)) > 1e-3).sum() for each in runs])
+
+    with_momentum = needed()
+    monkeypatch.setattr(momentum, "ALIGNED", np.inf)
+    assert with_momentum < 0.9 * needed()
+
+
+@pytest.mark.parametrize("limit", [None, 1])
+def test_it_finds_the_global_minimum_where_rugged_effects_add_up(limit):
+    def ripples(points):
+        x = 5 * (points - np.linspace(-0.7, 0.6, 6))
+        return (x**2 + 10 - 10 * np.cos(2 * np.pi * x)).sum(axis=1)
+
+    algorithm, best = plus(6), np.inf
+    while algorithm.told < 600:
+        points = algorithm.ask(limit)
+        tell(algorithm, points, ripples(points))
+        best = min(best, ripples(points).min())
+    assert best < 1e-6
 
 
 @pytest.mark.parametrize("size", [1, 1000])
@@ -235,6 +259,19 @@ def test_the_order_of_the_choices_does_not_matter():
 
     algorithms = [RdimPlus(space.box, 4, RdimPlus.options_type(), 80, seed) for seed in range(5)]
     assert np.median([least(algorithm, cost, 80) for algorithm in algorithms]) == 0
+
+
+def test_choices_that_are_numbers_listed_by_size_may_be_alike_to_their_neighbours():
+    def median_cost(labels):
+        space = Space([Variable.choice(f"c{i}", labels) for i in range(4)], named=True)
+
+        def cost(points):
+            return ((space.decode(points) - [2, 9, 6, 4]) ** 2).sum(axis=1)
+
+        algorithms = [RdimPlus(space.box, 4, RdimPlus.options_type(), 40, s) for s in range(7)]
+        return np.median([least(algorithm, cost, 40) for algorithm in algorithms])
+
+    assert median_cost(range(12)) < median_cost("abcdefghijkl") / 2
 
 
 def test_a_wide_batch_searches_several_basins_at_once():
