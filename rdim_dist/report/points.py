@@ -18,8 +18,28 @@ BEST_KEPT = 100
 _MAX_NUMBERS = 5_000_000
 
 
+class Outcomes:
+    """How the evaluations ended, for a class that has an entry for each in these two arrays."""
+
+    goals: FloatArray
+    pruned: BoolArray
+
+    @property
+    def values(self) -> FloatArray:
+        """Of the first goal."""
+        return self.goals[:, 0]
+
+    @property
+    def valid(self) -> BoolArray:
+        return ~np.isnan(self.values)
+
+    @property
+    def failed(self) -> BoolArray:
+        return ~self.valid & ~self.pruned
+
+
 @dataclass(frozen=True)
-class Points:
+class Points(Outcomes):
     ids: IntArray
     rows: FloatArray
     goals: FloatArray
@@ -58,19 +78,6 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    @property
-    def values(self) -> FloatArray:
-        """Of the first goal."""
-        return self.goals[:, 0]
-
-    @property
-    def valid(self) -> BoolArray:
-        return ~np.isnan(self.values)
-
-    @property
-    def failed(self) -> BoolArray:
-        return ~self.valid & ~self.pruned
 
     @property
     def infeasible(self) -> BoolArray:

@@ -19,7 +19,7 @@ from rdim_dist.report.collecting import collect
 from rdim_dist.report.constraints import Constraint
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.importance import Importance, importance
-from rdim_dist.report.points import Points
+from rdim_dist.report.points import Outcomes, Points
 from rdim_dist.store.estimate import Estimate
 from rdim_dist.store.front import Front
 from rdim_dist.store.reader import RunReader, Span
@@ -31,7 +31,7 @@ MAX_EXPLAINED_CONSTRAINTS = 8
 
 
 @dataclass(frozen=True)
-class RunData:
+class RunData(Outcomes):
     """Arrays have an entry for each of the run's own evaluations, in order of id. Times are seconds
     of running time. Imported rows count for the best point, the sample and the constraints."""
 
@@ -105,11 +105,6 @@ class RunData:
         """Times a value, this gives one to minimize."""
         return self.roles.sign
 
-    @property
-    def values(self) -> FloatArray:
-        """Of the first goal."""
-        return self.goals[:, 0]
-
     @cached_property
     def on_front(self) -> BoolArray:
         """Which points of the sample are."""
@@ -122,14 +117,6 @@ class RunData:
     @property
     def seconds(self) -> float:
         return self.spans[-1].ended if self.spans else 0.0
-
-    @property
-    def valid(self) -> BoolArray:
-        return ~np.isnan(self.values)
-
-    @property
-    def failed(self) -> BoolArray:
-        return ~self.valid & ~self.pruned
 
     @property
     def feasible(self) -> BoolArray:

@@ -32,7 +32,7 @@ class Searcher:
 
     def set_budget(self, budget: int | None) -> None:
         self._budget = budget
-        self._algorithm.budget = budget and max(1, budget - self._first_id)
+        self._algorithm.budget = self._own_budget()
 
     def ask(self, first_id: int, at_most: int | None) -> Task:
         """The next points, with the user's initial ones in the place of the first."""
@@ -82,10 +82,14 @@ class Searcher:
         self._imported.append(imported)
         self._show(imported)
 
+    def _own_budget(self) -> int | None:
+        """What was left of the run's budget when the algorithm started."""
+        return self._budget and max(1, self._budget - self._first_id)
+
     def _start_at(self, first_id: int) -> None:
         plan, section = self._plan, self._plan.config.algorithm
         self._first_id = first_id
-        budget = self._budget and max(1, self._budget - first_id)
+        budget = self._own_budget()
         self._algorithm = registry.find(section.name, self._aim)(
             plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
         )
