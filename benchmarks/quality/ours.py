@@ -22,6 +22,7 @@ PARTS = {
     "polynomial": ("models", {"PolynomialFitter": _refuse}),
     "squares": ("surrogate", {"TIP_DEPTHS": ()}),
     "merit": ("surrogate.Surrogate", {"merit": lambda self, multipliers: None}),
+    "jumps": ("search", {"JUMP_SHARE": 0}),
     "momentum": ("momentum", {"ALIGNED": np.inf}),
     "sweeps": ("guided.Guided", {"_new_sweep": lambda self: None}),
     "recombination": ("search", {"ROUGH_NOISE": np.inf}),

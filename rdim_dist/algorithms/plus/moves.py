@@ -20,12 +20,16 @@ def draws(region: Region, means: FloatArray, width: float, rng: np.random.Genera
         points[:, region.choices] = np.where(redrawn, anywhere, points[:, region.choices])
     if region.is_coarse:
         # A narrow region would otherwise hold no point but its centre.
-        points = jumped(region, points, rng)
+        points = _jumped(region, points, rng)
     return region.legal(points)
 
 
-def jumped(region: Region, points: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """The points with a coordinate or two moved far, at least to another cell."""
+def jumps(region: Region, count: int, rng: np.random.Generator) -> FloatArray:
+    """The centre with a coordinate or two moved far, at least to another cell."""
+    return region.legal(_jumped(region, np.tile(region.centre, (count, 1)), rng))
+
+
+def _jumped(region: Region, points: FloatArray, rng: np.random.Generator) -> FloatArray:
     box, count = region.box, len(points)
     moved = rng.random(points.shape) < 0.3 / box.dim
     moved[np.arange(count), rng.integers(box.dim, size=count)] = True

@@ -24,6 +24,7 @@ PATIENCE_PER_DIM = 20
 """Evaluations without a better point, after which a way of searching is given up."""
 
 MINIMIZER_SHARE = 0.25
+JUMP_SHARE = 0.125
 ON_A_WALL = 1 - 1e-9
 DRAWS_PER_SAMPLE = 15
 DRAWS_PER_ROUGH_SAMPLE = 3
@@ -144,11 +145,16 @@ class Search:
                 minimizers, mean = self._minimizers(surrogate, count, rng)
                 self._to_beat = judged(centre, self.merit)[0]
                 yield minimizers
+                if region.box.cells.any() and not region.is_coarse:
+                    # In a region narrower than one step, little else changes a discrete variable.
+                    yield Offer(
+                        moves.jumps(region, count, rng), int(JUMP_SHARE * count + rng.random())
+                    )
             yield Offer(self._samples(surrogate, mean, count, rng), count, are_samples=True)
         centres = np.tile(region.centre, (5 * count, 1))
         yield Offer(moves.draws(region, centres, region.width, rng), count, are_samples=True)
         # The region may hold no point that is new.
-        yield Offer(region.legal(moves.jumped(region, centres, rng)), count)
+        yield Offer(moves.jumps(region, len(centres), rng), count)
 
     def _choose_mode(self) -> None:
         """Recombine while the Gaussian process estimates high noise, for as long as that helps."""
