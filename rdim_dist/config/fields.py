@@ -205,7 +205,7 @@ def _seconds(value: object) -> float:
     return sum(float(amount) * _SECONDS[unit] for amount, unit in _SPAN.findall(text))
 
 
-def _word(value: object) -> object:
+def any_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -219,4 +219,4 @@ Seconds = Annotated[
     float, Field(gt=0), BeforeValidator(_seconds, json_schema_input_type=float | str)
 ]
 Text = Annotated[str, BeforeValidator(_text, json_schema_input_type=str | float)]
-AnyCase = BeforeValidator(_word)
+AnyCase = BeforeValidator(any_case)

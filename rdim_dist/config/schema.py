@@ -16,6 +16,7 @@ from rdim_dist.config.fields import (
     Seconds,
     Section,
     Text,
+    any_case,
     brief,
     refuse,
 )
@@ -75,7 +76,8 @@ class AlgorithmSection(Section):
             refuse([(("swarm_size",), f"{self.name} needs at least {smallest}.")])
 
     def options(self) -> Options:
-        return registry.find(self.name).options_type.model_validate(self.model_extra or {})
+        given = {key: any_case(value) for key, value in (self.model_extra or {}).items()}
+        return registry.find(self.name).options_type.model_validate(given)
 
 
 class StopSection(Section):

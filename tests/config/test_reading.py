@@ -226,3 +226,8 @@ def test_json_schema_takes_what_the_reader_takes():
     for wrong in ({"stop": {"evalutions": 1}}, {"algorithm": {"name": "csa"}}, {"seed": -1}):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(data | wrong, json_schema())
+
+
+def test_the_words_of_an_algorithms_options_may_be_in_any_case(read):
+    problem = read(CLEAN + "algorithm: {name: rdim-pso, inverse_model: Copies, nbest: CURRENT}")
+    assert "nbest: current, inverse_model: copies" in config_text(problem.config).replace("\n ", "")
