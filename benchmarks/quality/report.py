@@ -12,6 +12,7 @@ from peers import SERIAL
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 OURS = "rdim-plus"
+WITH_SEPARABLE = ("standard", "multimodal", "wide", "short", "serial", "d20", "d40")
 LABELS = {
     OURS: OURS,
     "slsqp": "SLSQP",
@@ -62,6 +63,17 @@ def scores():
             yield [case + ", feasible" * feasible, str(len(select(OURS, case))), *cells]
 
 
+def not_separable():
+    """Our score and the strongest peer's without functions 1-5, whose variables' effects add up."""
+    for name in (OURS, "slsqp"):
+        row = [LABELS[name]]
+        for case in WITH_SEPARABLE:
+            by_instance = select(name, case, select(OURS, case)).values()
+            runs = [run for each in by_instance for run in each if run["key"][4] > 5]
+            row.append(f"{scoring.score(runs):.3f}")
+        yield row
+
+
 def changes():
     """Each variant against the whole method on the same problems, with the standard error."""
     for variant in ("async", *(f"no-{part}" for part in ours.PARTS)):
@@ -99,6 +111,7 @@ def plot(by_rounds, path):
 
 if __name__ == "__main__":
     table(["Case", "Instances", *LABELS.values()], scores())
+    table(["Functions 6-24", *WITH_SEPARABLE], not_separable())
     table(["Variant", "Case", "Runs", "Change"], changes())
     plot(False, IMAGES / "bbob-evaluations.png")
     plot(True, IMAGES / "bbob-rounds.png")
