@@ -25,6 +25,14 @@ from rdim_dist.study.tables import StudyTable
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]
+SHOWN = [*published.ALGORITHMS, "rdim-plus"]
+READINGS = {
+    "rdim-pso-c1": "Eq. 15 as printed",
+    "rdim-pso-current": "nbest from current positions",
+    "rdim-pso-all": "Inverse model on all variables",
+    "rdim-pso-copies": "Copies in place of the model",
+    "pso-nv": "No replacement (pso-nv)",
+}
 ABLATION_STEPS = [
     ("Sub-swarms", "pso-w", "pso-n"),
     ("Velocity rule", "pso-n", "pso-nv"),
@@ -109,10 +117,32 @@ def ranking(results, dim):
     return ["Algorithm", "Runs", "−/≈/+", "Paper", "By mean", "Holm p", "Rank", "Paper"], rows
 
 
+def ranks(studies):
+    """Ours and the paper's, where the runs are too few for a test on each function."""
+    rows = []
+    for dim in (50, 100):
+        results = studies[f"cec2014-d{dim}"]
+        if started(results, results.algorithms) == published.ALGORITHMS:
+            ours = compare(results).mean_ranks
+            pairs = zip(published.ALGORITHMS, published.RANKS[dim], strict=True)
+            rows.append([dim, *(f"{ours[name]:.2f} ({paper:.2f})" for name, paper in pairs)])
+    return ["D", *published.ALGORITHMS], rows
+
+
 def against(results, algorithms):
     tests = versus(results, algorithms)[1]
     header = [f"Against {algorithms[0]}", "Runs", "−/≈/+", "By mean", "Holm p"]
     return header, [[name, *entries] for name, entries in tests.items()]
+
+
+def readings(results):
+    """Each against the default, and its rank if it took the default's place among the eight."""
+    header, rows = against(results, ["rdim-pso", *READINGS])
+    for row in rows:
+        eight = [row[0], *published.ALGORITHMS[1:]]
+        row.append(f"{compare(replace(results, algorithms=eight)).mean_ranks[row[0]]:.2f}")
+        row[0] = READINGS[row[0]]
+    return [*header, "Rank"], rows
 
 
 def lshade_means(page):
@@ -123,7 +153,7 @@ def lshade_means(page):
 
 def lshade(results, cited):
     rows = []
-    for name in started(results, results.algorithms):
+    for name in started(results, ["rdim-pso", "cso", "rdim-plus"]):
         ours = [float(f"{mean(results, name, problem):.1e}") for problem in FUNCTIONS]
         gaps = Counter(np.sign(np.subtract(ours, cited)))
         rows.append([name, gaps[-1], gaps[0], gaps[1]])
@@ -183,13 +213,13 @@ def rebuilt(page):
         "networks": lambda: networks(studies["networks"]),
         "ablation": lambda: means(studies["ablation"]),
         "steps": lambda: steps(studies["ablation"]),
-        "readings": lambda: against(d30, ["rdim-pso", "rdim-pso-c1", "pso-nv"]),
+        "ranking-d30": lambda: ranking(d30, 30),
+        "ranks": lambda: ranks(studies),
+        "readings": lambda: readings(d30),
         "plus": lambda: against(d30, ["rdim-plus", "rdim-pso", "cso"]),
         "lshade": lambda: lshade(d30, cited),
-        "means-d30": lambda: means(d30, {"L-SHADE": cited}),
+        "means-d30": lambda: means(replace(d30, algorithms=SHOWN), {"L-SHADE": cited}),
     }
-    for dim in published.SIGNS:
-        builders[f"ranking-d{dim}"] = lambda dim=dim: ranking(studies[f"cec2014-d{dim}"], dim)
 
     def table(match):
         header, rows = builders[match[1]]()

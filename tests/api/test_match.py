@@ -59,17 +59,24 @@ def test_values_and_errors_agree_with_curve_fit(sigma):
 
 def test_a_variable_without_an_error_is_explained_in_words(tmp_path):
     bounds = {"height": [0, 2], "rate": [0, 2], "idle": [0, 1]}
-    result = fit(
-        lambda x: decay([x["height"], x["rate"]]), {"flow": DATA}, 96, bounds, output=tmp_path
-    )
+
+    def model(x):
+        return decay([x["height"], x["rate"]])
+
+    # A variable without effect may end on a bound by chance, which is then given as the reason.
+    for seed in range(1, 10):
+        folder = tmp_path / str(seed)
+        result = fit(model, {"flow": DATA}, 96, bounds, output=folder, seed=seed)
+        if 0.01 < result.x["idle"] < 0.99:
+            break
     assert (
         result.stderr["rate"] > 0
         and np.isnan([result.stderr["height"], result.stderr["idle"]]).all()
     )
     assert "height: it sits on its upper bound" in result.message
-    shown = CliRunner().invoke(app, ["status", str(tmp_path)]).stdout
+    shown = CliRunner().invoke(app, ["status", str(folder)]).stdout
     assert shown.count("±") == 1 and "cannot pin it down" in shown
-    assert json.loads((tmp_path / "result.json").read_text())["stderr"]["idle"] is None
+    assert json.loads((folder / "result.json").read_text())["stderr"]["idle"] is None
 
 
 def test_the_misfit_sums_all_entries_and_skips_gaps(tmp_path):

@@ -230,4 +230,5 @@ def test_json_schema_takes_what_the_reader_takes():
 
 def test_the_words_of_an_algorithms_options_may_be_in_any_case(read):
     problem = read(CLEAN + "algorithm: {name: rdim-pso, inverse_model: Copies, nbest: CURRENT}")
-    assert "nbest: current, inverse_model: copies" in config_text(problem.config).replace("\n ", "")
+    stored = yaml_text.parse(config_text(problem.config)).data["algorithm"]
+    assert (stored["nbest"], stored["inverse_model"]) == ("current", "copies")
