@@ -97,8 +97,10 @@ def coverage(studies):
         by_count = {}
         for name in results.algorithms:
             by_count.setdefault(seed_count(results, name), []).append(name)
-        for count, names in sorted(by_count.items(), reverse=True):
-            rows.append([study, "all" if len(by_count) == 1 else ", ".join(names), count])
+        for count, names in sorted(by_count.items()):
+            is_most = 2 * len(names) > len(results.algorithms)
+            label = "all" if len(by_count) == 1 else "all others" if is_most else ", ".join(names)
+            rows.append([study, label, count])
     return ["Study", "Algorithms", "Runs of each problem, of 30"], rows
 
 
@@ -160,15 +162,13 @@ def lshade(results, cited):
     return ["Against L-SHADE", "Wins", "Ties", "Losses"], rows
 
 
-def means(results, further=None):
+def means(results, further):
     comparison, names = compare(results), started(results, results.algorithms)
     rows = []
     for index, problem in enumerate(results.problems):
         entries = [short(mean(results, a, problem)) + sign(comparison, a, problem) for a in names]
-        rows.append(
-            [problem, *entries, *(short(column[index]) for column in (further or {}).values())]
-        )
-    return ["", *names, *(further or {})], rows
+        rows.append([problem, *entries, *(short(column[index]) for column in further.values())])
+    return ["", *names, *further], rows
 
 
 def steps(results):
@@ -211,7 +211,6 @@ def rebuilt(page):
     builders = {
         "coverage": lambda: coverage(studies),
         "networks": lambda: networks(studies["networks"]),
-        "ablation": lambda: means(studies["ablation"]),
         "steps": lambda: steps(studies["ablation"]),
         "ranking-d30": lambda: ranking(d30, 30),
         "ranks": lambda: ranks(studies),
