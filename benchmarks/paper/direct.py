@@ -13,10 +13,9 @@ from rdim_dist.study.results import Run
 
 def best_row(problem, function):
     """The best point of the run that the product would make of this function of rows."""
-    section, space = problem.config.algorithm, problem.space
+    section, space = problem.with_swarm_for(1).config.algorithm, problem.space
     budget, kind = problem.config.stop.evaluations, registry.find(section.name)
-    size = section.swarm_size or kind.default_swarm_size(space.box.dim, 1)
-    algorithm = kind(space.box, size, section.options(), budget, problem.config.seed)
+    algorithm = kind(space.box, section.swarm_size, section.options(), budget, problem.config.seed)
     best, lowest = None, np.inf
     while (done := algorithm.told) < budget:
         points = algorithm.ask()[: budget - done]
