@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from benchmarks.simulated import SimulatedExecutor, problem_of
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.loop import Loop
 from rdim_dist.search.plan import divide
 from rdim_dist.store.records import History, Record

@@ -14,12 +14,12 @@ import psutil
 
 import rdim_dist
 from benchmarks.simulated import SimulatedExecutor, problem_of
+from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Recorder
 from rdim_dist.progress import Silent
 from rdim_dist.search.loop import Loop
 from rdim_dist.search.plan import divide
-from rdim_dist.store import folder as run_folder
 from rdim_dist.store.records import History
 
 BOUNDS = [(-100, 100)] * 30

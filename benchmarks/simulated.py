@@ -10,7 +10,7 @@ import numpy as np
 
 from rdim_dist.api import arguments as api
 from rdim_dist.config.problem import Problem
-from rdim_dist.problem.returned import outcome_of
+from rdim_dist.problem.outcomes.returned import outcome_of
 from rdim_dist.search.executor import Done, Task, Undone
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.recorder import Ending
 from rdim_dist.problem.roles import Roles
-from rdim_dist.store.front import Front
-from rdim_dist.store.tally import Tally
+from rdim_dist.results.front import Front
+from rdim_dist.results.tally import Tally
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

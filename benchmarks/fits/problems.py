@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from rdim_dist.objectives import samples
-from rdim_dist.objectives.builtin import PAPER_HIDDEN
-from rdim_dist.objectives.networks import WEIGHT_BOUND, Network
+from rdim_dist.objectives.builtin import samples
+from rdim_dist.objectives.builtin.catalogue import PAPER_HIDDEN
+from rdim_dist.objectives.builtin.networks import WEIGHT_BOUND, Network
 
 TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7)
 OVERFLOW = 1e100

@@ -26,7 +26,7 @@ RESULTS = Path(__file__).parent / "results"
 
 def digest(solver):
     if solver == "residuals":
-        modules = ("rdim_dist.algorithms.fit.algorithm", "rdim_dist.problem.taylor")
+        modules = ("rdim_dist.algorithms.plus.fit.algorithm", "rdim_dist.models.taylor")
         return " ".join(map(provenance.of_module, modules))
     if solver == "sum":
         return provenance.of_algorithm("rdim-plus")

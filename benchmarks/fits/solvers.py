@@ -4,8 +4,8 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Options, Told
-from rdim_dist.algorithms.fit.algorithm import FitSearch
-from rdim_dist.algorithms.plus.algorithm import RdimPlus
+from rdim_dist.algorithms.plus.fit.algorithm import FitSearch
+from rdim_dist.algorithms.plus.value.algorithm import RdimPlus
 from rdim_dist.problem.space import Space
 
 

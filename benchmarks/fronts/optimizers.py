@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks import provenance
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Options, Told
-from rdim_dist.algorithms.front.algorithm import FrontSearch
-from rdim_dist.algorithms.front.parts import FrontParts
+from rdim_dist.algorithms.plus.front.algorithm import FrontSearch
+from rdim_dist.algorithms.plus.front.parts import FrontParts
 from rdim_dist.problem.space import Space
 
 BATCH = 16

@@ -9,7 +9,7 @@ import scoring
 from threadpoolctl import threadpool_limits
 
 import rdim_dist
-from rdim_dist.objectives.cec2014 import Cec2014
+from rdim_dist.objectives.builtin.cec2014 import Cec2014
 from rdim_dist.problem.space import Space
 
 FUNCTIONS = (6, 15)

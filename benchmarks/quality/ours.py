@@ -38,7 +38,7 @@ def optimize(name, *args, **kwargs):
     if not part:
         return _optimize(name, *args, **kwargs)
     target, changes = PARTS[part]
-    with mock.patch.multiple(f"rdim_dist.algorithms.plus.{target}", **changes):
+    with mock.patch.multiple(f"rdim_dist.algorithms.plus.value.{target}", **changes):
         return _optimize(name, *args, **kwargs)
 
 

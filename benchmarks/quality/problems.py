@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import special_ortho_group
 
-from rdim_dist.objectives import builtin
+from rdim_dist.objectives.builtin import catalogue
 from rdim_dist.problem.space import Space, Variable
 
 DIM = 10
@@ -208,7 +208,7 @@ def welded_beam(_):
 
 
 def network(name, **args):
-    objective = builtin.build(name, args, Path.cwd())
+    objective = catalogue.build(name, args, Path.cwd())
     loss = objective.load()
     return Case(objective.space, lambda x: loss(x[None], None)[0])
 

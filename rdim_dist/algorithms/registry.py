@@ -9,7 +9,7 @@ from rdim_dist.errors import InputError, suggest
 DEFAULT = "rdim-plus"
 
 _CLASSES = {
-    "rdim-plus": "plus.algorithm:RdimPlus",
+    "rdim-plus": "plus.value.algorithm:RdimPlus",
     "rdim-pso": "rdim.algorithm:RdimPso",
     "pso-w": "baselines.pso_w:PsoW",
     "cpso-h": "baselines.cpso_h:CpsoH",
@@ -27,9 +27,9 @@ NAMES = tuple(_CLASSES)
 Aim = Literal["value", "front", "fit"]
 """What a run seeks: the best value, the trade-off of several goals, or the least misfit."""
 _FOR_AIMS = {
-    ("rdim-plus", "front"): "front.algorithm:FrontSearch",
+    ("rdim-plus", "front"): "plus.front.algorithm:FrontSearch",
     ("random", "front"): _CLASSES["random"],
-    ("rdim-plus", "fit"): "fit.algorithm:FitSearch",
+    ("rdim-plus", "fit"): "plus.fit.algorithm:FitSearch",
 }
 
 

@@ -10,12 +10,13 @@ from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.config.problem import Problem, config_text, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.driver import driver
+from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.ledger import WAIT_SECONDS, Ledger
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
+from rdim_dist.importing.changes import objective_changes
 from rdim_dist.importing.history import with_history
 from rdim_dist.objectives.contract import NoObjective
-from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.writer import RunWriter
 
@@ -94,7 +95,7 @@ def resume_run(
                     f"{file} has changed, but this run keeps the data that it began with. To match "
                     "the new data, start a new run with this one as its history."
                 )
-            if changed := run_folder.objective_changes(reader, problem):
+            if changed := objective_changes(reader, problem):
                 display.notice(
                     f"the objective has changed ({', '.join(changed)}). "
                     "The stored values are kept as they are."

@@ -20,9 +20,9 @@ from rdim_dist.driver.ledger import Ledger
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.raised import failure_of
 from rdim_dist.objectives.contract import NoObjective
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.judge import Judge
-from rdim_dist.problem.returned import outcome_of
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.returned import outcome_of
+from rdim_dist.problem.roles.judge import Judge
 from rdim_dist.progress import Silent
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import Trials

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from rdim_dist.driver.memory import Memory
 from rdim_dist.driver.recorder import Callback, Display, Ending
 from rdim_dist.errors import InputError
-from rdim_dist.problem.evaluations import Status
-from rdim_dist.problem.outputs import VALUE
+from rdim_dist.problem.outcomes.evaluations import Status
+from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles
-from rdim_dist.store.memory import Memory
+from rdim_dist.results.result import stored_result
+from rdim_dist.results.table import HistoryTable
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.result import stored_result
-from rdim_dist.store.table import HistoryTable
 
 
 def load(folder: str | os.PathLike[str]) -> OptimizeResult:
@@ -33,7 +33,7 @@ def load(folder: str | os.PathLike[str]) -> OptimizeResult:
         `rdim-dist export`, and the series, to lists: `pandas.DataFrame(run.history)`.
     """
     with RunReader(Path(folder)) as reader:
-        stored = {"config": reader.config, "history": reader.table().columns()}
+        stored = {"config": reader.config, "history": HistoryTable.of(reader).columns()}
         result = as_result(stored_result(reader) | stored)
         return with_evaluations(result, reader.roles, os.fspath(folder), None)
 
@@ -99,7 +99,7 @@ def _history(roles: Roles, output: str | None, memory: Memory | None) -> dict[st
     if memory is not None:
         return HistoryTable(roles, memory.pages).columns()
     with RunReader(Path(str(output))) as reader:
-        return reader.table().columns()
+        return HistoryTable.of(reader).columns()
 
 
 def result_of(ending: Ending, display: Display) -> OptimizeResult:

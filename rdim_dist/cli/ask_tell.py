@@ -31,8 +31,8 @@ def ask(
     from rdim_dist.api.launch import open_ledger, read_problem
     from rdim_dist.driver.ledger import Ledger, refuse_count
     from rdim_dist.progress import Progress
-    from rdim_dist.search.first_point import first_point
-    from rdim_dist.store.table import write_trials
+    from rdim_dist.results.table import write_trials
+    from rdim_dist.search.feasibility.first_point import first_point
 
     settings = options.settings(assignments, output)
     with contextlib.redirect_stdout(sys.stderr):
@@ -90,7 +90,7 @@ def _say_state(ledger: "Ledger", start: str) -> None:
     import shlex
 
     from rdim_dist.cli.summary import near
-    from rdim_dist.store.result import reason_text
+    from rdim_dist.results.result import reason_text
 
     folder = shlex.quote(near(Path(str(ledger.problem.config.output))))
     waiting, reason = len(ledger.pending().ids), ledger.stop_reason()

@@ -26,7 +26,7 @@ def check(
     from rdim_dist.config import yaml_text
     from rdim_dist.config.problem import config_text
     from rdim_dist.config.reader import Document
-    from rdim_dist.search.first_point import first_point
+    from rdim_dist.search.feasibility.first_point import first_point
     from rdim_dist.study.folder import continued
     from rdim_dist.study.plan import is_study_file, make_plan
 

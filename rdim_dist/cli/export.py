@@ -1,6 +1,7 @@
 import sys
 
 from rdim_dist.cli import compare, options
+from rdim_dist.results.table import HistoryTable
 
 
 def export(folder: options.Folder) -> None:
@@ -13,7 +14,7 @@ def export(folder: options.Folder) -> None:
         compare.export_study(folder)
         return
     with RunReader(folder) as reader:
-        table = reader.table()
+        table = HistoryTable.of(reader)
         table.write_csv(file)
     if table.series:
         names = ", ".join(table.series)

@@ -9,13 +9,13 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
 from rdim_dist.config.problem import Problem
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.outputs import CURVE, Cell, is_constraint
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.outputs import CURVE, Cell, is_constraint
+from rdim_dist.results.result import best_margins
+from rdim_dist.results.tally import Tally
 from rdim_dist.search.executor import Done, Task
 from rdim_dist.search.inline import InlineExecutor
 from rdim_dist.search.plan import divide
-from rdim_dist.store.result import best_margins
-from rdim_dist.store.tally import Tally
 
 
 def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:

@@ -2,12 +2,13 @@ from datetime import timedelta
 
 from rdim_dist.cli import compare, options
 from rdim_dist.cli.summary import print_summary
+from rdim_dist.results.tally import Tally
 
 
 def status(folder: options.Folder) -> None:
     """Summarize a live or ended run or study."""
+    from rdim_dist.results.result import failure_text, stored_result
     from rdim_dist.store.reader import RunReader
-    from rdim_dist.store.result import failure_text, stored_result
     from rdim_dist.study.folder import is_study
 
     if is_study(folder):
@@ -22,7 +23,7 @@ def status(folder: options.Folder) -> None:
         }
         if pending := reader.pending():
             more["pending"] = f"{len(pending.ids)} trials wait for their results"
-        tally = reader.tally()
+        tally = Tally.of(reader)
         print_summary(stored_result(reader, tally), tally, folder, more)
         for warning in tally.warnings():
             print(f"warning: {warning}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rdim_dist.problem.roles import Roles
-    from rdim_dist.store.tally import Tally
+    from rdim_dist.results.tally import Tally
 
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
@@ -23,7 +23,7 @@ def print_summary(
     result: Mapping[str, Any], tally: "Tally", folder: Path, more: Mapping[str, str] | None = None
 ) -> None:
     from rdim_dist.progress import front_extent
-    from rdim_dist.store.result import best_margins, reason_text
+    from rdim_dist.results.result import best_margins, reason_text
 
     roles, title = tally.judge.roles, "best point"
     lines = [(f"best {roles.goal.text}", "none" if result["fun"] is None else repr(result["fun"]))]

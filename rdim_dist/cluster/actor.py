@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from rdim_dist.cluster.ray_executor import News, RayExecutor
 from rdim_dist.errors import RdimError, RunError
 from rdim_dist.evaluation.parcel import Parcel
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.search.loop import Loop
-from rdim_dist.search.vetting import NoPointLeft
 from rdim_dist.store.records import History, Record, Round
 
 _DELIVERY_SECONDS = 0.15

@@ -17,7 +17,7 @@ from rdim_dist.evaluation.environment import environment
 from rdim_dist.evaluation.evaluator import Evaluator
 from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.objectives.process_tree import ProcessTree
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 
 _SPLIT_SECONDS = 0.05
 _IDLE_CHECK_SECONDS = 2.0

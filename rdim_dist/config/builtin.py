@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from rdim_dist.config.fields import Count, Section, Text, brief, one_or_more, salvaged
 from rdim_dist.errors import Mistakes, suggest
-from rdim_dist.objectives import builtin
+from rdim_dist.objectives.builtin import catalogue
 from rdim_dist.objectives.contract import Objective
 
 
@@ -27,7 +27,7 @@ def build(name: str, args: Mapping[str, Any], folder: Path) -> Objective:
         mistakes.add(("args", *path), message)
     if checked is not None:
         with mistakes.checking("args"):
-            objective = builtin.build(name, checked.model_dump(), folder)
+            objective = catalogue.build(name, checked.model_dump(), folder)
     mistakes.finish()
     return objective
 
@@ -93,7 +93,7 @@ class _Cec2014(_Arguments):
 
 
 class _BoxJenkins(_Arguments):
-    data: Annotated[_File, _required(builtin.FURNACE_SOURCE)]
+    data: Annotated[_File, _required(catalogue.FURNACE_SOURCE)]
     decimal: DecimalMark | None = None
 
 
@@ -108,7 +108,7 @@ class _Network(_Arguments):
             "how many rows back to look in each column, as in {COLUMN: [1, 2]}",
         ),
     ] = Field(default_factory=dict)
-    hidden: Annotated[Count, _whole(1, builtin.MAX_WEIGHTS)] = builtin.PAPER_HIDDEN
+    hidden: Annotated[Count, _whole(1, catalogue.MAX_WEIGHTS)] = catalogue.PAPER_HIDDEN
     split: Annotated[
         float, _such_that(_is_split, "the share of rows to train on, such as 0.8, or their number")
     ] = 0.8

@@ -13,10 +13,10 @@ from rdim_dist.config.builtin import DecimalMark
 from rdim_dist.config.fields import Number, Section, Text, refuse
 from rdim_dist.config.reader import PASSED, Document
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.objectives.sheets import FileSheet, MemorySheet, Sheet
-from rdim_dist.objectives.tables import TableFile
-from rdim_dist.problem.match import Match, Target
-from rdim_dist.problem.returned import MAX_SERIES
+from rdim_dist.problem.outcomes.returned import MAX_SERIES
+from rdim_dist.problem.roles.match import Match, Target
+from rdim_dist.tables.sheets import FileSheet, MemorySheet, Sheet
+from rdim_dist.tables.table_file import TableFile
 
 STORED_MATCH = "the stored match"
 """Among what a document is passed: the data of a resumed run, whose files are not read again."""

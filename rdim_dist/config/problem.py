@@ -26,10 +26,10 @@ from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, Mistake
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import NoObjective, Objective
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.judge import fault
-from rdim_dist.problem.known_constraints import KnownConstraints
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.judge import fault
+from rdim_dist.problem.roles.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
 
 

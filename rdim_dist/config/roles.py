@@ -11,10 +11,11 @@ from rdim_dist.config.match import MatchEntries, anchored_entries
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, KeyPath, Mistake, suggest
 from rdim_dist.problem.expressions import Condition, Expression
-from rdim_dist.problem.match import MISFIT
-from rdim_dist.problem.outputs import VALUE
+from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles, named_conditions
+from rdim_dist.problem.roles.match import MISFIT
 from rdim_dist.problem.space import Space
+from rdim_dist.problem.space.usage import check_usage
 
 MAX_GOALS = 4
 MAX_CONSTRAINTS = 1000
@@ -172,7 +173,7 @@ def _check_formula(
         return
     is_goal = isinstance(formula, Expression)
     if not (is_goal and formula.text == VALUE):
-        formula.check_against(space)
+        check_usage(formula, space)
     variables = {variable.name: variable for variable in space.variables}
     for name in formula.names:
         if (variable := variables.get(name)) is None:

@@ -23,7 +23,8 @@ from rdim_dist.config.yaml_text import DECIMAL_COMMA, CommaList, plain
 from rdim_dist.errors import InputError, Mistake, suggest
 from rdim_dist.problem.expressions import Condition
 from rdim_dist.problem.space import Space
-from rdim_dist.problem.variable import Label, Variable, last_step
+from rdim_dist.problem.space.usage import check_usage
+from rdim_dist.problem.space.variable import Label, Variable, last_step
 
 MAX_VARIABLES = 10_000
 MAX_WHOLE = 1e15
@@ -250,7 +251,7 @@ def _mistakes_in_conditions(variables: list[Variable]) -> Iterator[tuple[str, st
             continue
         try:
             condition = Condition(variable.when)
-            condition.check_against(space)
+            check_usage(condition, space)
         except InputError as error:
             yield variable.name, str(error)
             continue

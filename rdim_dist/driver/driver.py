@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.config.problem import Problem
+from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Callback, Display, Ending, Recorder
 from rdim_dist.errors import RdimError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.objectives.process_tree import ProcessTree
+from rdim_dist.results.tally import Tally
+from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.search.inline import InlineExecutor
 from rdim_dist.search.loop import Loop, Sink
 from rdim_dist.search.plan import divide
-from rdim_dist.search.vetting import NoPointLeft
-from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import History
-from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray
 from rdim_dist.config.problem import Problem
+from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Display, Recorder
 from rdim_dist.errors import InputError
-from rdim_dist.problem.evaluations import OWN_POINTS, Evaluations
+from rdim_dist.problem.outcomes.evaluations import OWN_POINTS, Evaluations
 from rdim_dist.search.plan import divide
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
-from rdim_dist.store import folder as run_folder
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import History, Record, Trials
 from rdim_dist.store.writer import RunWriter

@@ -8,12 +8,12 @@ import numpy as np
 
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.interrupts import Interrupts
-from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations
-from rdim_dist.store.memory import Memory
+from rdim_dist.driver.memory import Memory
+from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
+from rdim_dist.results.result import result_data
+from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import Record, Round
-from rdim_dist.store.result import result_data
-from rdim_dist.store.tally import Tally
 from rdim_dist.store.writer import RunWriter
 
 _NO_STEPS = (
@@ -101,7 +101,7 @@ class Recorder:
 
     def recall(self, reader: RunReader) -> None:
         """Take over the counts of a stored run."""
-        self.tally, self.rounds = reader.tally(), reader.round_count()
+        self.tally, self.rounds = Tally.of(reader), reader.round_count()
 
     def notice(self, message: str) -> None:
         # A rebuilt actor would say everything again.

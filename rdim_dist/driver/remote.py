@@ -8,7 +8,7 @@ from rdim_dist.cluster.cluster import Connection
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.recorder import Recorder
 from rdim_dist.errors import RdimError, RunError
-from rdim_dist.search.vetting import NoPointLeft
+from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.store.records import History
 
 _MAX_FRUITLESS_REBUILDS = 5

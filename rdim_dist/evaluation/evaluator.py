@@ -18,8 +18,8 @@ from rdim_dist.evaluation.raised import failure_of
 from rdim_dist.evaluation.sandbox import Sandbox
 from rdim_dist.evaluation.steps import Cutoffs, Steps
 from rdim_dist.objectives.contract import Attempt, EndedEarly, EvaluationFailed, Function, Objective
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.returned import outcome_of, outcomes_of
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.returned import outcome_of, outcomes_of
 from rdim_dist.problem.roles import Roles
 
 if TYPE_CHECKING:

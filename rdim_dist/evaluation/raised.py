@@ -2,8 +2,8 @@
 
 from rdim_dist.objectives.contract import EvaluationFailed
 from rdim_dist.objectives.python import user_traceback
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.returned import outcome_of
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.returned import outcome_of
 
 _CAUSE_LENGTH = 300
 _DETAIL_LENGTH = 8000

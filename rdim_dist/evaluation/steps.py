@@ -7,11 +7,11 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.objectives.contract import EndedEarly
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.judge import Judge
-from rdim_dist.problem.outputs import CURVE_STEPS, CURVE_VALUES, VALUE
-from rdim_dist.problem.returned import outcome_of
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.outputs import CURVE_STEPS, CURVE_VALUES, VALUE
+from rdim_dist.problem.outcomes.returned import outcome_of
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.judge import Judge
 
 MAX_CURVE_POINTS = 256
 

@@ -9,15 +9,21 @@ import numpy as np
 
 from rdim_dist.arrays import BoolArray
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.objectives.sheets import FileSheet, Sheet
-from rdim_dist.objectives.table_layout import name_key
-from rdim_dist.objectives.tables import TableFile
-from rdim_dist.problem import outputs
-from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
-from rdim_dist.problem.match import MISFIT
-from rdim_dist.problem.outputs import CONSTRAINTS, VALUE, Column, Outputs, constraint_output
-from rdim_dist.problem.returned import MAX_TEXT, outcome_of
+from rdim_dist.problem.outcomes import outputs
+from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Status
+from rdim_dist.problem.outcomes.outputs import (
+    CONSTRAINTS,
+    VALUE,
+    Column,
+    Outputs,
+    constraint_output,
+)
+from rdim_dist.problem.outcomes.returned import MAX_TEXT, outcome_of
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.match import MISFIT
+from rdim_dist.tables.layout import name_key
+from rdim_dist.tables.sheets import FileSheet, Sheet
+from rdim_dist.tables.table_file import TableFile
 
 # Our own export, and Optuna's trials_dataframe, put these before some names.
 _VARIABLE_PREFIXES = ("x.", "params_")

@@ -14,12 +14,18 @@ from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
 from rdim_dist.importing.columns import TableColumns, check_renames, read_sheet
-from rdim_dist.objectives.sheets import MemorySheet, Sheet
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.match import Matcher
-from rdim_dist.problem.outputs import CONSTRAINTS, CURVE, SCIPY_CONSTRAINTS, VALUE, cells_of
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.outputs import (
+    CONSTRAINTS,
+    CURVE,
+    SCIPY_CONSTRAINTS,
+    VALUE,
+    cells_of,
+)
+from rdim_dist.problem.roles.match import Matcher
+from rdim_dist.results.table import variable_columns
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.table import variable_columns
+from rdim_dist.tables.sheets import MemorySheet, Sheet
 
 MAX_ROWS = 2_000_000
 

@@ -10,11 +10,11 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
 from rdim_dist.importing.columns import TableColumns, read_sheet
-from rdim_dist.objectives.sheets import Sheet
-from rdim_dist.problem.evaluations import OWN_POINTS, Evaluations, Status
-from rdim_dist.problem.outputs import VALUE
+from rdim_dist.problem.outcomes.evaluations import OWN_POINTS, Evaluations, Status
+from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles
 from rdim_dist.store.reader import RunReader
+from rdim_dist.tables.sheets import Sheet
 
 _SAME = 1e-12
 """Relative. Spreadsheets keep 15 digits."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.config.yaml_text import as_written
-from rdim_dist.objectives import numerals
-from rdim_dist.objectives.sheets import Sheet
 from rdim_dist.problem.space import Space, Variable
+from rdim_dist.tables import numerals
+from rdim_dist.tables.sheets import Sheet
 from rdim_dist.text import spreadsheet_safe
 
 _ROUNDING = 1e-12

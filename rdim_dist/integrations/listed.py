@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rdim_dist.problem.variable import are_listed_by_size
+from rdim_dist.problem.space.variable import are_listed_by_size
 
 
 def key_for(options: Sequence[Any]) -> str:

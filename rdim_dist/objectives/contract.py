@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError, KeyPath
-from rdim_dist.problem.returned import Unread as Unread
+from rdim_dist.problem.outcomes.returned import Unread as Unread
 from rdim_dist.problem.space import Space
 
 FailedStatus = Literal["invalid", "error", "timeout", "crashed"]

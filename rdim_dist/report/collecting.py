@@ -11,15 +11,15 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.judge import Verdict
-from rdim_dist.problem.outputs import Column
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.outputs import Column
+from rdim_dist.problem.roles.judge import Verdict
 from rdim_dist.report import trade_off
 from rdim_dist.report.constraints import ConstraintCounts
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.points import Points, Sampler
+from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.tally import Tally
 
 _SMALLEST_GROUP = 4
 """Fewer points say little of a spread."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from rdim_dist.report.points import Points
 from rdim_dist.report.trade_off import is_beyond
-from rdim_dist.store.tally import Tally
+from rdim_dist.results.tally import Tally
 
 AT_ITS_LIMIT = 0.01
 """As a share of the margin's usual size."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.store.tally import Failure
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.results.tally import Failure
 
 _MAX_GROUPS = 1000
 _NUMBER = re.compile(r"0x[0-9a-f]+|(?<![\w.])[-+]?\d+\.?\d*(?:e[-+]?\d+)?", re.IGNORECASE)

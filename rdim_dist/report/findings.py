@@ -10,8 +10,8 @@ import numpy as np
 from rdim_dist.config.objective import PASSED_FUNCTION
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import apart, counted, share
+from rdim_dist.results.result import UNFINISHED
 from rdim_dist.search import advice
-from rdim_dist.store.result import UNFINISHED
 
 _FEWEST_TO_JUDGE = 20
 _CLEAR_GAIN = 0.01

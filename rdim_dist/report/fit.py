@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.match import Mismatch, Target
-from rdim_dist.problem.outputs import Cell
+from rdim_dist.problem.outcomes.outputs import Cell
+from rdim_dist.problem.roles.match import Mismatch, Target
 from rdim_dist.problem.space import INACTIVE
 from rdim_dist.report import style
 from rdim_dist.report.run_data import RunData

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.arrays import FloatArray, IntArray
+from rdim_dist.models.gaussian_process import GaussianProcess
 from rdim_dist.problem.space import Space
-from rdim_dist.report.gaussian_process import GaussianProcess
 
 MAX_VARIABLES = 200
 POOR_FIT, NO_FIT = 0.7, 0.25

@@ -7,11 +7,11 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
-from rdim_dist.problem import outputs
-from rdim_dist.problem.evaluations import Evaluations, Status
-from rdim_dist.problem.judge import Verdict
-from rdim_dist.problem.outputs import CURVE, CURVE_STEPS, Column, Outputs
-from rdim_dist.store.tally import Tally
+from rdim_dist.problem.outcomes import outputs
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.outputs import CURVE, CURVE_STEPS, Column, Outputs
+from rdim_dist.problem.roles.judge import Verdict
+from rdim_dist.results.tally import Tally
 
 MAX_SAMPLE = 3000
 BEST_KEPT = 100

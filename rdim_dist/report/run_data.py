@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.config.objective import TOLD_BY_USER
+from rdim_dist.driver.sequel import new_run_command
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
 from rdim_dist.report import trade_off
@@ -20,12 +21,11 @@ from rdim_dist.report.constraints import Constraint
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.importance import Importance, importance
 from rdim_dist.report.points import Outcomes, Points
-from rdim_dist.store.estimate import Estimate
-from rdim_dist.store.front import Front
+from rdim_dist.results.estimate import Estimate
+from rdim_dist.results.front import Front
+from rdim_dist.results.result import stored_result
+from rdim_dist.results.tally import Best
 from rdim_dist.store.reader import RunReader, Span
-from rdim_dist.store.result import stored_result
-from rdim_dist.store.sequel import new_run_command
-from rdim_dist.store.tally import Best
 
 MAX_EXPLAINED_CONSTRAINTS = 8
 

@@ -20,7 +20,7 @@ from rdim_dist.report.run_data import MAX_EXPLAINED_CONSTRAINTS, RunData
 from rdim_dist.report.variable_figure import drawn_variables, variables
 from rdim_dist.report.wording import exact, shortened
 from rdim_dist.report.worker_figure import workers
-from rdim_dist.store.result import reason_text
+from rdim_dist.results.result import reason_text
 
 _MAX_CAUSES = 20
 _MAX_SETTINGS_LENGTH = 30_000

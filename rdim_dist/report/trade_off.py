@@ -9,7 +9,7 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.report.points import Points
-from rdim_dist.store.front import Front
+from rdim_dist.results.front import Front
 
 MAX_KEPT = 1000
 """Of the front's points, in the sample."""

@@ -3,7 +3,7 @@
 import time
 
 from rdim_dist.algorithms import registry
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.plan import Plan
 
 _LOW_BUSY_SHARE = 0.7

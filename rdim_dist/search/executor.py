@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.evaluation.steps import Cutoffs
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 
 
 class Task(NamedTuple):

@@ -8,15 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from rdim_dist.evaluation.raised import failure
-from rdim_dist.problem.evaluations import WORTH_RETRYING, Evaluations, Status
-from rdim_dist.search import advice, noise_watch, repeats
+from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations, Status
+from rdim_dist.results.tally import Tally
+from rdim_dist.search import advice
 from rdim_dist.search.executor import Done, Executor, Task, Undone
+from rdim_dist.search.feasibility.vetting import NoPointLeft
+from rdim_dist.search.noise import repeats, watch
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
-from rdim_dist.search.vetting import NoPointLeft
 from rdim_dist.store.records import Capacity, History, Record
-from rdim_dist.store.tally import Tally
 
 MAX_LOST_NODES = 5
 """A lost node is not the point's fault, unless it happens to the same point this often."""
@@ -62,7 +63,7 @@ class Loop:
         self._stop_reason: str | None = None
         self._winds_up_for: str | None = None
         """The rule that ends a noisy run once its repeats are made."""
-        self._noise_watch = noise_watch.NoiseWatch(plan)
+        self._noise_watch = watch.NoiseWatch(plan)
         self._idle_watch: advice.IdleWatch | None = None
         self._is_stuck = False
         """The algorithm has answered that it must first hear of a pending point."""
@@ -167,7 +168,7 @@ class Loop:
         if self._idle_watch is not None:
             self._idle_watch.add(evaluations)
         if not self._noise_watch.is_over and self._noise_watch.add(evaluations):
-            self._sink.notice(noise_watch.MESSAGE)
+            self._sink.notice(watch.MESSAGE)
 
     def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
         """Queues what deserves another attempt, and returns the rest."""

@@ -8,8 +8,8 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.config.problem import Problem
 from rdim_dist.config.schema import EvaluationSection, RunConfig
 from rdim_dist.evaluation.evaluator import Setup
-from rdim_dist.problem.known_constraints import KnownConstraints
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.executor import Task
+from rdim_dist.search.feasibility.vetting import NoPointLeft, Vetting
+from rdim_dist.search.noise.repeats import NoisySearcher
 from rdim_dist.search.plan import Plan
-from rdim_dist.search.repeats import NoisySearcher
 from rdim_dist.search.replay import Backlog
 from rdim_dist.search.searcher import Searcher
-from rdim_dist.search.vetting import NoPointLeft, Vetting
 from rdim_dist.store.records import History, Round, Trials
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 
 
 class Backlog:

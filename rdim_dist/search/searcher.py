@@ -5,7 +5,7 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.evaluation.steps import Cutoffs
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.telling import Teller

@@ -1,8 +1,8 @@
 """The stop rules that look at results. The budget and the clock are the loop's own."""
 
-from rdim_dist.problem.evaluations import Status
+from rdim_dist.problem.outcomes.evaluations import Status
+from rdim_dist.results.tally import Tally
 from rdim_dist.search.plan import Plan
-from rdim_dist.store.tally import Tally
 
 FAILURES_TO_GIVE_UP = 24
 NANS_TO_GIVE_UP = 96

@@ -5,10 +5,10 @@ import numpy as np
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.judge import Judge
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
-from rdim_dist.search.pruning import Pruner
+from rdim_dist.problem.roles.judge import Judge
+from rdim_dist.search.pruning.pruner import Pruner
 
 _INFINITY_IN_MODELS = 10.0
 _INFINITY_IN_SCORES = 1e100

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem import outputs
-from rdim_dist.problem.evaluations import FIELDS, Evaluations, Field, Status
-from rdim_dist.problem.outputs import Column, Outputs
+from rdim_dist.problem.outcomes import outputs
+from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Field, Status
+from rdim_dist.problem.outcomes.outputs import Column, Outputs
 from rdim_dist.problem.space import Space
 from rdim_dist.store.records import Trials
 

@@ -5,18 +5,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.problem.match import Match
+from rdim_dist.config import stored
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.match import Match
 from rdim_dist.problem.space import Space
-from rdim_dist.store import layout, settings
+from rdim_dist.store import layout
 from rdim_dist.store.database import check_integrity, read_meta, unreadable_as_damage
 from rdim_dist.store.files import explained
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
 from rdim_dist.store.records import History, Round, Trials
-from rdim_dist.store.table import HistoryTable
-from rdim_dist.store.tally import Tally
 
 _PAGE_NUMBERS = 200_000
 _REVISION = "SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM rounds) FROM evaluations"
@@ -41,8 +40,8 @@ class RunReader:
         try:
             with unreadable_as_damage(self._path), explained(self._path):
                 self.meta = read_meta(self._connection)
-                self.config: dict[str, Any] = settings.parsed(self.meta["config"])
-                self.config["algorithm"] |= settings.added_options(self.config["algorithm"])
+                self.config: dict[str, Any] = stored.parsed(self.meta["config"])
+                self.config["algorithm"] |= stored.added_options(self.config["algorithm"])
                 self.space = Space.from_data(self.meta["space"])
                 match = Match.from_data(self.meta.pop("match")) if "match" in self.meta else None
                 self.roles = Roles.of(self.space, self.config, match)
@@ -104,9 +103,6 @@ class RunReader:
     def evaluations(self, by_id: bool = False) -> Evaluations | None:
         return _joined(list(self.pages(by_id)))
 
-    def table(self) -> HistoryTable:
-        return HistoryTable(self.roles, lambda: self.pages(by_id=True))
-
     def rounds(self) -> list[Round]:
         return [Round(*row) for row in self._rows("SELECT * FROM rounds ORDER BY number")]
 
@@ -124,12 +120,6 @@ class RunReader:
         own = _joined([page for page in pages if not page.is_imported])
         imported = _joined([page for page in pages if page.is_imported])
         return History(own, self.rounds(), self.seconds(), imported, self.pending())
-
-    def tally(self) -> Tally:
-        tally = Tally(self.roles)
-        for page in self.pages():
-            tally.add(page)
-        return tally
 
     def _rows(self, query: str, parameters: tuple[Any, ...] = ()) -> list[tuple[Any, ...]]:
         with explained(self._path):

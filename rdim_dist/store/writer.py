@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.errors import InputError, RdimError
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.store import layout
 from rdim_dist.store.database import Database, set_meta
 from rdim_dist.store.files import refuse_long_path, write_text

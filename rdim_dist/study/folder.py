@@ -13,9 +13,10 @@ from typing import Any
 from rdim_dist.config import yaml_text
 from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
+from rdim_dist.config.stored import added_options, follow_move, override, parsed, read_back
 from rdim_dist.errors import InputError
 from rdim_dist.problem.roles import goals_of
-from rdim_dist.store import layout, settings
+from rdim_dist.store import layout
 from rdim_dist.store.database import (
     Database,
     Format,
@@ -70,7 +71,7 @@ def load(folder: Path) -> Results:
     Only the algorithms, problems and seeds that the study currently lists are included.
     """
     with _reading(folder) as connection:
-        data = settings.parsed(read_meta(connection)["config"])
+        data = parsed(read_meta(connection)["config"])
         stored = {run.cell: run for run in map(_run, connection.execute("SELECT * FROM runs"))}
         algorithms = [str(entry["label"]) for entry in data["algorithms"]]
         problems = {str(entry["label"]): _measure(entry) for entry in data["problems"]}
@@ -95,13 +96,13 @@ def stored_document(folder: Path, changes: Mapping[str, Any]) -> Document:
     with _reading(folder) as connection:
         meta = read_meta(connection)
         text, nearby = meta["config"], dict(meta["folders"])
-    document = settings.read_back(folder / CONFIG_NAME, text, folder / STUDY.file_name)
+    document = read_back(folder / CONFIG_NAME, text, folder / STUDY.file_name)
     problems = document.get("problems")
     for entry in problems if isinstance(problems, list) else []:
         with contextlib.suppress(KeyError, TypeError):
             objective = entry["objective"]
-            settings.follow_move(objective, folder, nearby[objective["folder"]])
-    settings.override(document, changes, folder)
+            follow_move(objective, folder, nearby[objective["folder"]])
+    override(document, changes, folder)
     return document
 
 
@@ -114,7 +115,7 @@ def continued(plan: StudyPlan) -> StudyPlan:
     algorithms = []
     for entry in plan.config.algorithms:
         before = stored.get(("algorithm", entry.title), {})
-        options = settings.added_options(before) if before.get("name") == entry.name else {}
+        options = added_options(before) if before.get("name") == entry.name else {}
         algorithms.append(entry.model_copy(update=options | (entry.model_extra or {})))
     return replace(plan, config=plan.config.model_copy(update={"algorithms": algorithms}))
 
@@ -194,7 +195,7 @@ def _stored_definitions(connection: sqlite3.Connection) -> dict[tuple[str, str],
     for kind, label, text in connection.execute("SELECT * FROM definitions"):
         stored[kind, label] = definition = json.loads(text)
         if kind == "algorithm":
-            definition |= settings.added_options(definition)
+            definition |= added_options(definition)
     return stored
 
 

@@ -12,11 +12,11 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.driver.driver import guarded_children, run_inline
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.errors import RunError
-from rdim_dist.problem.evaluations import Evaluations
-from rdim_dist.store.front import Front
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.results.front import Front
+from rdim_dist.results.result import result_data
+from rdim_dist.results.tally import Tally
 from rdim_dist.store.records import History, Record
-from rdim_dist.store.result import result_data
-from rdim_dist.store.tally import Tally
 from rdim_dist.study.folder import StudyWriter
 from rdim_dist.study.hypervolume import FRONT_SNAPSHOTS
 from rdim_dist.study.plan import StudyPlan

@@ -12,10 +12,10 @@ import rdim_dist
 from rdim_dist import InputError
 from rdim_dist.cli import app
 from rdim_dist.config import yaml_text
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
-from rdim_dist.store.tally import Tally
+from rdim_dist.results.tally import Tally
 from rdim_dist.study.folder import load as load_study
 from tests.running import project, trace
 

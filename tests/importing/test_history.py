@@ -13,6 +13,7 @@ from scipy.optimize import NonlinearConstraint
 import rdim_dist
 from rdim_dist import InputError
 from rdim_dist.algorithms import registry
+from rdim_dist.results.table import HistoryTable
 from tests.running import calls, cli, project, trace
 
 BOX = [(-1, 1)] * 3
@@ -54,7 +55,7 @@ def exported(folder):
     from rdim_dist.store.reader import RunReader
 
     with RunReader(folder) as reader:
-        reader.table().write_csv(text := io.StringIO())
+        HistoryTable.of(reader).write_csv(text := io.StringIO())
     return text.getvalue()
 
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import rdim_dist
 from rdim_dist.cli import app
 from rdim_dist.config import yaml_text
-from rdim_dist.problem.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.store import layout
 from tests import running
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rdim_dist
-from rdim_dist.problem.evaluations import Status
+from rdim_dist.problem.outcomes.evaluations import Status
 from rdim_dist.problem.space import Variable
 from rdim_dist.report import bounds, findings, point_tables, points
 from rdim_dist.report.run_data import read_run

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+from rdim_dist.models.gaussian_process import loss
 from rdim_dist.problem.space import Space, Variable
-from rdim_dist.report.gaussian_process import loss
 from rdim_dist.report.importance import importance
 from rdim_dist.report.run_data import read_run
 from tests.report.runs import real

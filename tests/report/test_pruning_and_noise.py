@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rdim_dist
-from rdim_dist.problem.evaluations import Status
+from rdim_dist.problem.outcomes.evaluations import Status
 from rdim_dist.report import findings, point_tables
 from rdim_dist.report.curves import curves, savings
 from rdim_dist.report.progress_figures import convergence

@@ -6,13 +6,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rdim_dist.problem.evaluations import FIELDS, Evaluations, Status
-from rdim_dist.problem.returned import outcome_of
+from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Status
+from rdim_dist.problem.outcomes.returned import outcome_of
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.space import Space
+from rdim_dist.results.result import result_data
+from rdim_dist.results.tally import Tally
 from rdim_dist.store import layout
-from rdim_dist.store.result import result_data
-from rdim_dist.store.tally import Tally
 
 SPACE = Space.vector([(0, 1)])
 CELLS = st.floats() | st.booleans() | st.text() | st.lists(st.floats(), max_size=3).map(np.array)

@@ -1,1 +1,1 @@
-"""rdim-plus: our model-guided search for expensive objectives. See docs/rdim-plus.md."""
+"""rdim-plus, the default algorithm: for one goal, for a front, and for a fit."""

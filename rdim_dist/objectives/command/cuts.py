@@ -6,9 +6,9 @@ explicitly matches the character next to its group, as `(\\d+),` does, the captu
 
 import re
 
-from rdim_dist.objectives import numerals
 from rdim_dist.objectives.command.values import number_of
 from rdim_dist.objectives.contract import Unread
+from rdim_dist.tables import numerals
 
 _LONGEST_NUMBER = 400
 _NUMBER_CHARACTERS = "0123456789.+-−–eEdDqQ"

@@ -14,7 +14,7 @@ from rdim_dist.objectives.command.progress import ProgressLines
 from rdim_dist.objectives.command.reading import Source, WrittenFile
 from rdim_dist.objectives.command.terminal import Terminal
 from rdim_dist.objectives.contract import Unread
-from rdim_dist.objectives.tables import Column
+from rdim_dist.tables.table_file import Column
 
 # A file that is both an input and an output is dated 2000-01-01, so that any write to it shows.
 _UNTOUCHED = 946_684_800

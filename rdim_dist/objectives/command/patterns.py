@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from rdim_dist.errors import InputError
-from rdim_dist.objectives import numerals
 from rdim_dist.objectives.command import cuts, terminal
 from rdim_dist.objectives.command.values import value_of
 from rdim_dist.objectives.contract import Unread
+from rdim_dist.tables import numerals
 
 _WINDOW_LENGTH = 2**20
 _LONGEST_MATCH = 2**16

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rdim_dist.errors import InputError
-from rdim_dist.objectives import numerals, tables
 from rdim_dist.objectives.command import terminal, values
 from rdim_dist.objectives.command.patterns import LastMatch, Pattern
 from rdim_dist.objectives.contract import Unread
+from rdim_dist.tables import numerals, table_file
 
 _CHUNK_BYTES = 2**16
 
@@ -22,7 +22,7 @@ class Source:
     file: str | None = None
     pattern: Pattern | None = None
     key: str | None = None
-    column: tables.Column | None = None
+    column: table_file.Column | None = None
     decimal: str | None = None
 
     @property
@@ -38,7 +38,7 @@ class WrittenFile:
         self._path = path
         self._name = name
         self._columns = columns
-        self._tables: dict[str | None, tables.TableFile] = {}
+        self._tables: dict[str | None, table_file.TableFile] = {}
 
     def read(self, source: Source) -> dict[str, object]:
         try:
@@ -90,16 +90,18 @@ class WrittenFile:
             return Unread(f"{self._name} has several columns", "Choose one, as in column: 2.")
         return table.column(1, gaps=True)
 
-    def _table(self, decimal: str | None) -> tables.TableFile:
+    def _table(self, decimal: str | None) -> table_file.TableFile:
         if decimal not in self._tables:
-            self._tables[decimal] = tables.TableFile(self._text, self._name, self._columns, decimal)
+            self._tables[decimal] = table_file.TableFile(
+                self._text, self._name, self._columns, decimal
+            )
         return self._tables[decimal]
 
     @functools.cached_property
     def _text(self) -> str:
-        if self._path.stat().st_size > tables.MAX_BYTES:
+        if self._path.stat().st_size > table_file.MAX_BYTES:
             raise InputError(
-                f"It is larger than the limit of {tables.MAX_BYTES:,} bytes. Only a pattern "
+                f"It is larger than the limit of {table_file.MAX_BYTES:,} bytes. Only a pattern "
                 "can read a file of any size."
             )
         return terminal.shown(self._path.read_bytes())

@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from rdim_dist.errors import suggest
-from rdim_dist.objectives import numerals
 from rdim_dist.objectives.contract import Unread
+from rdim_dist.tables import numerals
 
 MAX_TEXT_LENGTH = 300
 _TRUTHS = {"true": True, "false": False, ".true.": True, ".false.": False}

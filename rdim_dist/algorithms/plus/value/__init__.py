@@ -1,0 +1,1 @@
+"""rdim-plus for one goal."""

@@ -1,0 +1,1 @@
+"""What an evaluation yields, with no meaning attached."""

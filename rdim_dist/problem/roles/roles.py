@@ -1,0 +1,146 @@
+"""The roles that a config gives to outputs: the goals, and the conditions to meet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.outcomes.outputs import VALUE
+from rdim_dist.problem.roles.match import MISFIT, Match
+from rdim_dist.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Roles:
+    space: Space
+    goals: tuple[Expression, ...]
+    directions: tuple[str, ...]
+    conditions: dict[str, Condition]
+    """By name, or else by text."""
+    match: Match | None = None
+    """The data from which the output `misfit` is worked out."""
+    is_noisy: bool = False
+
+    @classmethod
+    def of(cls, space: Space, config: Mapping[str, Any], match: Match | None = None) -> Self:
+        """From a valid config."""
+        goals = goals_of(config)
+        texts = named_conditions(config.get("constraints") or ())
+        conditions = {name: _condition(text, space) for name, text in texts.items()}
+        is_noisy = bool(config.get("evaluation", {}).get("noisy"))
+        expressions = tuple(map(Expression, goals))
+        return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy)
+
+    @cached_property
+    def goal(self) -> Expression:
+        """The first, which in most runs is the only one. `direction` and `sign` are its own."""
+        return self.goals[0]
+
+    @property
+    def direction(self) -> str:
+        return self.directions[0]
+
+    @cached_property
+    def sign(self) -> float:
+        return float(self.signs[0])
+
+    @cached_property
+    def signs(self) -> FloatArray:
+        """Times the values of the goals, these give values to minimize."""
+        return signs_of(self.directions)
+
+    @cached_property
+    def has_several_goals(self) -> bool:
+        return len(self.goals) > 1
+
+    @property
+    def is_default(self) -> bool:
+        return self.goal.name == VALUE and not (self.conditions or self.has_several_goals)
+
+    @property
+    def known(self) -> dict[str, Condition]:
+        """The conditions on variables alone, which can be met before an evaluation is paid for."""
+        return {name: c for name, c in self.conditions.items() if not self.outputs_in(c)}
+
+    @cached_property
+    def needed(self) -> list[str]:
+        """The outputs that the goals and the conditions mention, or that their misfit is from."""
+        return list(dict.fromkeys(name for each in self._formulas for name in self.needed_by(each)))
+
+    @cached_property
+    def needs_misfit(self) -> bool:
+        return self.match is not None and any(MISFIT in each.names for each in self._formulas)
+
+    @cached_property
+    def is_fit(self) -> bool:
+        """Whether the one goal is the least misfit."""
+        is_misfit = self.goal.name == MISFIT and self.sign > 0 and not self.has_several_goals
+        return is_misfit and self.match is not None
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The variables that the goal and the conditions mention."""
+        names = [n for each in self._formulas for n in each.names if n not in self.outputs_in(each)]
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def scales(self) -> FloatArray:
+        """The size of the limit of each part of each condition."""
+        return np.concatenate([np.empty(0), *(c.scales for c in self.conditions.values())])
+
+    @property
+    def _formulas(self) -> list[Expression | Condition]:
+        return [*self.goals, *self.conditions.values()]
+
+    def broken_at(self, row: FloatArray) -> list[str]:
+        """The names of the conditions on variables alone that a point does not meet."""
+        rows = row[None]
+        return [
+            name
+            for name, condition in self.known.items()
+            if self.space.applies(rows, condition.names).item()
+            if not (condition.margins(self.space.columns(rows, condition.names), 1) <= 0).all()
+        ]
+
+    def needed_by(self, formula: Expression | Condition) -> list[str]:
+        names = self.outputs_in(formula)
+        if self.match is None or MISFIT not in names:
+            return names
+        return [*self.match.outputs, *(name for name in names if name != MISFIT)]
+
+    def may_be_text(self, output: str) -> bool:
+        return any(output in each.names and each.has_labels for each in self._formulas)
+
+    def outputs_in(self, formula: Expression | Condition) -> list[str]:
+        """A name is a variable's if there is one, except that the goal `value` is the output."""
+        if isinstance(formula, Expression) and formula.name == VALUE:
+            return [VALUE]
+        return [name for name in formula.names if name not in self.space.names]
+
+
+def _condition(text: str, space: Space) -> Condition:
+    """Grids and catalogues are written in decimals, and their points often lie on a limit."""
+    discrete = {variable.name for variable in space.variables if variable.is_discrete}
+    condition = Condition(text)
+    return Condition(text, forgives_rounding=True) if {*condition.names} <= discrete else condition
+
+
+def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
+    """The text of each goal, and its direction."""
+    return dict(
+        config.get("goals") or {MISFIT if config.get("match") else VALUE: config["direction"]}
+    )
+
+
+def signs_of(directions: Sequence[str]) -> FloatArray:
+    return np.array([-1.0 if direction == "maximize" else 1.0 for direction in directions])
+
+
+def named_conditions(constraints: Sequence[str] | Mapping[str, str]) -> dict[str, str]:
+    if isinstance(constraints, Mapping):
+        return dict(constraints)
+    return {text: text for text in constraints}

@@ -1,0 +1,1 @@
+"""What the stored rows add up to."""

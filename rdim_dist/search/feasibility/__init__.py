@@ -1,0 +1,1 @@
+"""Keeping proposals to the constraints on variables."""

@@ -1,0 +1,1 @@
+"""Noticing noise, and finding the point that is best in spite of it."""

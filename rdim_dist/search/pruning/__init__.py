@@ -1,0 +1,1 @@
+"""Ending an evaluation early when its steps show it to be hopeless."""

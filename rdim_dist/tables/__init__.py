@@ -1,0 +1,1 @@
+"""Text, numbers, dates and tables, as people and programs write them."""

@@ -1,0 +1,245 @@
+"""Where the header and the rows are in the text of a table, and what separates their cells."""
+
+import contextlib
+import csv
+import functools
+import gc
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+from unicodedata import normalize
+
+from rdim_dist.tables import numerals
+
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN_ROWS = 100
+_COMMENTS_SEARCHED = 2000
+_SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
+_COMMENT_MARK = re.compile(rf"\s*(?!{_SPREADSHEET_ERROR})(?:#+|%+|//+|!+|@|(?:;+|\*|--)(?=\s|$))")
+_RULE = re.compile(r"(?=.*(?:---|===|___|───))[-=_─+|:\s]+")
+MISSING = re.compile(r"|-+|\?|n/?a|#n/a|<na>|null|none", re.IGNORECASE)
+
+
+class LayoutError(Exception):
+    """Takes the line at fault, or 0, and the message."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Without stray spaces, or empty cells at the end."""
+    commented: bool = False
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    header: list[str]
+    """Empty for a table that has none."""
+    rows: list[Row]
+
+
+def layout_of(text: str, expected: Sequence[str]) -> Layout:
+    """`expected` names help to tell the header from a title. With none, it may have no header."""
+    lines = text.split("\n")
+    delimiters = _DELIMITERS
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
+        delimiters, lines[0] = declared[1], ""
+    tops = {delimiter: _top_rows(lines, delimiter) for delimiter in delimiters}
+    found = _find_header(tops, expected)
+    if found is None and expected:
+        raise LayoutError(
+            0, "found no row of column names with numbers below it. Put the names in the first row."
+        )
+    delimiter, header, first_line = found or _without_header(tops)
+    with _without_collection():
+        rows = [row for row in _rows(lines, delimiter) if row.line >= first_line]
+    # Simulators repeat the header on each page.
+    rows = [row for row in _without_comments(rows, len(header)) if row.cells != header]
+    return Layout(delimiter, header, rows)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would go through all rows so far, again and again, to find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def name_key(name: str) -> str:
+    """Equal for names that differ only in letter case, spacing or a comment's mark."""
+    return re.sub(r"[\s_-]+", "", _unmarked(normalize("NFKC", name).casefold()) or name)
+
+
+def is_number(cell: str) -> bool:
+    return bool(numerals.readings(cell)) or numerals.printed(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not (is_number(cell) or numerals.is_overflow(cell) or MISSING.fullmatch(cell))
+
+
+def _unmarked(cell: str) -> str:
+    mark = _COMMENT_MARK.match(cell)
+    return cell[mark.end() :].strip() if mark else cell
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything, comments included."""
+    parse = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    remaining = (
+        line.replace("\t", " ").strip() + "\n" if delimiter == " " else line + "\n"
+        for line in lines
+    )
+    number = 0
+    for line in remaining:
+        number += 1
+        first = number
+        mark = _COMMENT_MARK.match(line)
+        commented = mark is not None and delimiter not in mark[0].strip()
+        if '"' not in line:
+            raw = line.split(None if delimiter == " " and line.isascii() else delimiter)
+            raw = list(filter(None, raw)) if delimiter == " " else raw
+        else:
+            # A quoted cell may go on over further lines, unless it stands in a comment.
+            reader = parse(itertools.chain([line], () if commented else remaining))
+            try:
+                raw = next(reader)
+                number += reader.line_num - 1
+                # A quote left open would swallow the rows after it without a word.
+                if number > first:
+                    next(parse((f"{part}\n" for part in lines[first - 1 : number]), strict=True))
+            except csv.Error:
+                message = "a cell has no proper end. Look for a quote that is not closed."
+                raise LayoutError(first, message) from None
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not _RULE.fullmatch(line):
+            yield Row(first, cells, commented)
+
+
+def _top_rows(lines: list[str], delimiter: str) -> list[Row]:
+    top, uncommented = [], 0
+    try:
+        for row in _rows(lines, delimiter):
+            top.append(row)
+            uncommented += not row.commented
+            if uncommented == _HEADER_WITHIN_ROWS or len(top) == _COMMENTS_SEARCHED:
+                break
+    except LayoutError:
+        # Under the wrong delimiter quotes may not pair up. The right one is read again in full.
+        pass
+    return top
+
+
+def _find_header(
+    tops: dict[str, list[Row]], expected: Sequence[str]
+) -> tuple[str, list[str], int] | None:
+    """The delimiter, header and next line with most expected names, then most words on numbers."""
+    keys = {name_key(name) for name in expected}
+    # A line of numbers looks like one word under the wrong delimiter.
+    numeric = {row.line for top in tops.values() for row in top if not any(map(is_word, row.cells))}
+    best, found = (0, 0, True, True), None
+    for delimiter, top in tops.items():
+        for row, names, below in _candidates(top, named=bool(keys)):
+            named = len(keys.intersection(map(name_key, names)))
+            if row.line in numeric and not named:
+                continue
+            headed = sum(is_number(b) and is_word(n) for n, b in zip(names, below, strict=False))
+            fits = len(names) == len(below)
+            score = (named, headed, fits, not row.commented)
+            # A title or a name is full of spaces that separate nothing.
+            if (fits or (keys and delimiter != " ")) and score > best:
+                best, found = score, (delimiter, names, row.line + 1)
+    return found
+
+
+def _candidates(top: list[Row], named: bool) -> Iterator[tuple[Row, list[str], list[str]]]:
+    """Each row that may be the header, with its names and the cells of the first row below."""
+    plain = [row for row in top if not row.commented]
+    passed = 0
+    for index, row in enumerate(top):
+        above = plain[passed - 1].cells if passed else []
+        passed += not row.commented
+        # In some tables every row starts with a mark, as in #1, #2.
+        following = plain[passed : passed + 1] or top[index + 1 : index + 2]
+        below = following[0].cells if following else []
+        if not row.commented:
+            if not named and len(above) == len(row.cells) > 1 and not any(map(is_word, above)):
+                return
+            yield row, row.cells, below
+        elif any(map(is_number, below)) and len(above) != len(below):
+            names = _names_in_comment(row.cells, len(below))
+            if len(names) == len(below):
+                yield row, names, below
+
+
+def _names_in_comment(cells: list[str], width: int) -> list[str]:
+    first, rest = _unmarked(cells[0]), cells[1:]
+    if not first and len(cells) > width:
+        return rest
+    # The mark may be part of the name, as in "#" or "% solids".
+    return [first, *rest] if first and first not in rest else cells
+
+
+def _without_header(tops: dict[str, list[Row]]) -> tuple[str, list[str], int]:
+    """The delimiter that leaves the largest share of numbers, and the first line below titles."""
+
+    def score(delimiter: str) -> tuple[float, int]:
+        cells = [cell for row in tops[delimiter] if not row.commented for cell in row.cells]
+        numbers = sum(map(is_number, cells))
+        return numbers / max(len(cells), 1), numbers
+
+    delimiter = max(tops, key=score)
+    numeric = [r for r in tops[delimiter] if not r.commented and any(map(is_number, r.cells))]
+    if not numeric:
+        raise LayoutError(0, "found no row of numbers.")
+    width = usual_width(numeric)
+    data = (
+        row
+        for row in tops[delimiter]
+        if not row.commented
+        and (not any(map(is_word, row.cells)) or (len(row.cells) == width and row in numeric))
+    )
+    return delimiter, [], next(data).line
+
+
+def usual_width(rows: Iterable[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+
+
+def _without_comments(rows: list[Row], width: int) -> list[Row]:
+    """A row that starts with a mark is data only if the mark belongs to a label, as in #7."""
+    labelled = {
+        row.line: _shape(label)
+        for row in rows
+        if row.commented
+        and len(row.cells) == width
+        and (label := _unmarked(row.cells[0]))
+        and not row.cells[0].removesuffix(label)[-1].isspace()
+        and any(map(is_number, row.cells[1:]))
+    }
+    firsts = {row.cells[0] for row in rows if not row.commented} if labelled else set()
+    if firsts and not any(map(is_word, firsts)):
+        labelled = {}
+    shapes = set(map(_shape, firsts)) if labelled else set()
+    for line, shape in labelled.items():
+        if shape in shapes:
+            raise LayoutError(
+                line,
+                "this may be a comment or a row. Put a space after the mark if it is a comment, "
+                "or else put the first cell in quotes.",
+            )
+    return [row for row in rows if not row.commented or row.line in labelled]
+
+
+def _shape(cell: str) -> str:
+    """Equal for cells of one kind, such as two dates."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
