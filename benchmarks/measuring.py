@@ -10,7 +10,8 @@ import ray
 
 import rdim_dist
 from rdim_dist.cluster import cluster
-from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.config.execution import ExecutionSection
+from rdim_dist.config.schema import EvaluationSection
 
 
 @contextlib.contextmanager

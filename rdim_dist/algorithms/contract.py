@@ -58,6 +58,8 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 class Algorithm(ABC, Generic[OptionsT]):
     options_type: ClassVar[type[Options]] = Options
+    version: ClassVar[int] = 1
+    """Raise it when the same calls give other proposals. A stored run then rebuilds its search."""
     has_async_form: ClassVar[bool] = False
     outgrows_swarm: ClassVar[bool] = False
     """Whether the async form keeps more points pending than the swarm size, when asked to."""

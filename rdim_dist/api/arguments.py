@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.api import passed_data
+from rdim_dist.config.execution import ExecutionSection
 from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys
-from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.config.schema import EvaluationSection
 from rdim_dist.errors import InputError, KeyPath
 from rdim_dist.importing.history import with_history
 from rdim_dist.objectives.contract import NoObjective

@@ -12,7 +12,8 @@ import ray
 
 from rdim_dist.cluster import ray_private, resources
 from rdim_dist.cluster.vitals import Vitals
-from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.config.execution import ExecutionSection
+from rdim_dist.config.schema import EvaluationSection
 from rdim_dist.errors import InputError, RunError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.objectives.process_tree import ProcessTree

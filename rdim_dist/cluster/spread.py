@@ -15,8 +15,9 @@ from rdim_dist.cluster.bootstrap import Bundle
 from rdim_dist.cluster.cluster import Connection
 from rdim_dist.cluster.ray_executor import NODE_LOST
 from rdim_dist.cluster.worker import limit_threads
+from rdim_dist.config.execution import ExecutionSection
 from rdim_dist.config.problem import Problem
-from rdim_dist.config.schema import EvaluationSection, ExecutionSection
+from rdim_dist.config.schema import EvaluationSection
 from rdim_dist.errors import InputError, RunError
 from rdim_dist.evaluation.parcel import Parcel
 

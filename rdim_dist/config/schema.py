@@ -1,13 +1,13 @@
 """Every key of a run's config. The docstrings become the descriptions in the JSON Schema."""
 
-import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from rdim_dist.algorithms import registry
 from rdim_dist.algorithms.contract import Options
+from rdim_dist.config.execution import MAX_SWARM, ExecutionSection
 from rdim_dist.config.fields import (
     CHANGEABLE,
     AnyCase,
@@ -26,7 +26,6 @@ from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import Mistake, suggest
 
-MAX_SWARM = 100_000
 MAX_SWARM_NUMBERS = 20_000_000
 """Swarm size times dimension."""
 
@@ -35,15 +34,6 @@ def _algorithm_name(name: str) -> str:
     if name not in registry.NAMES:
         raise ValueError(f"there is no algorithm {name!r}. {suggest(name, registry.NAMES)}")
     return name
-
-
-def _address(address: str) -> str:
-    address = address.strip()
-    if address.lower() in ("local", "auto"):
-        return address.lower()
-    if not re.fullmatch(r"(ray://)?(\[[^\]]+\]|[\w.-]+):\d{1,5}", address):
-        raise ValueError(f"must be local, auto, host:port or ray://host:port, got {address!r}.")
-    return address
 
 
 class AlgorithmSection(Section):
@@ -148,26 +138,6 @@ class EvaluationSection(Section):
         ]
         if mistakes:
             refuse(mistakes)
-
-
-class ExecutionSection(Section):
-    backend: Annotated[Literal["ray", "inline"], AnyCase] = "ray"
-    """inline evaluates in this process, one point at a time."""
-    address: Annotated[str, AfterValidator(_address)] | None = None
-    """local, auto, host:port or ray://host:port. Left out: RAY_ADDRESS, else local."""
-    workers: Annotated[Count, Field(ge=1, le=MAX_SWARM)] | None = None
-    """Evaluations at once. Left out: as many as fit."""
-    mode: Annotated[Literal["sync", "async"], AnyCase] = "sync"
-    """async proposes a new point as soon as a result is in; sync waits for the whole batch."""
-    runtime_env: dict[str, Any] = Field(default_factory=dict)
-    """Ray's runtime environment for the actor and the evaluations."""
-    autoscale: bool = False
-    """Queue more work than fits, and wait for nodes that do not exist yet."""
-
-    def check(self) -> None:
-        if "RAY_AUTH_TOKEN" in (self.runtime_env.get("env_vars") or ()):
-            message = "would store RAY_AUTH_TOKEN with the run. Set it in your shell instead."
-            refuse([(("runtime_env",), message)])
 
 
 class RunConfig(RoleKeys):

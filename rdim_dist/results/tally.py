@@ -126,13 +126,7 @@ class Tally:
         return self.count - 1 - max(int(newest), -1)
 
     def scores(self, verdict: Verdict) -> ranking.Scores:
-        """A condition's violation is relative to its limit, so that its units do not matter."""
-        margins, scales = verdict.margins, self.judge.roles.scales
-        if len(scales):
-            margins = margins.copy()
-            with np.errstate(over="ignore"):
-                margins[:, : len(scales)] /= scales
-        return ranking.score(self.sign * verdict.values, margins)
+        return ranking.score(self.sign * verdict.values, self.judge.relative(verdict.margins))
 
     def warnings(self) -> list[str]:
         """On what the objective returns."""

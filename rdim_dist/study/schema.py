@@ -5,15 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from rdim_dist.config.execution import ExecutionSection
 from rdim_dist.config.fields import Count, Number, Section, Text, brief, refuse
 from rdim_dist.config.history import HistoryEntries
 from rdim_dist.config.objective import ObjectiveSection
 from rdim_dist.config.roles import RoleKeys
-from rdim_dist.config.schema import (
-    AlgorithmSection,
-    EvaluationSection,
-    ExecutionSection,
-)
+from rdim_dist.config.schema import AlgorithmSection, EvaluationSection
 from rdim_dist.config.variables import SpaceSection
 
 MAX_RUNS = 100_000

@@ -61,7 +61,7 @@ class Judge:
             self._learn(evaluations)
         if self.matcher is not None:
             self.matcher.learn(evaluations)
-        columns = self._columns(evaluations)
+        columns = self.columns(evaluations)
         values, goals = self._values(self.roles.goal, evaluations, columns), None
         if self.roles.has_several_goals:
             goals = np.column_stack(
@@ -96,11 +96,20 @@ class Judge:
         """When this grows, earlier evaluations may turn out to be invalid."""
         return self.returned.required + (self.matcher.changes if self.matcher else 0)
 
+    def relative(self, margins: FloatArray) -> FloatArray:
+        """The one scale of violations: a condition's margin as a share of its limit."""
+        if not len(scales := self.roles.scales):
+            return margins
+        margins = margins.copy()
+        with np.errstate(over="ignore"):
+            margins[:, : len(scales)] /= scales
+        return margins
+
     def goal_values(self, evaluations: Evaluations) -> FloatArray:
         """Of the first goal, whatever the constraints say."""
         if self.matcher is not None:
             self.matcher.learn(evaluations)
-        return self._values(self.roles.goal, evaluations, self._columns(evaluations))
+        return self._values(self.roles.goal, evaluations, self.columns(evaluations))
 
     def outputs(self, evaluations: Evaluations) -> Outputs:
         """With the misfit, which is never stored, since other data would give another."""
@@ -183,7 +192,8 @@ class Judge:
             if is_both and not np.array_equal(column, evaluations.outputs[name]):
                 self._shadowed.append(name)
 
-    def _columns(self, evaluations: Evaluations) -> Outputs:
+    def columns(self, evaluations: Evaluations) -> Outputs:
+        """What each name in a goal or a condition stands for, with a row for each evaluation."""
         roles = self.roles
         outputs = self.outputs(evaluations) if roles.needs_misfit else evaluations.outputs
         if not roles.variables:
@@ -208,7 +218,7 @@ class Judge:
         return margins
 
     def _why_invalid(self, one: Evaluations) -> tuple[Status, str]:
-        roles, cells, columns = self.roles, one.cells(0), self._columns(one)
+        roles, cells, columns = self.roles, one.cells(0), self.columns(one)
         for goal in roles.goals:
             if not math.isfinite(value := self._values(goal, one, columns).item()):
                 subject = "the value" if goal.name == VALUE else f"the goal {goal.text}"
