@@ -19,7 +19,7 @@ class Teller:
     replay repeats, and not the order of arrival."""
 
     def __init__(self, roles: Roles, gives_residuals: bool) -> None:
-        self._judge = Judge(roles)
+        self.judge = Judge(roles)
         self.pruner = Pruner(roles.sign)
         self._gives_residuals = gives_residuals
         self._units = np.empty(0)
@@ -30,12 +30,12 @@ class Teller:
 
     @property
     def demands(self) -> int:
-        return self._judge.demands
+        return self.judge.demands
 
     def told(self, evaluations: Evaluations) -> Told:
-        values, margins, is_finite, goals = self._judge.verdict(evaluations)
-        goals = None if goals is None else goals * self._judge.roles.signs
-        values = values if self._judge.roles.sign > 0 else -values
+        values, margins, is_finite, goals = self.judge.verdict(evaluations)
+        goals = None if goals is None else goals * self.judge.roles.signs
+        values = values if self.judge.roles.sign > 0 else -values
         if evaluations.has("steps") and not self._gives_residuals:
             is_feasible = ~np.isnan(values) & ~(margins > 0).any(axis=1)
             values = self.pruner.learn(evaluations, values, is_feasible)
@@ -50,8 +50,8 @@ class Teller:
             margins = np.where(infinite, np.sign(margins) * _INFINITY_IN_MODELS, margins)
         scores = ranking.score(values, ranked)
         residuals = None
-        if self._judge.matcher is not None and self._gives_residuals:
-            residuals = self._judge.matcher.residuals(evaluations)
+        if self.judge.matcher is not None and self._gives_residuals:
+            residuals = self.judge.matcher.residuals(evaluations)
             residuals[np.isnan(values)] = np.nan
         return Told(evaluations.ids, evaluations.points, values, margins, scores, goals, residuals)
 
