@@ -1,4 +1,4 @@
-"""Rebuild the tables of docs/paper.md from the per-run errors in errors/.
+"""Rebuild the tables of docs/paper.md from the per-run errors in results/.
 
     python -m benchmarks.paper.tables            # rewrite them
     python -m benchmarks.paper.tables --check    # exit 1 if they are out of date
@@ -16,9 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.paper import published
-from benchmarks.paper.add_runs import CONFIGS, ERRORS, recorded
+from benchmarks.paper.add_runs import CONFIGS, RESULTS
+from benchmarks.support.rows import Rows, our_version
 from rdim_dist.config.reader import Document
-from rdim_dist.study.results import Measure, Results, Run
+from rdim_dist.study.results import Cell, Measure, Results, Run
 from rdim_dist.study.schema import StudyConfig
 from rdim_dist.study.significance import compare
 from rdim_dist.study.tables import StudyTable
@@ -26,6 +27,8 @@ from rdim_dist.study.tables import StudyTable
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]
 SHOWN = [*published.ALGORITHMS, "rdim-plus"]
+SHOWN_VERSIONS = {"rdim-plus": "1"}
+"""Where the page says that it shows an earlier release's search."""
 READINGS = {
     "rdim-pso-c1": "Eq. 15 as printed",
     "rdim-pso-current": "nbest from current positions",
@@ -45,13 +48,23 @@ PROBLEMS = {
 }
 
 
+def stored(entry):
+    return Rows(RESULTS, entry.title, SHOWN_VERSIONS.get(entry.name) or our_version(entry.name))
+
+
 def load(study):
     """Only the seeds with which an algorithm has run every problem, so that none is favoured."""
     config = Document.read(CONFIGS / f"{study}.yaml").validate(StudyConfig)
-    rows, problems = recorded(ERRORS / f"{study}.csv"), PROBLEMS[study]
+    problems = PROBLEMS[study]
+    rows = {
+        Cell(entry.title, problem, seed): row
+        for entry in config.algorithms
+        for (its_study, problem, seed), row in stored(entry).by_key.items()
+        if its_study == study
+    }
     covered = Counter((cell.algorithm, cell.seed) for cell in rows)
     runs = [
-        Run(cell, float(row["error"]), figures={"test": float(row["test_loss"] or "nan")})
+        Run(cell, row["error"], figures={"test": row.get("test_loss", np.nan)})
         for cell, row in sorted(rows.items())
         if covered[cell.algorithm, cell.seed] == len(problems)
     ]

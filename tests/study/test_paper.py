@@ -1,6 +1,8 @@
 """The committed errors, the code that made them, and the page that shows them belong together."""
 
 import csv
+import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,24 +25,20 @@ def test_the_page_shows_the_committed_errors():
     script("tables", "--check")
 
 
-def test_only_missing_runs_are_added(tmp_path):
-    header, *rows = (SCRIPTS / "errors/ablation.csv").read_text().splitlines()
-    kept = [header, *(row for row in rows if not row.startswith("pso-w,f3,101,"))]
-    (tmp_path / "ablation.csv").write_text("\n".join(kept) + "\n")
-    script("add_runs", "ablation", "--errors", tmp_path, "--backend", "inline")
-    *unchanged, added = (tmp_path / "ablation.csv").read_text().splitlines()
+def test_only_missing_and_outdated_runs_are_made(tmp_path):
+    shutil.copytree(SCRIPTS / "results", tmp_path, dirs_exist_ok=True)
+    path = tmp_path / "pso-w.jsonl"
+    missing, outdated, *kept = path.read_text().splitlines()
+    path.write_text("\n".join([outdated.replace('"version":"', '"version":"0'), *kept, ""]))
+    script("add_runs", "ablation", "--results", tmp_path, "--backend", "inline")
+    *unchanged, first, second = path.read_text().splitlines()
     assert unchanged == kept
-    assert added.startswith("pso-w,f3,101,")
+    assert {identity(first), identity(second)} == {identity(missing), identity(outdated)}
 
 
-def test_rows_of_other_code_do_not_count(tmp_path):
-    from benchmarks.paper.add_runs import recorded
-
-    header, first, second, *_ = (SCRIPTS / "errors/ablation.csv").read_text().splitlines()
-    (tmp_path / "ablation.csv").write_text(f"{header}\n{first}\n{second}0\n")
-    assert [",".join(row.values()) for row in recorded(tmp_path / "ablation.csv").values()] == [
-        first
-    ]
+def identity(line):
+    row = json.loads(line)
+    return (*row["key"], row["version"])
 
 
 @pytest.mark.skipif(not LSHADE.exists(), reason="L-SHADE's published table is not at hand")
