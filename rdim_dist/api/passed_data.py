@@ -31,7 +31,8 @@ def match_entry(entry: Any, document: Document) -> dict[str, Any]:
     data = keys.get("data")
     if not (data is None or isinstance(data, str | os.PathLike) or _is_table(data)):
         keys["value"] = keys.pop("data")
-    return {key: _plain(value, document) for key, value in keys.items()}
+    as_given = ("where", "missing")
+    return {k: value if k in as_given else _plain(value, document) for k, value in keys.items()}
 
 
 def _is_entry(given: Any) -> bool:

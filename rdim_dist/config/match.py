@@ -1,5 +1,9 @@
 """The `match` of a config, and the data that it names."""
 
+import contextlib
+import functools
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,14 +11,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
-from rdim_dist.arrays import FloatArray
+from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.builtin import DecimalMark
-from rdim_dist.config.fields import Number, Section, Text, refuse
+from rdim_dist.config.fields import Number, Section, Text, one_or_more, refuse
 from rdim_dist.config.reader import PASSED, Document
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.problem.outcomes.returned import MAX_SERIES
 from rdim_dist.problem.roles.match import Match, Target
+from rdim_dist.tables import numerals
 from rdim_dist.tables.sheets import FileSheet, MemorySheet, Sheet
 from rdim_dist.tables.table_file import TableFile
 
@@ -35,6 +40,11 @@ def _numbers_or_name(given: object) -> object:
 _Numbers = Annotated[
     Any, PlainValidator(_numbers_or_name, json_schema_input_type=float | list[float | None] | str)
 ]
+_Labels = Annotated[
+    list[Text],
+    Field(min_length=1),
+    BeforeValidator(one_or_more, json_schema_input_type=list[str | float] | str | float),
+]
 
 
 class MatchEntry(Section):
@@ -48,6 +58,10 @@ class MatchEntry(Section):
     """An output, and a column of the table, along which the output is interpolated."""
     sigma: _Numbers = None
     """The standard deviation of the data: a number, a list or a column. Left out: 1."""
+    where: dict[Text, _Labels] | None = None
+    """Take only the rows with these values in these columns, as in {site: A}."""
+    missing: _Labels | None = None
+    """What stands for a gap in the data, such as -9999. One or a list."""
     decimal: DecimalMark | None = None
     """The table's decimal mark, "." or ",". Left out: told from the file."""
 
@@ -66,7 +80,8 @@ class MatchEntry(Section):
             raise ValueError("needs either a value, or the table under data.")
         if isinstance(self.value, str) and not self.value.startswith(PASSED):
             refuse([(("value",), f"must be a number or a list, got {self.value!r}.")])
-        stray = [key for key in ("column", "along", "decimal") if getattr(self, key) is not None]
+        of_tables = ("column", "along", "where", "decimal")
+        stray = [key for key in of_tables if getattr(self, key) is not None]
         if isinstance(self.sigma, str) and not self.sigma.startswith(PASSED):
             stray.append("sigma")
         if self.data is None and stray:
@@ -107,27 +122,104 @@ def build_match(document: Document, entries: Mapping[str, MatchEntry]) -> Match 
     stored: Match | None = document.passed.get(STORED_MATCH)
     if stored is not None or not entries:
         return stored if entries else None
-    targets = []
+    targets, tables = [], _Tables(document.passed)
     for output, entry in entries.items():
         try:
-            targets.append(_target(output, entry, document.passed))
+            targets.append(_target(output, entry, tables))
         except InputError as error:
             document.mistake(("match", output), str(error))
     return Match(tuple(targets))
 
 
-def _target(output: str, entry: MatchEntry, passed: Mapping[str, Any]) -> Target:
-    sheet = None if entry.data is None else _sheet(output, entry, passed)
+class _Tables:
+    """Reads each table and each column once, however many entries take rows from it."""
+
+    def __init__(self, passed: Mapping[str, Any]) -> None:
+        self._passed = passed
+        self._sheet = functools.cache(self._read)
+        self.numbers = functools.cache(lambda sheet, name, missing: sheet.numbers(name, missing))
+        self.positions = functools.cache(lambda sheet, name: sheet.positions(name))
+        self._groups = functools.cache(_groups)
+
+    def passed(self, text: str) -> Any:
+        if text not in self._passed:
+            raise InputError("the data was passed from Python. Give it again, or name a file.")
+        return self._passed[text]
+
+    def sheet(self, output: str, entry: MatchEntry) -> Sheet:
+        assert entry.data is not None
+        names = (entry.column or output, entry.along, entry.sigma, *(entry.where or ()))
+        whole = tuple(name for name in names if type(name) is str)
+        # Entries that differ only in what stands before a dot can share one reading of the file.
+        with contextlib.suppress(InputError):
+            ends = tuple(name.rpartition(".")[2] for name in whole)
+            if all(map((sheet := self._sheet(entry.data, ends, entry.decimal)).find, ends)):
+                return sheet
+        return self._sheet(entry.data, whole, entry.decimal)
+
+    def _read(self, data: str, expected: tuple[str, ...], decimal: str | None) -> Sheet:
+        if data.startswith(PASSED):
+            return MemorySheet(self.passed(data), "the table")
+        return FileSheet(TableFile.read(Path(data), expected, decimal), data)
+
+    def rows(self, sheet: Sheet, where: Mapping[str, list[str]]) -> IntArray:
+        """The rows that have one of the wanted labels in each column."""
+        chosen = []
+        for name, labels in where.items():
+            groups = self._groups(sheet, _column(sheet, name))
+            rows: set[int] = set()
+            for label in labels:
+                found = groups.get(label) or groups.get(_meaning(label))
+                if not found:
+                    known = (key for key in groups if isinstance(key, str))
+                    raise InputError(
+                        f"{sheet.source} has no row where {name} is {label}. "
+                        f"{suggest(label, itertools.islice(known, 1000))}"
+                    )
+                rows.update(found)
+            chosen.append(rows)
+        if chosen and not set.intersection(*chosen):
+            raise InputError(f"no row of {sheet.source} meets all of where. Loosen it.")
+        return np.array(sorted(set.intersection(*chosen))) if chosen else np.arange(sheet.count)
+
+
+def _groups(sheet: Sheet, column: str) -> dict[object, list[int]]:
+    """The rows of each label, both as it is written and by its meaning, so that 1.0 finds 1."""
+    groups: dict[object, list[int]] = defaultdict(list)
+    meaning = functools.cache(_meaning)
+    for row, cell in enumerate(sheet.written(column)):
+        text = "" if cell is None else str(cell)
+        groups[text].append(row)
+        if meaning(text) != text:
+            groups[meaning(text)].append(row)
+    return dict(groups)
+
+
+def _meaning(text: str) -> object:
+    if text.lower() in ("true", "false"):
+        return text.lower()
+    number = numerals.written(text, ".")
+    number = numerals.written(text, ",") if number is None else number
+    return text if number is None else number
+
+
+def _target(output: str, entry: MatchEntry, tables: _Tables) -> Target:
+    sheet = None if entry.data is None else tables.sheet(output, entry)
+    rows = np.arange(0) if sheet is None else tables.rows(sheet, entry.where or {})
+    missing = frozenset(entry.missing or ())
 
     def numbers(given: Any) -> FloatArray:
         if isinstance(given, str) and not given.startswith(PASSED):
             assert sheet is not None
-            return sheet.numbers(_column(sheet, given))
-        return np.array(_passed(given, passed) if isinstance(given, str) else given, dtype=float)
+            found = tables.numbers(sheet, _column(sheet, given), missing)[rows]
+        else:
+            found = np.array(tables.passed(given) if isinstance(given, str) else given, dtype=float)
+        marks = [mark for mark in map(_meaning, missing) if isinstance(mark, float)]
+        return np.where(np.isin(found, marks), np.nan, found)
 
     def refuse_where(is_wrong: Any, what: str) -> None:
         if len(wrong := np.flatnonzero(is_wrong & ~np.isnan(data))):
-            where = sheet.where(int(wrong[0])) if sheet else f"entry {wrong[0]}"
+            where = sheet.where(int(rows[wrong[0]])) if sheet else f"entry {wrong[0]}"
             raise InputError(f"{where}: {what}" if np.ndim(is_wrong) else what)
 
     is_alone = sheet is not None and len(sheet.names) == 1
@@ -148,28 +240,16 @@ def _target(output: str, entry: MatchEntry, passed: Mapping[str, Any]) -> Target
                 "it is a gap in the data, or else remove it."
             )
         return Target(output, data, sigma)
-    positions, has_dates = sheet.positions(_column(sheet, entry.along))
+    positions, has_dates = tables.positions(sheet, _column(sheet, entry.along))
+    positions = positions[rows]
     refuse_where(~np.isfinite(positions), f"{entry.along} is empty. Fill it in or remove the row.")
     return Target(output, data, sigma, entry.along, positions, has_dates)
 
 
-def _sheet(output: str, entry: MatchEntry, passed: Mapping[str, Any]) -> Sheet:
-    assert entry.data is not None
-    if entry.data.startswith(PASSED):
-        return MemorySheet(_passed(entry.data, passed), f"the table of {output}")
-    names = [
-        name for name in (entry.column or output, entry.along, entry.sigma) if type(name) is str
-    ]
-    return FileSheet(TableFile.read(Path(entry.data), names, entry.decimal), entry.data)
-
-
-def _passed(text: str, passed: Mapping[str, Any]) -> Any:
-    if text not in passed:
-        raise InputError("the data was passed from Python. Give it again, or name a file.")
-    return passed[text]
-
-
 def _column(sheet: Sheet, name: str) -> str:
-    if (column := sheet.find(name)) is None:
-        raise InputError(f"{sheet.source} has no column {name}. {suggest(name, sheet.names)}")
-    return column
+    """The column of that name, or else of its last parts: `time` serves for `may.time`."""
+    parts = name.split(".")
+    for start in range(len(parts)):
+        if (column := sheet.find(".".join(parts[start:]))) is not None:
+            return column
+    raise InputError(f"{sheet.source} has no column {name}. {suggest(name, sheet.names)}")

@@ -10,7 +10,7 @@ from rdim_dist.config.fields import CHANGEABLE, AnyCase, Section, Text, brief, r
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError
 from rdim_dist.objectives.command import Command, Output
-from rdim_dist.objectives.contract import Objective
+from rdim_dist.objectives.contract import Cases, Objective
 from rdim_dist.objectives.python import MissingModuleError, PythonSource
 from rdim_dist.problem.space import Space
 
@@ -156,28 +156,34 @@ def build_objective(
     timeout: float | None,
     output: Path | None,
     passed: Objective | None = None,
+    cases: Cases | None = None,
 ) -> Objective | None:
     """The objective of `section`, or None with the mistakes noted in `document`.
 
     `passed` is a function that the caller already has, which stands for `section.python`.
+    With `cases`, the caller is left to `check_settings`, since it knows where each is written.
     Without a valid `section`, this only looks for further mistakes in a command.
     """
     if section is None:
         rest, _ = salvaged(ObjectiveSection, document.get("objective"))
         if rest is not None and rest.command is not None:
             folder = document.base / Path(rest.folder or "").expanduser()
-            _command(document, rest, folder, space, timeout, output)
+            _command(document, rest, folder, space, timeout, output, cases)
         return None
     if section.builtin is not None:
         return _builtin(document, section.builtin, section.args, folder)
     if section.command is not None:
-        return _command(document, section, folder, space, timeout, output)
+        return _command(document, section, folder, space, timeout, output, cases)
     if section.vectorized and space is not None and space.named:
         document.mistake(("objective", "vectorized"), "needs a vector, not named variables.")
-    return passed or _python(document, section, folder)
+    if passed is not None and not cases:
+        passed.check_settings(())
+    return passed or _python(document, section, folder, bool(cases))
 
 
-def _python(document: Document, section: ObjectiveSection, folder: Path) -> Objective | None:
+def _python(
+    document: Document, section: ObjectiveSection, folder: Path, has_cases: bool
+) -> Objective | None:
     assert section.python is not None
     args = yaml_text.plain(section.args)
     try:
@@ -188,6 +194,8 @@ def _python(document: Document, section: ObjectiveSection, folder: Path) -> Obje
             # The module may be one that only the workers get.
             if not document.get("execution", "runtime_env"):
                 raise
+        if not has_cases:
+            source.check_settings(())
     except InputError as error:
         document.mistake(("objective", "python"), str(error))
         return None
@@ -209,6 +217,7 @@ def _command(
     space: Space | None,
     timeout: float | None,
     output: Path | None,
+    cases: Cases | None,
 ) -> Objective | None:
     if space is None:
         return None
@@ -226,6 +235,7 @@ def _command(
             keep=section.keep,
             timeout=timeout,
             work=output and output / "work",
+            cases=cases,
         )
     except InputError as error:
         document.mistakes_from(("objective",), error)

@@ -16,6 +16,8 @@ from rdim_dist.text import read_text
 MAX_BYTES = 4_000_000
 PASSED = "<table"
 _MISTAKES_SHOWN = 30
+_MARKED_KEY = re.compile(r"""(?:`([^`]+)`|"([^"]+)"|'([^']+)')(?:\.|$)|\[(\d+)\]\.?""")
+_ASSIGNMENT = re.compile(r"""((?:`[^`]*`|"[^"]*"|'[^']*'|[^=])++)=(.*)""", re.DOTALL)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -68,18 +70,19 @@ class Document:
     def override(self, settings: Mapping[str, Any]) -> None:
         """Set values by dotted key, as in {"stop.evaluations": 500, "problems[0].budget": 50}."""
         for dotted, value in settings.items():
-            keys = [key.strip() for key in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
             section: Any = self.data
             path: KeyPath = ()
-            for key, following in zip(keys, [*keys[1:], None], strict=True):
+            rest = dotted
+            while True:
+                key, rest = _first_key(rest, section, path)
                 place = _place(section, key, dotted)
                 path = _folded((*path, place))
-                if following is None:
-                    section[place] = value
-                else:
-                    inner = section[place] if isinstance(place, int) else section.get(place)
-                    section[place] = _opened(inner, path, following)
-                    section = section[place]
+                if not rest:
+                    break
+                inner = section[place] if isinstance(place, int) else section.get(place)
+                section[place] = _opened(inner, path, _first_key(rest, None, path)[0])
+                section = section[place]
+            section[place] = value
             self._overridden.add(path)
 
     def stand_in(self, table: Any) -> str:
@@ -136,14 +139,26 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Parse the KEY=VALUE arguments of `--set`, reading each value as YAML."""
     settings = {}
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not all(key.split(".")):
+        found = _ASSIGNMENT.fullmatch(assignment)
+        key, text = found.groups() if found else ("", "")
+        if not all(key.split(".")):
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in stop.evaluations=500.")
         try:
             settings[key.strip()] = yaml_text.parse(text).data
         except yaml_text.YamlError as error:
             raise InputError(f"--set {key}: {error}") from None
     return settings
+
+
+def _first_key(dotted: str, section: Any, path: KeyPath) -> tuple[str, str]:
+    """Split off the first key. It may hold dots if it is quoted, is there already, or is a goal."""
+    if marked := _MARKED_KEY.match(dotted):
+        return next(filter(None, marked.groups())), dotted[marked.end() :]
+    ends = [*(mark.start() for mark in re.finditer(r"\.|\[\d+\]", dotted)), len(dotted)]
+    known = {str(key).lower() for key in section} if isinstance(section, dict) else ()
+    end = next((end for end in reversed(ends) if dotted[:end].strip().lower() in known), ends[0])
+    end = len(dotted) if path[-1:] == ("goals",) and len(path) in (1, 3) else end
+    return dotted[:end].strip(), dotted[end:].removeprefix(".")
 
 
 def _place(section: dict[str, Any] | list[Any], key: str, dotted: str) -> Any:

@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +14,8 @@ from rdim_dist.problem.outcomes.returned import Unread as Unread
 from rdim_dist.problem.space import Space
 
 FailedStatus = Literal["invalid", "error", "timeout", "crashed"]
+Cases = Mapping[str, Mapping[str, Any]]
+"""The settings of each case, by its name."""
 
 
 class Attempt(NamedTuple):
@@ -96,6 +98,16 @@ class Objective(ABC):
     def load(self) -> Function:
         """Return the function. Raises `InputError` with the cause if it cannot be loaded."""
 
+    def check_settings(self, names: Collection[str]) -> None:
+        """Raise `InputError` unless the objective can be called with settings of these names."""
+        if names:
+            raise InputError("a built-in problem takes no settings. Give it args instead.")
+
+    def with_settings(self, settings: Mapping[str, Any], case: str) -> "Objective":
+        """Return a cheap copy for one case, which is cheap to `load` as well."""
+        self.check_settings(settings)
+        return self
+
     def hints(self) -> list[tuple[KeyPath, str]]:
         """List warnings about settings that work but may not be meant, by full key path."""
         return []
@@ -114,3 +126,6 @@ class NoObjective(Objective):
 
     def load(self) -> Function:
         raise InputError("objective: there is none to call. Give one, or use ask and tell.")
+
+    def check_settings(self, names: Collection[str]) -> None:
+        pass

@@ -1,16 +1,17 @@
 """Objectives written in Python: a function in a file or module, or one passed to the API."""
 
 import contextlib
+import copy
 import hashlib
 import importlib
 import inspect
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.objectives.contract import Caller, Function, Objective
@@ -74,19 +75,35 @@ class PythonSource(Objective):
         self._args = dict(args)
         self._seeded = seeded
         self._digests: dict[str, str] = {}
-        self._function: Function | None = None
+        self._settings: dict[str, Any] = {}
+        self._found: list[Callable[..., object]] = []
+        """The user's function, once it is imported. The copies for the cases share this list."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_function": None}
+        return vars(self) | {"_found": []}
 
     def check(self) -> None:
+        """Import the function, or raise `InputError`."""
         with inside(self.folder):
-            self.load()
+            self._function()
+
+    def check_settings(self, names: Collection[str]) -> None:
+        # A module that only the workers have cannot be checked here.
+        if self._found:
+            _check_call(self._found[0], (), self._args, names, self._seeded)
+
+    def with_settings(self, settings: Mapping[str, Any], case: str) -> Self:
+        other = copy.copy(self)
+        other._settings, other._found = dict(settings), self._found
+        return other
 
     def load(self) -> Function:
-        if self._function is None:
-            self._function = _bind(self._find(self._import()), (), self._args, self._seeded)
-        return self._function
+        return _bind(self._function(), (), self._args, self._settings, self._seeded)
+
+    def _function(self) -> Callable[..., object]:
+        if not self._found:
+            self._found.append(_callable(self._find(self._import())))
+        return self._found[0]
 
     def fingerprint(self) -> dict[str, str]:
         return self._digests
@@ -146,19 +163,27 @@ class PythonCallable(Objective):
         vectorized: bool = False,
         seeded: bool = False,
     ) -> None:
-        self._user_function = function
-        self._function = _bind(function, args, {}, seeded)
+        self._function = _callable(function)
+        self._args = args
+        self._settings: dict[str, Any] = {}
+        self._seeded = seeded
         self.vectorized = vectorized
         self.caller = Caller.current()
 
+    def check_settings(self, names: Collection[str]) -> None:
+        _check_call(self._function, self._args, {}, names, self._seeded)
+
+    def with_settings(self, settings: Mapping[str, Any], case: str) -> Self:
+        other = copy.copy(self)
+        other._settings = dict(settings)
+        return other
+
     def load(self) -> Function:
-        return self._function
+        return _bind(self._function, self._args, {}, self._settings, self._seeded)
 
     def fingerprint(self) -> dict[str, str]:
         try:
-            return {
-                "the function": _digest(inspect.getsource(self._user_function).strip().encode())
-            }
+            return {"the function": _digest(inspect.getsource(self._function).strip().encode())}
         except (OSError, TypeError, SyntaxError):
             return {}
 
@@ -179,24 +204,45 @@ def _run_file(file: Path) -> ModuleType:
     return module
 
 
-def _bind(
-    function: Callable[..., object], args: tuple[Any, ...], keywords: dict[str, Any], seeded: bool
-) -> Function:
+def _callable(function: Callable[..., object]) -> Callable[..., object]:
     if not callable(function):
         raise InputError(f"the objective must be a function, got {function!r}.")
+    return function
+
+
+def _check_call(
+    function: Callable[..., object],
+    args: tuple[Any, ...],
+    keywords: Collection[str],
+    settings: Collection[str],
+    seeded: bool,
+) -> None:
+    if seeded and "seed" in settings:
+        raise InputError("seed is both a setting and given by pass_seed. Keep one.")
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):
-        signature = None
+        return
     try:
-        if signature is not None:
-            signature.bind(None, *args, **keywords | ({"seed": 0} if seeded else {}))
+        signature.bind(None, *args, **dict.fromkeys([*keywords, *settings, *["seed"] * seeded]))
     except TypeError as error:
         name = getattr(function, "__name__", "the function")
+        more = ", each setting of a case by its name" if settings else ""
         raise InputError(
             f"{name}{signature} cannot be called: {error}. It gets the point as its first "
-            "argument, then args, and seed= with pass_seed."
+            f"argument, then args{more}, and seed= with pass_seed."
         ) from None
+
+
+def _bind(
+    function: Callable[..., object],
+    args: tuple[Any, ...],
+    keywords: dict[str, Any],
+    settings: dict[str, Any],
+    seeded: bool,
+) -> Function:
+    _check_call(function, args, keywords, settings, seeded)
+    keywords = keywords | settings
     if seeded:
         return lambda point, attempt: function(point, *args, **keywords | {"seed": attempt.seed})
     return lambda point, attempt: function(point, *args, **keywords)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -44,8 +44,8 @@ class Sheet(ABC):
         """The cells as they stand, with None for an empty one."""
 
     @abstractmethod
-    def numbers(self, name: str) -> FloatArray:
-        """NaN for an empty cell. Raises `InputError` if a cell is no number."""
+    def numbers(self, name: str, missing: Container[str] = ()) -> FloatArray:
+        """NaN for an empty cell or a `missing` text. Raises `InputError` for any other text."""
 
     def cells(self, name: str) -> list[Any]:
         """What each cell means: a number, a flag, a series, a text, or None."""
@@ -71,8 +71,8 @@ class FileSheet(Sheet):
     def written(self, name: str) -> list[Any]:
         return [text or None for text in self._table.texts(name)]
 
-    def numbers(self, name: str) -> FloatArray:
-        return self._table.column(name, gaps=True)
+    def numbers(self, name: str, missing: Container[str] = ()) -> FloatArray:
+        return self._table.column(name, gaps=True, missing=missing)
 
     def positions(self, name: str) -> tuple[FloatArray, bool]:
         return self._table.numbers_or_dates(name)
@@ -121,8 +121,8 @@ class MemorySheet(Sheet):
     def written(self, name: str) -> list[Any]:
         return [None if _is_empty(cell) else cell for cell in self._columns[name]]
 
-    def numbers(self, name: str) -> FloatArray:
-        cells = self.written(name)
+    def numbers(self, name: str, missing: Container[str] = ()) -> FloatArray:
+        cells = [None if type(c) is str and c in missing else c for c in self.written(name)]
         for index, cell in enumerate(cells):
             if not (type(cell) is float or cell is None or isinstance(cell, Real)):
                 raise InputError(f"{self.where(index)}: {name} is {cell!r:.40}, not a number.")

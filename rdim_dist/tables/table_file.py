@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -82,10 +82,13 @@ class TableFile:
         """The cells of a column as they are written, with "" for an empty one."""
         return self._cells(self._index(column))
 
-    def column(self, column: Column, gaps: bool = False) -> FloatArray:
-        """Finite numbers. With `gaps` also infinite ones, and NaN for an empty cell or n/a."""
+    def column(
+        self, column: Column, gaps: bool = False, missing: Container[str] = ()
+    ) -> FloatArray:
+        """Finite numbers. With `gaps` also infinite ones, and NaN for an empty cell, for n/a and
+        for the texts in `missing`."""
         name = self.find(column) if isinstance(column, str) else f"column {column}"
-        cells = self.texts(column)
+        cells = ["" if cell in missing else cell for cell in self.texts(column)]
         text = "".join(cells)
         marks = self._decimal or (".," if "." in text or "," in text else ".")
         readings = {mark: _leading_numbers(cells, mark, gaps) for mark in marks}

@@ -12,6 +12,7 @@ import rdim_dist
 from rdim_dist import InputError
 from rdim_dist.cli import app
 from rdim_dist.config import yaml_text
+from rdim_dist.config.reader import Document, parse_assignments
 from tests.running import trace
 
 BOX = [(0, 5), (0, 2)]
@@ -236,3 +237,40 @@ def test_a_program_is_matched_along_its_dates(tmp_path):
     assert [result.x["a"], result.stderr["a"]] == pytest.approx([3, 0.2], rel=1e-3)
     with pytest.raises(InputError, match=r"there is no output flwo\. Did you mean flow"):
         rdim_dist.run(tmp_path / "fit.yaml", settings={"match": {"flwo": 0}})
+
+
+def misfit_of(outputs, match):
+    """At the one point of a run whose objective always returns `outputs`."""
+    result = rdim_dist.minimize(
+        lambda x: outputs, [(0, 1)], 1, match=match, backend="inline", algorithm="random"
+    )
+    assert result.success, result.message
+    return result.fun
+
+
+def test_where_takes_rows_of_a_long_table_and_missing_marks_gaps(tmp_path):
+    table = tmp_path / "long.csv"
+    table.write_text(
+        "site,depth,time,flow\nA,1.0,0,1\nB,1.0,0,50\nA,1.0,1,-9999.0\nA,2,1,7\nA,1,2,3\nA,1,3,M\n"
+    )
+    entry = {"data": table, "missing": [-9999, "M"]}
+    outputs = {"v=4.5,t=-2": {"time": [0, 4], "flow": [0, 0]}, "flow": 0}
+    nested = entry | {"where": {"site": "A", "depth": 1}, "along": "v=4.5,t=-2.time"}
+    assert misfit_of(outputs, {"v=4.5,t=-2.flow": nested}) == 1 + 9
+    assert misfit_of(outputs, {"flow": entry | {"where": {"site": ["B"]}}}) == 2500
+    assert misfit_of({"q": [0, 0]}, {"q": {"value": [-9999, 2], "missing": -9999}}) == 4
+    with pytest.raises(rdim_dist.InputError, match=r"no row where site is a\. Did you mean A"):
+        misfit_of(outputs, {"flow": entry | {"where": {"site": "a"}}})
+
+
+@pytest.mark.parametrize(
+    "key", ["match.v=1.flow.sigma", "match.`v=1.flow`.sigma", 'match."v=1.flow".sigma']
+)
+def test_set_reaches_an_output_with_dots(key):
+    document = Document({"match": {"v=1.flow": {"value": 1}}})
+    document.override({key: 3} | parse_assignments(["goals.q[0]=minimize"]))
+    assert document.data == {
+        "match": {"v=1.flow": {"value": 1, "sigma": 3}},
+        "goals": {"q[0]": "minimize"},
+    }
+    assert parse_assignments(["match.`v=1.flow`.sigma=3"]) == {"match.`v=1.flow`.sigma": 3}

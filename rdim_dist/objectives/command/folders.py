@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -10,9 +11,12 @@ from pathlib import Path
 from rdim_dist.objectives.contract import Attempt
 
 
-def fresh(work: Path | None, attempt: Attempt) -> Path:
+def fresh(work: Path | None, attempt: Attempt, case_number: int, case: str) -> Path:
     """Create an empty folder in `work`, or a temporary one if this node lacks the run folder."""
     name = f"{attempt.id}-{attempt.number}"
+    if case_number:
+        # The number keeps cases apart, so the name may be cut to what any program accepts.
+        name += f"-{case_number}-{re.sub(r'[^A-Za-z0-9.-]+', '_', case)[:40]}"
     if work is not None:
         with contextlib.suppress(OSError):
             work.mkdir(exist_ok=True)

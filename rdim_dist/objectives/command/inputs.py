@@ -7,8 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from rdim_dist.errors import InputError, KeyedError
-from rdim_dist.objectives.command.placeholders import Placeholders
+from rdim_dist.errors import InputError
 
 MAX_TEMPLATE_BYTES = 64 * 2**20
 _SEARCHED_BYTES = 8 * 2**20
@@ -24,15 +23,14 @@ def destination(name: str) -> Path:
     return Path(name) if is_inside(name) else Path(Path(name).name)
 
 
-def matching(folder: Path, entry: str) -> list[str]:
-    """Expand the wildcards in an entry of `files` or `templates`."""
-    entry = str(Path(entry).expanduser())
-    path = folder / entry
-    if folder.resolve().is_relative_to(path.resolve()):
-        raise InputError(f"{entry} holds the config itself. List only what the program reads.")
-    if os.path.exists(path):  # noqa: PTH110  Path.exists raises for a name that is too long.
+def matching(folder: Path, entry: str, pattern: str) -> list[str]:
+    """Find an entry of `files` or `templates`, or else what its wildcards in `pattern` match."""
+    entry, pattern = (str(Path(os.path.expanduser(text))) for text in (entry, pattern))  # noqa: PTH111
+    if exists(path := folder / entry):
+        if folder.resolve().is_relative_to(path.resolve()):
+            raise InputError(f"{entry} holds the config itself. List only what the program reads.")
         return [entry]
-    found = sorted(glob.glob(entry, root_dir=folder, recursive=True))  # noqa: PTH207
+    found = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
     if not found:
         raise InputError(f"there is no file {path}. Paths start from the config's folder.")
     return found
@@ -44,6 +42,18 @@ def files_under(path: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(path, followlinks=True):
         folders[:] = sorted(name for name in folders if name != "__pycache__")
         yield from (Path(parent, name) for name in sorted(names))
+
+
+def check_output_file(name: str) -> None:
+    if not is_inside(name) or not Path(name).parts or "\0" in name:
+        raise InputError(
+            f"{name!r} is not a file in the attempt's folder, so attempts would "
+            "share it. Give a name such as result.txt."
+        )
+
+
+def exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110  Path.exists raises for a name that is too long.
 
 
 def is_file(path: Path) -> bool:
@@ -86,8 +96,8 @@ def check_executable(path: Path) -> None:
         raise InputError(f"{path} has Windows line ends, which break its #! line. Save it with LF.")
 
 
-def read_template(path: Path, placeholders: Placeholders) -> str:
-    """Read and check a template. Its text encodes back to the same bytes in any code page."""
+def read_template(path: Path) -> str:
+    """Read a template. Its text encodes back to the same bytes in any code page."""
     if not is_file(path) or path.stat().st_size > MAX_TEMPLATE_BYTES:
         raise InputError(f"{path} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes.")
     try:
@@ -96,15 +106,6 @@ def read_template(path: Path, placeholders: Placeholders) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if "\x00" in text:
         raise InputError(f"{path} is binary or UTF-16. Save it as UTF-8.")
-    try:
-        names = placeholders.names_in(text)
-    except KeyedError as error:
-        raise KeyedError(((), f"in {path.name}, {text}") for _, text in error.mistakes) from None
-    if not names:
-        raise InputError(
-            f"{path.name} has nothing to fill in. Write a variable as {{name}}, with single "
-            "braces and no $, or list the file under files."
-        )
     return text
 
 

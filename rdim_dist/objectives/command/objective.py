@@ -1,5 +1,6 @@
 """Check a command, and evaluate a point by running it."""
 
+import copy
 import errno
 import hashlib
 import itertools
@@ -8,22 +9,31 @@ import math
 import os
 import signal
 import socket
+import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar, Literal, Self
 
-from rdim_dist.errors import InputError, KeyPath, Mistakes
+from rdim_dist.errors import KeyPath, Mistakes
 from rdim_dist.objectives.command import folders, inputs, process, terminal
 from rdim_dist.objectives.command.outputs import Gathering, Output, names_of, sources_of
 from rdim_dist.objectives.command.patterns import Pattern
 from rdim_dist.objectives.command.placeholders import Placeholders
 from rdim_dist.objectives.command.progress import ProgressLines
-from rdim_dist.objectives.contract import Attempt, EvaluationFailed, Function, Objective, Unread
+from rdim_dist.objectives.command.setup import PARAMETERS_FILE, Checker
+from rdim_dist.objectives.contract import (
+    Attempt,
+    Cases,
+    EvaluationFailed,
+    Function,
+    Objective,
+    Unread,
+)
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.space import Argument, Label, Space
 
-PARAMETERS_FILE = "parameters.json"
+_DOUBTS_LISTED = 10
 _QUOTED_BYTES = 2000
 _FILES_SEARCHED = 100
 _UNUSED_LISTED = 5
@@ -55,48 +65,64 @@ class Command(Objective):
         timeout: float | None,
         work: Path | None,
         progress: str | None = None,
+        cases: Cases | None = None,
     ) -> None:
         self.folder = folder.absolute()
         self.arguments = list(arguments)
         self.keep = keep
         self.timeout = timeout
         self.work = work and work.absolute()
-        self.placeholders = Placeholders(space)
+        self.placeholders = Placeholders(space, cases)
         self.fault: Callable[[object, Argument], str] = _needs_finite_value
         """Says why a result is unusable at a point, or returns "". It is called before the
         attempt's folder is removed."""
         self._variables = space.names
         self._named = space.named
-        self._used: set[str] = set()
 
         mistakes = Mistakes()
-        self.files = self._listed("files", files, mistakes)
-        self.templates = self._listed("templates", templates, mistakes)
-        for name in self.templates:
-            with mistakes.checking("templates"):
-                text = inputs.read_template(self.folder / name, self.placeholders)
-                self._used |= self.placeholders.names_in(text)
-        self.sources = sources_of(pattern, result, outputs, self.placeholders, mistakes)
+        written = {out.file: ("outputs", name, "file") for name, out in outputs.items()}
+        keys = {
+            file: key for file, key in {**written, result: ("result",)}.items() if file is not None
+        }
+        listed = {"files": files, "templates": templates}
+        checker = Checker(
+            self.folder, self.work, self.placeholders, mistakes, arguments, listed, keys
+        )
+        self._shared = checker.shared
+        self.setup = checker.shared if cases else checker.setup()
+        has_name = "case" not in space.names
+        self._cases = {
+            name: checker.setup(number, name, {"case": name, **settings} if has_name else settings)
+            for number, (name, settings) in enumerate((cases or {}).items(), start=1)
+        }
+        self._used, self._doubts = checker.used, checker.doubts
+        self.sources = sources_of(pattern, result, outputs, mistakes)
         self.progress: Pattern | None = None
         self.has_steps = progress is not None
         if progress is not None:
             with mistakes.checking("progress"):
                 self.progress = Pattern.of_objective(progress, gives_value=True)
-        self.output_files = {source.file for source in self.sources if source.file is not None}
-        self.in_place: set[int] = set()
-        """The positions of the arguments that name a file to use in place, without copying it."""
-        with mistakes.checking("command"):
-            self._check_program()
-        for position in range(1, len(self.arguments)):
-            with mistakes.checking("command"):
-                self._check_argument(position)
+        self.output_files = set(keys)
         mistakes.finish()
         self.output_names = names_of(self.sources)
 
     def load(self) -> Function:
         return _Evaluator(self)
 
+    def check_settings(self, names: Collection[str]) -> None:
+        """A program takes any, since the goals or `match` may be all that uses one."""
+
+    def with_settings(self, settings: Mapping[str, Any], case: str) -> Self:
+        """The case must be one of `cases`, whose settings were checked with its files."""
+        other = copy.copy(self)
+        other.setup, other._cases, other._doubts = self._cases[case], {}, []
+        return other
+
     def hints(self) -> list[tuple[KeyPath, str]]:
+        doubts = itertools.islice(dict.fromkeys(self._doubts), _DOUBTS_LISTED)
+        return [*self._unused(), *((("objective", key), text) for key, text in doubts)]
+
+    def _unused(self) -> list[tuple[KeyPath, str]]:
         unused = [name for name in self._variables if name not in self._used]
         if not unused or self._mentions_parameters_file():
             return []
@@ -120,8 +146,8 @@ class Command(Objective):
 
     def _own_files(self) -> Iterator[tuple[str, Path]]:
         """Yield the name and path of each program, script and input that comes with the config."""
-        in_place = [self.arguments[position] for position in sorted(self.in_place)]
-        for name in (*self.arguments[:1], *in_place, *self.files, *self.templates):
+        setups = (self.setup, self._shared, *self._cases.values())
+        for name in dict.fromkeys(name for each in setups for name in each.own_names() if name):
             source = self.folder / name
             for path in filter(inputs.is_file, inputs.files_under(source)):
                 if os.access(path, os.R_OK):
@@ -133,55 +159,22 @@ class Command(Objective):
             inputs.mentions(path, PARAMETERS_FILE) for _, path in files
         )
 
-    def source_of(self, name: str) -> Path | None:
-        """Return the listed input that is copied to `name` in an attempt's folder, if any."""
-        for entry in (*self.templates, *self.files):
-            if Path(name).is_relative_to(inputs.destination(entry)):
-                return self.folder / entry / Path(name).relative_to(inputs.destination(entry))
-        return None
 
-    def _listed(self, key: str, entries: Sequence[str], mistakes: Mistakes) -> list[str]:
-        names: dict[Path, str] = {}
-        for entry in entries:
-            with mistakes.checking(key):
-                for name in inputs.matching(self.folder, entry):
-                    first = names.setdefault(inputs.destination(name), name)
-                    if first != name:
-                        raise InputError(f"{first} and {name} would get one name. Rename one.")
-                    source = (self.folder / name).resolve()
-                    if self.work and self.work.resolve().is_relative_to(source):
-                        raise InputError(f"{name} holds the run's output. Put that elsewhere.")
-        return list(names.values())
+class _Watcher:
+    """One tree serves all attempts and cases: in a container with no init, each tree would leave a
+    zombie. It is released with the last function that uses it."""
 
-    def _check_program(self) -> None:
-        if not self.arguments or not self.arguments[0]:
-            raise InputError('give the program and its arguments, as in [./simulate, "{gap}"].')
-        name = self.arguments[0]
-        if (source := self.source_of(name)) and inputs.is_file(source):
-            inputs.check_executable(source)
-        else:
-            inputs.find_program(self.folder, name)
+    _alive: ClassVar[MutableMapping[tuple[int, int], "_Watcher"]] = weakref.WeakValueDictionary()
 
-    def _check_argument(self, position: int) -> None:
-        """Check an argument. A file that it names is copied as an input, unless it is a script."""
-        argument = self.arguments[position]
-        if "\x00" in argument:
-            raise InputError(f"{argument!r} has a zero byte, which no program can receive.")
-        names = self.placeholders.names_in(argument)
-        self._used |= names
-        if names or self.source_of(argument):
-            return
-        path = self.folder / argument
-        if any(path == self.folder / file for file in self.output_files):
-            return
-        if inputs.is_file(path):
-            # A script runs in place, so that it finds the modules and data beside it.
-            if inputs.is_script(path) or not inputs.is_inside(argument):
-                self.in_place.add(position)
-            elif argument != PARAMETERS_FILE:
-                self.files.append(argument)
-        elif position == 1 and inputs.is_script(path) and not set(argument) & set(" =("):
-            raise InputError(f"there is no script {path}. Paths start from the config's folder.")
+    def __init__(self) -> None:
+        self.tree = ProcessTree()
+        weakref.finalize(self, self.tree.release).atexit = False
+
+    @classmethod
+    def of_this_thread(cls) -> "_Watcher":
+        key = (os.getpid(), threading.get_ident())
+        watcher = cls._alive[key] = cls._alive.get(key) or cls()
+        return watcher
 
 
 class _Evaluator:
@@ -190,19 +183,19 @@ class _Evaluator:
     def __init__(self, command: Command) -> None:
         self._command = command
         self._folder = command.folder
+        self._setup = setup = command.setup
         self._templates = {
-            name: inputs.read_template(self._folder / name, command.placeholders)
-            for name in command.templates
+            place: inputs.read_template(self._folder / name)
+            for place, name in setup.templates.items()
         }
-        name = command.arguments[0]
-        source = command.source_of(name)
-        copied = source is not None and inputs.is_file(source)
+        source = setup.source_of(name := setup.program)
+        copied = source is not None and inputs.is_file(self._folder / source)
         self._program = Path(name) if copied else inputs.find_program(self._folder, name)
-        self._tree: ProcessTree | None = None
+        self._watcher: _Watcher | None = None
 
     def __call__(self, argument: Argument, attempt: Attempt) -> object:
-        command = self._command
-        folder = folders.fresh(command.work, attempt)
+        command, setup = self._command, self._setup
+        folder = folders.fresh(command.work, attempt, setup.number, setup.case)
         keep = command.keep == "all"
         try:
             return self._evaluate(argument, attempt, folder)
@@ -216,7 +209,7 @@ class _Evaluator:
 
     def _evaluate(self, argument: Argument, attempt: Attempt, folder: Path) -> object:
         command = self._command
-        values = command.placeholders.values(argument, attempt)
+        values = command.placeholders.values(argument, attempt) | self._setup.settings
         progress = command.progress and ProgressLines(command.progress, attempt.on_step)
         try:
             self._prepare(argument, values, folder)
@@ -228,8 +221,9 @@ class _Evaluator:
             ):
                 arguments = self._arguments(values, folder)
                 logs = (stdout, stderr)
+                self._watcher = _Watcher.of_this_thread()
                 status = process.run(
-                    arguments, folder, logs, command.timeout, self._watched(), bool(progress)
+                    arguments, folder, logs, command.timeout, self._watcher.tree, bool(progress)
                 )
         except OSError as error:
             cause = f"the program could not be run: {error.strerror or error}"
@@ -259,31 +253,25 @@ class _Evaluator:
         raise EvaluationFailed("invalid", cause, detail, outputs=_result(found))
 
     def _prepare(self, argument: Argument, values: dict[str, Label], folder: Path) -> None:
-        for name in (*self._command.files, *self._templates):
-            folders.copy(self._folder / name, folder / inputs.destination(name))
-        parameters = argument if isinstance(argument, dict) else argument.tolist()
+        for place, name in (*self._setup.files.items(), *self._setup.templates.items()):
+            folders.copy(self._folder / name, folder / place)
+        parameters = (
+            self._setup.settings | argument if isinstance(argument, dict) else argument.tolist()
+        )
         (folder / PARAMETERS_FILE).write_text(json.dumps(parameters) + "\n", encoding="utf-8")
-        for name, text in self._templates.items():
+        for place, text in self._templates.items():
             filled = self._command.placeholders.fill(text, values)
-            target = folder / inputs.destination(name)
-            target.write_bytes(filled.encode("utf-8", "surrogateescape"))
+            (folder / place).write_bytes(filled.encode("utf-8", "surrogateescape"))
 
     def _arguments(self, values: dict[str, Label], folder: Path) -> list[str]:
         command = self._command
         rest = [
-            str(self._folder / argument)
-            if position in command.in_place
+            str(self._folder / self._setup.in_place[position])
+            if position in self._setup.in_place
             else command.placeholders.fill(argument, values)
             for position, argument in enumerate(command.arguments[1:], start=1)
         ]
         return [str(folder / self._program), *rest]
-
-    def _watched(self) -> ProcessTree:
-        # One tree serves all attempts: in a container with no init, each would leave a zombie.
-        if self._tree is None:
-            self._tree = ProcessTree()
-            weakref.finalize(self, self._tree.release).atexit = False
-        return self._tree
 
     def _check_status(self, status: int | None) -> None:
         if status is None:

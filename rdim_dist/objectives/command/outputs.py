@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from rdim_dist.errors import InputError, KeyPath, Mistakes
+from rdim_dist.errors import KeyPath, Mistakes
 from rdim_dist.objectives.command import inputs, reading
 from rdim_dist.objectives.command.patterns import LastMatch, Pattern
-from rdim_dist.objectives.command.placeholders import Placeholders
 from rdim_dist.objectives.command.progress import ProgressLines
 from rdim_dist.objectives.command.reading import Source, WrittenFile
 from rdim_dist.objectives.command.terminal import Terminal
@@ -35,28 +34,19 @@ def sources_of(
     pattern: str | None,
     result: str | None,
     outputs: Mapping[str, Output],
-    placeholders: Placeholders,
     mistakes: Mistakes,
 ) -> list[Source]:
     """Build the sources from a command's settings. The objective's own result comes first."""
-
-    def check_file(file: str | None, *path: str) -> None:
-        if file is not None:
-            with mistakes.checking(*path):
-                _check_file(file, placeholders)
-
     sources = []
     own = None
     if pattern is not None:
         with mistakes.checking("pattern"):
             own = Pattern.of_objective(pattern, gives_value="value" not in outputs)
-    check_file(result, "result")
     if own or result is not None or not outputs:
         sources.append(Source(None, result, own))
     for name, output in outputs.items():
         if own and name in own.groups:
             mistakes.add(("outputs", name), "is also read by objective.pattern. Keep one.")
-        check_file(output.file, "outputs", name, "file")
         path: KeyPath = ("outputs", name, "pattern") if output.file else ("outputs", name)
         with mistakes.checking(*path):
             found = None if output.pattern is None else Pattern.of_output(output.pattern, name)
@@ -76,15 +66,6 @@ def names_of(sources: Sequence[Source]) -> frozenset[str] | None:
         if own.pattern is None or is_alone or _TAKES_BRACES.search(own.pattern.regex.pattern):
             return None
     return names
-
-
-def _check_file(file: str, placeholders: Placeholders) -> None:
-    placeholders.names_in(file)
-    if not inputs.is_inside(file) or not Path(file).parts or "\0" in file:
-        raise InputError(
-            f"{file!r} is not a file in the attempt's folder, so attempts would "
-            "share it. Give a name such as result.txt."
-        )
 
 
 class Gathering:

@@ -1,7 +1,7 @@
 """Compiles an expression's tree into functions that compute it for a whole batch.
 
 Each function takes the columns and returns an array with a row for each point, or one number where
-that serves all rows. Inside `sum`, `mean`, `min` and `max` (`in_series`), arrays have a second axis
+that serves all rows. Inside a reduction such as `sum` (`in_series`), arrays have a second axis
 for the entries of a series. Callers silence NumPy's warnings.
 """
 
@@ -46,8 +46,11 @@ def number(node: Node, in_series: bool = False) -> Compiled:
     if node.is_condition:
         margin_of = margin(node, in_series)
         return lambda columns: np.heaviside(-margin_of(columns), 1.0)
-    if node.kind == "call" and node.value not in ELEMENTWISE and len(node.operands) == 1:
-        return _reduction(node, number(node.operands[0], True), in_series)
+    if reduce := _reducer(node):
+        return _reduction(node, reduce, number(node.operands[0], True), in_series)
+    if node.kind == "slice":
+        series_of, part = number(node.operands[0], True), slice(*node.value)
+        return lambda columns: np.atleast_2d(series_of(columns))[:, part] if in_series else _NAN
     operands = [number(operand, in_series) for operand in node.operands]
     if node.kind == "chain":
         return _chain([_OPERATORS[sign] for sign in node.value], operands)
@@ -78,6 +81,20 @@ def margin(node: Node, in_series: bool = False) -> Compiled:
         return distance
     sign = 1.0 if node.value in (True, "==") else -1.0
     return lambda columns: sign * (2.0 * np.sign(distance(columns)) - 1.0)
+
+
+def worst_margin(node: Node) -> Compiled:
+    """Like `margin`, but a condition on series must hold in every entry."""
+    names, plain = node.names, margin(node)
+    worst = _reduction(node, lambda margins: margins.max(axis=1), margin(node, True), False)
+
+    def margin_of(columns: Columns) -> Any:
+        for name in names:
+            if name in columns and (columns[name].ndim > 1 or _holds_series(columns[name])):
+                return worst(columns)
+        return plain(columns)
+
+    return margin_of
 
 
 def is_equation(node: Node) -> bool:
@@ -137,17 +154,29 @@ def _chain(operations: list[Callable[[Any, Any], Any]], operands: list[Compiled]
     return chain
 
 
-def _reduction(node: Node, series_of: Compiled, in_series: bool) -> Compiled:
-    names, function = node.names, getattr(np, node.value)
+def _reducer(node: Node) -> Callable[[Any], Any] | None:
+    """Return what makes one number of each row of a matrix, if the node does that."""
+    if node.kind == "index":
+        return lambda series: series[:, node.value]
+    if node.kind != "call" or node.value in ELEMENTWISE:
+        return None
+    if node.value == "quantile":
+        return functools.partial(np.quantile, q=float(node.operands[1].value), axis=1)
+    return None if node.operands[1:] else functools.partial(getattr(np, node.value), axis=1)
+
+
+def _reduction(
+    node: Node, reduce: Callable[[Any], Any], series_of: Compiled, in_series: bool
+) -> Compiled:
+    names = node.names
 
     def reduced(columns: Columns) -> Any:
         try:
-            series = series_of(columns)
-        except ValueError:  # Series of different lengths
+            series = np.atleast_2d(series_of(columns))
+            result = reduce(series) if series.shape[1] or node.value == "sum" else _NAN
+        except (ValueError, IndexError):  # Series of different lengths, or too short for an index
             return _NAN
-        if np.ndim(series) == 0:
-            return series
-        return function(series, axis=1) if series.shape[1] or node.value == "sum" else _NAN
+        return result if columns else np.ravel(result)[0]
 
     def reduction(columns: Columns) -> Any:
         used = {name: columns[name] for name in names if name in columns}
@@ -255,7 +284,12 @@ def _size(node: Node, in_series: bool) -> Compiled | None:
     if node.kind == "negative" or (node.kind, node.value) == ("call", "abs"):
         return _size(node.operands[0], in_series)
     if node.kind == "call" and node.value in ("sum", "mean"):
-        return _reduction(node, size_of(node.operands[0], True), in_series)
+        return _reduction(
+            node,
+            functools.partial(getattr(np, node.value), axis=1),
+            size_of(node.operands[0], True),
+            in_series,
+        )
     if node.kind == "call" and node.value in ("sin", "cos", "tan", "log", "log10"):
         value_of = number(node, in_series)
         return lambda columns: np.maximum(np.abs(value_of(columns)), 1.0)

@@ -20,6 +20,8 @@ class _Formula:
         self.text = text
         self.names = tree.names
         """The names that the formula uses, in order of appearance."""
+        self.constants = frozenset(node.word for node in tree.walk() if node.word)
+        """The built-in names that it uses, such as pi. They hide outputs of the same name."""
         self.has_labels = any(node.kind == "label" for node in tree.walk())
         self.tree = tree
 
@@ -59,7 +61,7 @@ class Condition(_Formula):
             """The size of each part's constant limit, or 1 without one."""
         self.equations = np.array([compiling.is_equation(part) for part in parts])
         """Which parts are equalities between numbers."""
-        self._margins = [compiling.margin(part) for part in parts]
+        self._margins = [compiling.worst_margin(part) for part in parts]
         self._gaps = [compiling.gap(part) for part in parts]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -68,7 +70,8 @@ class Condition(_Formula):
     def margins(self, columns: Columns, count: int) -> FloatArray:
         """Return a column for each part: at most 0 exactly where it holds, NaN where undefined.
 
-        Where one part fails, the undefined ones fail too, as in `x > 0 and log(x) < 1`.
+        A part that compares series has the margin of its worst entry. Where one part fails, the
+        undefined ones fail too, as in `x > 0 and log(x) < 1`.
         """
         margins = _table(self._margins, columns, count)
         if len(self._margins) > 1 and (undefined := np.isnan(margins)).any():

@@ -19,13 +19,14 @@ MAX_NESTED_COMPARISONS = 2
 """An operand of a comparison may be computed several times, so each level multiplies the cost."""
 
 ELEMENTWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
-REDUCTIONS = ("min", "max", "sum", "mean")
+REDUCTIONS = ("min", "max", "sum", "mean", "std", "median", "quantile")
 NULL = "\0null"
 """Represents the label null in trees and columns, since None means missing there."""
 
 Kind = Literal[
-    "name", "number", "label", "negative", "chain", "call", "compare", "in", "flag", "and", "or"
-]
+    "name", "number", "label", "negative", "chain", "call", "index", "slice",
+    "compare", "in", "flag", "and", "or",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,12 @@ class Node:
     kind: Kind
     value: Any = None
     """The name, number, label, function or comparison; the operators between the operands of a
-    chain; for `in` and a flag, the truth value that is asked for."""
+    chain; for `in` and a flag, the truth value that is asked for; an index, or a slice's ends."""
     operands: tuple["Node", ...] = ()
     forgives_rounding: bool = False
     """For an inequality: sides that differ only by rounding errors are equal."""
+    word: str = ""
+    """The built-in name that a constant was written as, such as pi."""
 
     def forgiving(self) -> "Node":
         if not self.operands:
@@ -57,18 +60,17 @@ class Node:
             yield from operand.walk()
 
 
-PI = Node("number", math.pi)
 _CONSTANTS = {
-    "pi": PI,
-    **dict.fromkeys(["True", "true"], Node("number", True)),
-    **dict.fromkeys(["False", "false"], Node("number", False)),
-    **dict.fromkeys(["None", "null"], Node("label", NULL)),
+    "pi": Node("number", math.pi, word="pi"),
+    **{word: Node("number", True, word=word) for word in ("True", "true")},
+    **{word: Node("number", False, word=word) for word in ("False", "false")},
+    **{word: Node("label", NULL, word=word) for word in ("None", "null")},
 }
 _TOKEN = re.compile(
     r"""(?P<label>"[^"]*"|'[^']*')
     | `(?P<quoted>[^`]+)`
     | (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?P<unit>\w*)
-    | (?P<word>[^\W\d]\w*(?:\.[^\W\d]\w*)*)
+    | (?P<word>[^\W\d]\w*(?:\.\w+)*)
     | (?P<sign>\*\*|//|<<|>>|<>|=<|=>|[<>=!]=|&&|\|\||\S)""",
     re.VERBOSE,
 )
@@ -77,14 +79,18 @@ _COMPARISONS = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }  # fmt: skip
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
-_SIGNS = {*_ARITHMETIC.values(), *_COMPARISONS.values(), *"()[]{},"}
+_SIGNS = {*_ARITHMETIC.values(), *_COMPARISONS.values(), *"()[]{},:"}
 _INSTEAD = {
     "^": "**", "=": "==", "≤": "<=", "≥": ">=", "≠": "!=", "=<": "<=", "=>": ">=", "<>": "!=",
     "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "~": "not", "×": "*", "·": "*",
     "÷": "/", "−": "-", "–": "-", "²": "**2", "³": "**3", "√": "sqrt(...)", "is": "==",
     "AND": "and", "OR": "or", "NOT": "not", **dict.fromkeys("“”„‘’", 'a plain quote (")'),
 }  # fmt: skip
-_OTHER_FUNCTIONS = {"ln": "log", "pow": "**", "avg": "mean", "average": "mean", "fabs": "abs"}
+_OTHER_FUNCTIONS = {
+    "ln": "log", "pow": "**", "avg": "mean", "average": "mean", "fabs": "abs", "stdev": "std",
+    "sd": "std", "percentile": "quantile(x, 0.9)", "last": "x[-1]", "first": "x[0]",
+}  # fmt: skip
+_FROM_MODULE = re.compile(rf"(?:np|numpy|math)\.(?:pi|e|inf|{'|'.join(ELEMENTWISE + REDUCTIONS)})")
 
 
 def parse_number(text: str) -> Node:
@@ -147,9 +153,9 @@ class _Parser:
             )
         elif token in _CONSTANTS:
             leaf = _CONSTANTS[token]
-        elif token.startswith(("np.", "numpy.", "math.")):
+        elif _FROM_MODULE.fullmatch(token):
             self._refuse(f"there are no modules. Write {token.partition('.')[2]} for {token}.")
-        elif token in ("if", "else", "for") or "." in token:
+        elif token in ("if", "else", "for"):
             self._refuse(f"{token} is not allowed. If it is a name, write `{token}` in backticks.")
         else:
             leaf = Node("name", token)
@@ -212,12 +218,29 @@ class _Parser:
             case ast.Call():
                 return self._call(tree, depth)
             case ast.Subscript():
-                self._refuse("indexing is not allowed. The entries of a vector are x0, x1, ...")
+                series = (self.number(tree.value, depth),)
+                if not isinstance(part := tree.slice, ast.Slice) or part.step:
+                    return Node("index", self._index(part), series)
+                ends = tuple(end and self._index(end) for end in (part.lower, part.upper))
+                return Node("slice", ends, series)
             case ast.Tuple():
                 self._refuse("a comma is out of place. Write 1.5 for 1,5, and join with `and`.")
             case ast.List() | ast.Set():
                 self._refuse("a list is allowed only after `in`. Group with round brackets.")
         self._refuse("there is more than arithmetic, comparisons and functions. Remove the rest.")
+
+    def _index(self, tree: ast.expr) -> int:
+        match tree:
+            case ast.UnaryOp(op=ast.USub(), operand=ast.Name()):
+                return -self._index(tree.operand)
+            case ast.Name():
+                leaf = self._node(tree, 0)
+                if leaf.kind == "number" and not leaf.word and leaf.value.is_integer():
+                    return int(min(leaf.value, 1e15))
+        self._refuse(
+            "an index is a whole number, as in q[0], q[-1] or q[10:]. If the brackets are part of "
+            "a name, put that in backticks."
+        )
 
     def _chain(self, tree: ast.expr, depth: int) -> Node:
         """Flatten operations done from left to right, so that a long sum is not a deep tree."""
@@ -262,10 +285,15 @@ class _Parser:
             if name in _OTHER_FUNCTIONS:
                 remedy = f"Write {_OTHER_FUNCTIONS[name]} instead."
             self._refuse(f"there is no function {name:.40}. {remedy}")
-        if tree.keywords or not tree.args or (tree.args[1:] and name not in ("min", "max")):
+        arguments = tuple(self.number(argument, depth) for argument in tree.args)
+        if name == "quantile":
+            share = arguments[1] if len(arguments) == 2 and not tree.keywords else None
+            if share is None or share.kind != "number" or share.value > 1:
+                self._refuse("quantile takes a series and a share from 0 to 1: quantile(x, 0.9).")
+        elif tree.keywords or not arguments or (arguments[1:] and name not in ("min", "max")):
             remedy = " Add numbers with +." if name in ("sum", "mean") else ""
-            self._refuse(f"{name} takes one argument, got {len(tree.args)}.{remedy}")
-        return Node("call", name, tuple(self.number(argument, depth) for argument in tree.args))
+            self._refuse(f"{name} takes one argument, got {len(arguments)}.{remedy}")
+        return Node("call", name, arguments)
 
     def _deeper(self, depth: int) -> int:
         if depth >= MAX_DEPTH:

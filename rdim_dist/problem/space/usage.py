@@ -11,6 +11,9 @@ from rdim_dist.problem.space import Space, Variable
 def check_usage(formula: Condition | Expression, space: Space) -> None:
     """Raise `InputError` if a variable is misused, such as a label in arithmetic."""
     variables = {variable.name: variable for variable in space.variables}
+    for node in formula.tree.walk():
+        if node.kind == "index" and node.names == ("x",) and not space.named:
+            syntax.refuse(formula.text, "the entries of the vector are x0, x1, ..., with no [ ].")
     for mistake in _mistakes(formula.tree, variables):
         syntax.refuse(formula.text, mistake)
 
@@ -20,7 +23,7 @@ def _mistakes(tree: Node, variables: dict[str, Variable]) -> Iterator[str]:
         return variables.get(node.value) if node.kind == "name" else None
 
     for node in Node("chain", (), (tree,)).walk():
-        if node is syntax.PI and "pi" in variables:
+        if node.word == "pi" and "pi" in variables:
             yield "pi is the number 3.14... Write `pi` in backticks for the variable."
         if node.kind == "in" or (node.kind == "compare" and node.value in ("==", "!=")):
             first, *others = node.operands

@@ -253,7 +253,7 @@ def test_the_fingerprint_tells_which_file_changed(project):
         (["echo"], {"templates": ["dos"]}, r"templates: in dos, \{what\}"),
         (["echo"], {"result": "../out"}, "result: "),
         (["echo"], {"pattern": "(a)(b)"}, "pattern: .*2 groups"),
-        (["absent"], {"pattern": "(", "files": ["x"]}, "files: .*\npattern: .*\ncommand: "),
+        (["absent"], {"pattern": "(", "files": ["x"]}, "files: .*\ncommand: .*\npattern: "),
     ],
 )
 def test_mistakes_are_refused_under_their_key(project, arguments, settings, message):

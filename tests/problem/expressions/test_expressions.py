@@ -103,8 +103,11 @@ def test_any_text_is_refused_or_computed(text):
         ("sqr(a) < 1", "Did you mean sqrt"),
         ("np.sqrt(a) < 1", "Write sqrt"),
         ("a if b else c", "if is not allowed"),
-        ("wing.drag > 0", "`wing.drag`"),
-        ("x[0] > 0", "x0, x1"),
+        ("q[n] > 0", "whole number"),
+        ("q[1.5] > 0", "whole number"),
+        ("q[::2] > 0", "whole number"),
+        ("quantile(q, 90) > 0", "from 0 to 1"),
+        ("quantile(q) > 0", "from 0 to 1"),
         ("a <= 1,5", "1.5"),
         ("r <= 4.7k", "units"),
         ("2(a + b) < 1", "product"),
@@ -133,6 +136,13 @@ def test_names():
     expression = Expression("`flow rate` * pi + µ / `pi` - max(max, µ)")
     assert expression.names == ("flow rate", "µ", "pi", "max") and expression.name is None
     assert Expression(" `a-b` ").name == "a-b"
+    assert Expression("may.peak - math.score * fold.2").names == (
+        "may.peak",
+        "math.score",
+        "fold.2",
+    )
+    with pytest.raises(InputError, match="x0, x1"):
+        check_usage(Condition("x[0] > 0"), Space.vector([(0, 1)]))
 
 
 def test_long_sums_are_not_deep_and_towers_are_cheap():
@@ -198,11 +208,38 @@ def test_scales():
         ("r + 1", [NAN, 3, NAN, NAN, NAN]),
         ("mean(three * a) + min(a, 5, 7)", [2] * 5),
         ("three", [NAN] * 5),
+        ("r[-1] + r[0]", [-2, 4, NAN, NAN, NAN]),
+        ("(r * a)[1] + three[2]", [-2, NAN, NAN, NAN, NAN]),
+        ("three[3]", [NAN] * 5),
+        ("sum(r[1:]) + sum(three[:-1])", [-1, 2, 2, 2, 2]),
+        ("max(r - r[-1])", [4, 0, NAN, NAN, NAN]),
+        ("std(r) + std(2)", [2, 0, NAN, NAN, NAN]),
+        ("median(r)", [-1, 2, NAN, NAN, NAN]),
+        ("quantile(r, 0.75)", [0, 2, NAN, NAN, NAN]),
     ],
 )
 def test_series(text, expected):
     columns = {"r": objects([1, -3], 2.0, None, "x", []), "a": np.ones(5), "three": np.ones((5, 3))}
     np.testing.assert_array_equal(Expression(text).values(columns, 5), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("4 <= v <= 6", [[-0.5, -0.5], [1, 1], [NAN, NAN]]),
+        ("v <= 5 or hot", [[-0.5], [1], [NAN]]),
+        ("v - mean(v) <= a", [[-0.5], [1], [NAN]]),
+        ("hot", [[1], [1], [1]]),
+    ],
+)
+@pytest.mark.parametrize("pack", [np.array, lambda rows: objects(*rows)])
+def test_a_condition_on_a_series_holds_in_every_entry(text, expected, pack):
+    columns = {
+        "v": pack([[4.5, 5.5], [7.0, 3.0], [NAN, 5.0]]),
+        "hot": pack([[0.0, 1.0]] * 3),
+        "a": np.ones(3),
+    }
+    np.testing.assert_array_equal(Condition(text).margins(columns, 3), expected)
 
 
 def test_pickling():
