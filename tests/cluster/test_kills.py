@@ -1,6 +1,6 @@
 import random
 
-from benchmarks.kills import BLOWS, FAULTS, battered_run, three_nodes
+from benchmarks.engine.kills import BLOWS, FAULTS, battered_run, three_nodes
 
 
 def test_blows_at_random_moments_cost_only_the_evaluations_in_flight(tmp_path):
