@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from rdim_dist.cli import options
-from rdim_dist.cli.summary import near
+from rdim_dist.cli.summary import aligned, near
 
 if TYPE_CHECKING:
     from rdim_dist.config.reader import Document
@@ -79,6 +79,7 @@ def resume_study(folder: Path, settings: Mapping[str, Any]) -> NoReturn:
 
 
 def study_status(folder: Path) -> None:
+    from rdim_dist.cluster.overview import status_lines
     from rdim_dist.store.lock import WriterLock
     from rdim_dist.study.folder import load
     from rdim_dist.study.tables import summary
@@ -86,6 +87,8 @@ def study_status(folder: Path) -> None:
     is_live = WriterLock.is_held(folder)
     results = load(folder)
     _print(results, summary(results), folder, is_live)
+    if workers := status_lines(folder):
+        print(aligned([*workers.items()]))
 
 
 def export_study(folder: Path) -> None:

@@ -4,19 +4,22 @@ import contextlib
 import logging
 import math
 import os
+import secrets
 import socket
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import ray
 
-from rdim_dist.cluster import ray_private, resources
+from rdim_dist.cluster import network, ray_private, resources, surroundings
+from rdim_dist.cluster.contact import Contact
 from rdim_dist.cluster.vitals import Vitals
 from rdim_dist.config.execution import ExecutionSection
 from rdim_dist.config.schema import EvaluationSection
 from rdim_dist.errors import InputError, RunError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.objectives.process_tree import ProcessTree
+from rdim_dist.scheduler.allocation import Allocation
 
 _PROBE_SECONDS = 5
 _CLIENT_ATTEMPTS = 4
@@ -34,59 +37,90 @@ class Connection(NamedTuple):
     workers: int
     """How many evaluations fit at once now."""
     is_private: bool
-    """Whether Ray was started on this machine for this run, so that nothing needs shipping."""
+    """Whether this machine is the only node, so that nothing needs shipping."""
     runtime_env: dict[str, Any]
     """The runtime_env to pass with each actor or task, if the user called `ray.init` without it."""
     vitals: Vitals
+    contact: Contact | None = None
+    """Set if workers may join."""
 
 
 @contextlib.contextmanager
 def connect(execution: ExecutionSection, evaluation: EvaluationSection) -> Iterator[Connection]:
-    address = execution.address or os.environ.get("RAY_ADDRESS") or "local"
+    inherited = None if execution.takes_workers else os.environ.get("RAY_ADDRESS")
+    address = execution.address or inherited or "local"
     is_ours = not ray.is_initialized()
-    is_private = is_ours and address == "local"
+    is_started = is_ours and address == "local"
+    if execution.takes_workers and not is_started:
+        raise RunError(
+            "execution.listen and execution.slurm need a Ray of the run's own, but this program "
+            "has already started or joined one. Call ray.shutdown() first, or leave them out."
+        )
     with contextlib.ExitStack() as stack:
-        if is_private:
-            _start_private(execution, evaluation, stack)
+        vitals, contact = Vitals(), None
+        if is_started:
+            contact = _start_own(execution, evaluation, vitals, stack)
         elif is_ours:
             stack.callback(_shut_down)
             _init(_reachable(address), execution, {})
-        vitals = Vitals()
-        vitals.watch(is_private)
+        vitals.watch(is_started)
         fitting = resources.slots(ray.nodes(), evaluation)
-        if not fitting and (is_private or not execution.autoscale):
-            raise RunError(resources.unmet(ray.nodes(), evaluation, is_private))
-        workers = min(fitting, execution.workers or fitting)
-        yield Connection(workers, is_private, {} if is_ours else execution.runtime_env, vitals)
+        if not fitting and contact is None and (is_started or not execution.autoscale):
+            raise RunError(resources.unmet(ray.nodes(), evaluation, is_started))
+        yield Connection(
+            workers=min(fitting, execution.workers or fitting),
+            is_private=is_started and contact is None,
+            runtime_env={} if is_ours else execution.runtime_env,
+            vitals=vitals,
+            contact=contact,
+        )
 
 
-def usable_cores() -> int:
-    """Count the cores that this process may use. Ray's own count ignores affinity and SLURM."""
-    limits = [ray_private.cores_by_quota()]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
-    granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    if granted.isdigit():
-        limits.append(int(granted))
-    return max(1, min(limits))
-
-
-def _start_private(
-    execution: ExecutionSection, evaluation: EvaluationSection, stack: contextlib.ExitStack
-) -> None:
-    workers = execution.workers
-    cores = math.ceil(workers * evaluation.cpus - 1e-9) if workers else usable_cores()
-    options = {"num_cpus": cores, "resources": ray_private.NO_TPU_PROBE, "include_dashboard": False}
-    stack.enter_context(ray_private.loopback_only())
-    # Without the tree, Ray's agents would outlive a killed driver by a minute. SPT_NOENV keeps
-    # their process titles from overwriting the environment by which the tree finds them.
+def _start_own(
+    execution: ExecutionSection,
+    evaluation: EvaluationSection,
+    vitals: Vitals,
+    stack: contextlib.ExitStack,
+) -> Contact | None:
+    """Start a Ray for this run. If it takes workers, return what they need to join."""
+    options: dict[str, Any] = {
+        "num_cpus": _local_cores(execution, evaluation),
+        "resources": dict(ray_private.NO_TPU_PROBE),
+        "include_dashboard": False,
+    }
+    token = None
+    if execution.takes_workers:
+        token = secrets.token_hex(32)
+        stack.enter_context(ray_private.joinable(token))
+        options["_node_ip_address"] = network.own_address(execution.listen)
+    else:
+        stack.enter_context(ray_private.loopback_only())
+        if execution.local_cpus is None:
+            options["resources"][resources.ELASTIC] = 1
+    has_started = False
+    vitals.logs = stack.enter_context(
+        surroundings.ray_folder(lambda: vitals.has_died or not has_started)
+    )
     processes = stack.enter_context(ProcessTree())
     stack.callback(_shut_down)
     with (
-        environment(processes.marker | {"SPT_NOENV": "1"} | ray_private.WITHOUT_TELEMETRY),
+        surroundings.node_environment(processes),
+        surroundings.mpi_on_one_node() if token else contextlib.nullcontext(),
         ray_private.no_raylet_messages(),
     ):
-        _init("local", execution, options)
+        _init("local", execution, options | {"_temp_dir": str(vitals.logs)})
+    has_started = True
+    return Contact(ray.get_runtime_context().gcs_address, token) if token else None
+
+
+def _local_cores(execution: ExecutionSection, evaluation: EvaluationSection) -> int:
+    if execution.local_cpus is not None:
+        return execution.local_cpus
+    if execution.slurm:
+        return 0 if execution.worker_jobs else Allocation().local_cpus
+    if execution.workers and not execution.takes_workers:
+        return math.ceil(execution.workers * evaluation.cpus - 1e-9)
+    return surroundings.usable_cores()
 
 
 def _shut_down() -> None:

@@ -40,7 +40,7 @@ News = Started | Answer | Future[bytes]
 
 
 @dataclass(slots=True)
-class _Flight:
+class Flight:
     task: Task
     reference: Any
     submitted: float
@@ -68,12 +68,13 @@ class RayExecutor:
     ) -> None:
         self._run = run
         self._config = config
+        self._workers = config.execution.workers
         self._takes_groups = takes_groups
         self._notice = notice
         self._may_submit = may_submit
         self._options = resources.task_options(config.evaluation)
         self._function = shipping.remote(bootstrap.evaluate, **self._options)
-        self._flights: dict[int, _Flight] = {}
+        self._flights: dict[int, Flight] = {}
         self._keys = itertools.count()
         # Callbacks put results here, since `ray.wait` would scan all tasks for each result.
         self._inbox: queue.SimpleQueue[tuple[int, News]] = queue.SimpleQueue()
@@ -86,6 +87,10 @@ class RayExecutor:
         self._suspects: set[int] = set()
         """The keys of the tasks that may have been on a node when it died."""
 
+    def set_workers(self, workers: int | None) -> None:
+        """Change the cap on evaluations at once. Those that run go on. Thread-safe."""
+        self._workers, self._counted = workers, -math.inf
+
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
             self._count_slots()
@@ -95,10 +100,10 @@ class RayExecutor:
     def free(self) -> int:
         if not self._may_submit():
             return 0
-        execution, limit = self._config.execution, self._capacity
-        if execution.autoscale:
+        limit = self._capacity
+        if self._config.execution.autoscale:
             # An autoscaler adds nodes only for work that it sees waiting.
-            limit = execution.workers or 2 * limit + 1
+            limit = self._workers or 2 * limit + 1
         return max(0, limit - len(self._flights))
 
     def group_size(self, batch: int) -> int:
@@ -108,6 +113,9 @@ class RayExecutor:
         return size if self._takes_groups else max(1, min(size, int(_GROUP_SECONDS / seconds)))
 
     def submit(self, task: Task) -> None:
+        self._launch(task, self._function)
+
+    def _launch(self, task: Task, function: Any) -> int:
         key = next(self._keys)
         is_slow = self._mean_seconds > _SLOW_SECONDS
         request = pickle.dumps(
@@ -122,9 +130,10 @@ class RayExecutor:
                 is_slow,
             )
         )
-        reference = self._function.remote(self._run, "rdim_dist.cluster.worker:evaluate", request)
-        self._flights[key] = _Flight(task, reference, time.monotonic(), 0, len(task.ids))
+        reference = function.remote(self._run, "rdim_dist.cluster.worker:evaluate", request)
+        self._flights[key] = Flight(task, reference, time.monotonic(), 0, len(task.ids))
         reference.future().add_done_callback(partial(self.hear, key))
+        return key
 
     def hear(self, key: int, news: News) -> None:
         """Queue the news that a task has started, answered in part, or ended. Thread-safe."""
@@ -139,19 +148,21 @@ class RayExecutor:
         reports: list[Done | Undone] = []
         self._last_news = time.monotonic()
         for key, news in arrivals:
-            if (flight := self._flights.get(key)) is None:
-                continue
-            if isinstance(news, Future):
-                reports += self._ended(self._flights.pop(key), news)
-            elif isinstance(news, Answer):
-                reports += self._answered(flight, news)
-            else:
-                flight.node = news.node
+            if (flight := self._flights.get(key)) is not None:
+                reports += self._read(key, flight, news)
         return reports + self._stranded()
 
     def withdraw(self) -> int:
         keys = [key for key, f in self._flights.items() if f.is_queued_for(_QUEUED_SECONDS)]
         return sum(len(self._cancel(key).ids) for key in keys)
+
+    def _read(self, key: int, flight: Flight, news: News) -> list[Done | Undone]:
+        if isinstance(news, Future):
+            return self._ended(self._flights.pop(key), news)
+        if isinstance(news, Answer):
+            return self._answered(flight, news)
+        flight.node = news.node
+        return []
 
     def _stranded(self) -> list[Done | Undone]:
         """Cancel and report the tasks that may be stuck on a dead node.
@@ -175,7 +186,7 @@ class RayExecutor:
         ray.cancel(flight.reference, force=True)
         return flight.rest()
 
-    def _ended(self, flight: _Flight, future: Future[bytes]) -> list[Done | Undone]:
+    def _ended(self, flight: Flight, future: Future[bytes]) -> list[Done | Undone]:
         error = future.exception()
         if error is None:
             if isinstance(answer := pickle.loads(future.result()), str):
@@ -197,7 +208,7 @@ class RayExecutor:
         assert isinstance(error, Exception)
         raise shipping.explain(error)
 
-    def _answered(self, flight: _Flight, answer: Answer) -> list[Done | Undone]:
+    def _answered(self, flight: Flight, answer: Answer) -> list[Done | Undone]:
         reports: list[Done | Undone] = []
         if answer.kept < flight.kept:
             reports.append(Undone(flight.task.part(slice(answer.kept, flight.kept)), "handed back"))
@@ -232,6 +243,15 @@ class RayExecutor:
         self._options["memory"] = (self._options["memory"] or 0) + 1
         self._function = shipping.remote(bootstrap.evaluate, **self._options)
 
+    def _stretch(self, offer: dict[str, float], workers: int) -> int:
+        """Count the slots of a private Ray, whose cores were set for the first cap on workers."""
+        evaluation = self._config.evaluation
+        needed = workers * evaluation.cpus
+        if needed > offer["CPU"] + 1e-9 and self._options["num_cpus"]:
+            self._options["num_cpus"] = 0
+            self._function = shipping.remote(bootstrap.evaluate, **self._options)
+        return resources.slots_in(offer | {"CPU": max(needed, offer["CPU"])}, evaluation)
+
     def _count_slots(self) -> None:
         nodes, evaluation, execution = ray.nodes(), self._config.evaluation, self._config.execution
         live = {node["NodeID"] for node in nodes if node["Alive"]}
@@ -239,7 +259,10 @@ class RayExecutor:
             self._after_node_loss()
         self._live_nodes = live
         fitting = resources.slots(nodes, evaluation)
-        self._capacity = min(fitting, execution.workers or fitting)
+        workers = self._workers or fitting
+        if any(resources.ELASTIC in node["Resources"] for node in nodes):
+            fitting = self._stretch(nodes[0]["Resources"], workers)
+        self._capacity = min(fitting, workers)
         self._counted = now = time.monotonic()
         if fitting:
             self._empty_since = None

@@ -9,6 +9,9 @@ from rdim_dist.config.schema import EvaluationSection
 Node = Mapping[str, Any]
 """An entry of `ray.nodes()`."""
 
+ELASTIC = "rdim-dist-elastic"
+"""A resource that marks a private Ray on which `execution.workers` may exceed the cores."""
+
 _DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores", "RBLN", "FURIOSA", "TTNPU", "MBLT", "MLU"}
 """Ray takes a fraction of these from one device, and never adds up the remainders of several."""
 
@@ -31,11 +34,19 @@ def task_options(evaluation: EvaluationSection) -> dict[str, Any]:
 
 
 def slots(nodes: Iterable[Node], evaluation: EvaluationSection) -> int:
+    return sum(slots_in(node["Resources"], evaluation) for node in nodes if node["Alive"])
+
+
+def slots_in(offer: Mapping[str, float], evaluation: EvaluationSection) -> int:
     request = _request(evaluation)
-    return sum(
-        min(_shares(name, node["Resources"].get(name, 0), need) for name, need in request.items())
-        for node in nodes
-        if node["Alive"]
+    return min(_shares(name, offer.get(name, 0), need) for name, need in request.items())
+
+
+def too_small(offer: Mapping[str, float], evaluation: EvaluationSection) -> str:
+    offered = {name: offer.get(name, 0) for name in _request(evaluation)}
+    return (
+        f"one evaluation needs {needs(evaluation)}, but this worker has {_listed(offered)}. Give "
+        "it more, or lower evaluation.cpus, gpus or resources."
     )
 
 

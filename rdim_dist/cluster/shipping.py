@@ -20,6 +20,7 @@ MAX_BYTES = 500_000_000
 MAX_FILES = 20_000
 
 _NOT_SHIPPED_IF_IT_HOLDS = {"pyvenv.cfg", "conda-meta", "run.db", "study.db"}
+_OF_A_LIVE_RUN = ("contact.json", "workers.json")
 
 ray.cloudpickle.register_pickle_by_value(bootstrap)
 
@@ -94,5 +95,6 @@ def _files(folder: Path) -> Iterator[Path]:
             continue
         seen.add(here.resolve())
         subfolders[:] = sorted(n for n in subfolders if not n.startswith((".", "__pycache__")))
-        files = (here / name for name in sorted(names) if not name.startswith((".", "run.db")))
+        hidden = (".", "run.db", *(_OF_A_LIVE_RUN if {"run.db", "study.db"} & {*names} else ()))
+        files = (here / name for name in sorted(names) if not name.startswith(hidden))
         yield from (file for file in files if file.is_file() and os.access(file, os.R_OK))

@@ -8,6 +8,7 @@ import contextlib
 import math
 import socket
 import time
+from pathlib import Path
 
 import psutil
 import ray
@@ -22,6 +23,8 @@ _PROBE_SECONDS = 1.0
 class Vitals:
     def __init__(self) -> None:
         """Nothing is watched until `watch` is called."""
+        self.logs: Path | None = None
+        """The folder of a Ray that the run has started."""
         self._processes: dict[str, psutil.Process] = {}
         self._gcs_address: tuple[str, int] | None = None
         self._probed_at = -math.inf
@@ -47,10 +50,18 @@ class Vitals:
     def check(self) -> None:
         """Raises `RunError` if Ray has died."""
         if not self.is_well():
+            logs = (
+                f"{self.logs or '/tmp/ray'}/session_latest/logs{'' if self.logs else ' by default'}"
+            )
             raise RunError(
                 f"Ray's {self._death}, perhaps for lack of memory or disk space. Its logs are in "
-                "ray/session_latest/logs, under RAY_TMPDIR or /tmp. What was stored is kept."
+                f"{logs}. What was stored is kept."
             )
+
+    @property
+    def has_died(self) -> bool:
+        """Whether a death has been noticed."""
+        return self._death is not None
 
     def is_well(self) -> bool:
         self._death = self._death or self._find_death()

@@ -1,35 +1,72 @@
-"""Supervising the actor: store what it sends, and rebuild it from the store if it is lost."""
+"""A run on Ray: store what the actor sends, and rebuild it from the store if it is lost."""
 
 import contextlib
+import math
 from collections.abc import Callable
 
 from rdim_dist.cluster.actor_client import ActorClient, ActorLost
 from rdim_dist.cluster.cluster import Connection
+from rdim_dist.cluster.fleet import Fleet
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.recorder import Recorder
-from rdim_dist.errors import RdimError, RunError
+from rdim_dist.driver.workers import gathered
+from rdim_dist.errors import InputError, RdimError, RunError
 from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.store.records import History
 
 _MAX_FRUITLESS_REBUILDS = 5
 
 
-def supervise(
+def search(
+    problem: Problem,
+    recorder: Recorder,
+    note: Callable[[str], None],
+    begin: Callable[[int], Problem],
+    history: Callable[[], History],
+    cleanup: contextlib.ExitStack,
+) -> str | NoPointLeft:
+    """Run the loop on Ray, which lives until `cleanup` closes. Returns why it stopped.
+
+    `begin` is told the number of workers, and returns the problem with its swarm size.
+    """
+    config, writer = problem.config, recorder.writer
+    assert writer is not None
+    if config.execution.takes_workers and config.output is None:
+        raise InputError("output: workers find a run through its folder. Give it one.")
+    with gathered(
+        writer.folder,
+        config.execution,
+        config.evaluation,
+        note,
+        recorder.notice,
+        recorder.interrupts,
+        cleanup,
+    ) as (connection, fleet):
+        return _supervise(begin(connection.workers), connection, fleet, recorder, history, cleanup)
+
+
+def _supervise(
     problem: Problem,
     connection: Connection,
+    fleet: Fleet | None,
     recorder: Recorder,
     history: Callable[[], History],
     cleanup: contextlib.ExitStack,
 ) -> str | NoPointLeft:
-    """Run the loop in an actor, which lives until `cleanup` closes. Returns why it stopped."""
     actor = ActorClient(problem, connection)
     cleanup.callback(actor.kill)
+
+    def tend() -> None:
+        if fleet is not None:
+            fleet.tend((problem.config.stop.evaluations or math.inf) - recorder.tally.count)
+
     fruitless = 0
     while True:
         count_before = recorder.tally.count
         try:
+            tend()
             actor.start(history(), has_callback=recorder.callback is not None)
-            return _follow(actor, recorder)
+            return _follow(actor, recorder, tend)
         except ActorLost as loss:
             fruitless = fruitless + 1 if recorder.tally.count == count_before else 1
             if fruitless > _MAX_FRUITLESS_REBUILDS:
@@ -43,10 +80,11 @@ def supervise(
             raise KeyboardInterrupt from None
 
 
-def _follow(actor: ActorClient, recorder: Recorder) -> str | NoPointLeft:
+def _follow(actor: ActorClient, recorder: Recorder, tend: Callable[[], None]) -> str | NoPointLeft:
     stop = False
     try:
         while True:
+            tend()
             with recorder.interrupts.held():
                 if (delivery := actor.receive(stop)) is None:
                     continue
@@ -62,3 +100,13 @@ def _follow(actor: ActorClient, recorder: Recorder) -> str | NoPointLeft:
         for delivery in actor.last_deliveries():
             recorder.record(*delivery.records)
         raise
+
+
+def supervise(
+    problem: Problem,
+    connection: Connection,
+    recorder: Recorder,
+    history: Callable[[], History],
+    cleanup: contextlib.ExitStack,
+) -> str | NoPointLeft:
+    return _supervise(problem, connection, None, recorder, history, cleanup)

@@ -3,11 +3,12 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from rdim_dist.cluster.overview import cancel_leftovers
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.driver import guarded_children, run_inline
 from rdim_dist.driver.interrupts import Interrupts
@@ -26,7 +27,7 @@ from rdim_dist.study.results import CURVE_POINTS, Cell, Run
 def make_runs(
     plan: StudyPlan,
     writer: StudyWriter,
-    cells: Iterable[Cell],
+    cells: Collection[Cell],
     on_run: Callable[[Run], None],
     cleanup: contextlib.ExitStack,
 ) -> int | None:
@@ -50,16 +51,14 @@ def make_runs(
 
 
 def _as_they_end(
-    plan: StudyPlan, cells: Iterable[Cell], interrupts: Interrupts, cleanup: contextlib.ExitStack
+    plan: StudyPlan, cells: Collection[Cell], interrupts: Interrupts, cleanup: contextlib.ExitStack
 ) -> Generator[tuple[Cell, Run | RunError]]:
     config = plan.config
     problems: Iterator[tuple[Cell, Problem]] = ((cell, plan.problem(cell)) for cell in cells)
+    if config.execution.worker_jobs is None:
+        cancel_leftovers(plan.folder, _warn)
     if config.execution.backend == "ray":
-        from rdim_dist.cluster.cluster import connect
-        from rdim_dist.cluster.spread import spread
-
-        connection = cleanup.enter_context(connect(config.execution, config.evaluation))
-        yield from spread(one_run, problems, connection, config.execution, config.evaluation)
+        yield from _on_ray(plan, problems, len(cells), interrupts, cleanup)
         return
 
     def is_interrupted() -> bool:
@@ -68,6 +67,34 @@ def _as_they_end(
     with guarded_children(is_interrupted):
         for cell, problem in problems:
             yield cell, one_run(problem, is_interrupted=is_interrupted)
+
+
+def _on_ray(
+    plan: StudyPlan,
+    problems: Iterator[tuple[Cell, Problem]],
+    left: int,
+    interrupts: Interrupts,
+    cleanup: contextlib.ExitStack,
+) -> Iterator[tuple[Cell, Run | RunError]]:
+    from rdim_dist.cluster.spread import spread
+    from rdim_dist.driver.workers import gathered
+
+    def tend() -> None:
+        if fleet is not None:
+            fleet.tend(left)
+
+    sections = plan.config.execution, plan.config.evaluation
+    with (
+        gathered(plan.folder, *sections, print, _warn, interrupts, cleanup) as (connection, fleet),
+        contextlib.closing(spread(one_run, problems, connection, *sections, tend)) as ended,
+    ):
+        for ending in ended:
+            left -= 1
+            yield ending
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {message}")
 
 
 def one_run(

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import rdim_dist
-from rdim_dist.cluster import cluster
+from rdim_dist.cluster import surroundings
 from tests.running import calls, cli, is_gone, launch, project, stored, trace, unbroken, wait_for
 
 _RAY_IMPORTED_FIRST = """
@@ -110,7 +110,7 @@ def test_a_ray_that_cannot_be_kept_on_loopback_is_not_started(monkeypatch, name)
 
 def test_cores_follow_slurm(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert cluster.usable_cores() == 1
+    assert surroundings.usable_cores() == 1
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity on this system")
@@ -118,6 +118,6 @@ def test_cores_follow_affinity():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:
-        assert cluster.usable_cores() == 1
+        assert surroundings.usable_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)

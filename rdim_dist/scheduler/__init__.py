@@ -1,0 +1,1 @@
+"""A run's worker jobs on SLURM. Nothing here needs Ray."""
