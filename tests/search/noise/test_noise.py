@@ -6,6 +6,8 @@ import pytest
 
 import rdim_dist
 from rdim_dist import InputError
+from rdim_dist.problem.space import Space
+from rdim_dist.search.noise.beliefs import Beliefs
 from tests.running import trace
 
 BOX = [(-5, 5)] * 3
@@ -64,6 +66,28 @@ def test_repeats_pass_the_constraints_on_variables_and_respect_those_on_outputs(
     result = minimize(outputs, bounds=space, constraints=["a + b == 9", "heat <= 6.5"])
     assert result.feasible and result.x["a"] == 6 and result.fun == pytest.approx(-6, abs=0.5)
     assert set(result.history["b"][90:]) == {result.x["b"]}
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e9])
+def test_noisy_constraints_are_met_with_room_to_spare(unit):
+    """The least value is 2, where both limits are active."""
+
+    def outputs(x, seed):
+        errors = np.random.default_rng(seed).normal(0, 0.15, 3)
+        return {"value": x.sum() + errors[0], "a": unit * (x[0] + errors[1]), "b": x[1] + errors[2]}
+
+    how = {"constraints": [f"a >= {unit}", "b >= 1"], "pass_seed": True, "algorithm": "rdim-pso"}
+    runs = [minimize(outputs, 120, [(0, 3)] * 2, swarm_size=8, seed=s, **how) for s in range(8)]
+    assert sum(run.feasible and run.x.min() >= 1 for run in runs) >= 7
+    assert np.median([run.x.sum() for run in runs]) < 2.5
+
+
+def test_a_constraint_without_noise_gets_no_safety_margin():
+    points = np.repeat(np.linspace(-1, 1, 21), 2)[:, None]
+    rng = np.random.default_rng(0)
+    losses, margins = points[:, 0] + rng.normal(0, 0.01, 42), np.cbrt(points[10] - points)
+    beliefs = Beliefs(Space.vector([(-1, 1)]).box)
+    assert beliefs.choose(points, losses, margins, 0, rng).tolist() == [10]
 
 
 def test_a_constraint_is_judged_by_its_mean_margin_not_by_the_mean_output():
