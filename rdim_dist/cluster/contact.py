@@ -4,11 +4,11 @@ import json
 import os
 import platform
 import re
+import sys
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
 
-import rdim_dist
 from rdim_dist.errors import InputError
 from rdim_dist.store.files import explained, rename
 
@@ -19,7 +19,7 @@ def own_versions() -> dict[str, str]:
     return {
         "Ray": metadata.version("ray"),
         "Python": platform.python_version(),
-        "rdim-dist": rdim_dist.__version__,
+        "rdim-dist": sys.modules["rdim_dist"].__version__,
     }
 
 
