@@ -30,6 +30,9 @@ class Collector:
         if isinstance(record, Evaluations):
             self.parts.append(record)
 
+    def rows(self) -> History:
+        return History(Evaluations.join(self.parts))
+
     def notice(self, message: str) -> None:
         pass
 

@@ -21,8 +21,9 @@ from rdim_dist.search.plan import divide
 def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
     """Returns whether the evaluation is valid."""
     evaluation = _evaluate(problem, row)
-    tally = Tally(problem.roles)
-    verdict = tally.add(evaluation)
+    tally = Tally(problem.roles, lambda: [evaluation])
+    tally.recount()
+    verdict = tally.judge.verdict(evaluation)
     values = (verdict.values if verdict.goals is None else verdict.goals[0]).tolist()
     cells = {
         name: cell

@@ -23,6 +23,9 @@ def status(folder: options.Folder) -> None:
         }
         if pending := reader.pending():
             more["pending"] = f"{len(pending.ids)} trials wait for their results"
+        if rebuilds := [each for each in reader.rounds() if each.rebuilt]:
+            last = rebuilds[-1]
+            more["search rebuilt"] = f"at id {last.first_id}, since {last.rebuilt}"
         tally = Tally.of(reader)
         print_summary(stored_result(reader, tally), tally, folder, more)
         for warning in tally.warnings():

@@ -41,6 +41,7 @@ class Delivery(NamedTuple):
     notices: list[str]
     asks_callback: bool
     ending: str | NoPointLeft | RdimError | None
+    asks_rows: bool = False
 
 
 class LoopHost:
@@ -52,6 +53,9 @@ class LoopHost:
         self._waiting = 0
         self._asks_callback = False
         self._verdict: bool | None = None
+        self._asks_rows = False
+        self._rows: dict[int, History] = {}
+        """By the number of the delivery that asked for them."""
         self._ending: str | NoPointLeft | RdimError | None = None
         self._latest = Delivery([], [], False, None)
         self._sent = self._confirmed = 0
@@ -103,7 +107,20 @@ class LoopHost:
             latest = self._latest
         return pickle.dumps(latest)
 
+    def supply(self, received: int, rows: History) -> None:
+        """Answer the last of the deliveries `received`, which asked for the stored rows."""
+        with self._changed:
+            self._rows = {received: rows}
+            self._changed.notify_all()
+
     # For the loop.
+
+    def rows(self) -> History:
+        with self._changed:
+            self._asks_rows, delivery = True, self._sent + 1
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: delivery in self._rows)
+            return self._rows.pop(delivery)
 
     def record(self, record: Record) -> None:
         with self._changed:
@@ -148,7 +165,7 @@ class LoopHost:
         return time.monotonic() - self._heard_at < _UNHEARD_SECONDS
 
     def _is_urgent(self) -> bool:
-        return self._asks_callback or self._ending is not None
+        return self._asks_callback or self._asks_rows or self._ending is not None
 
     def _empty_outbox(self) -> Delivery:
         # One array of many evaluations pickles far faster than many arrays of one.
@@ -156,6 +173,9 @@ class LoopHost:
         records: list[Record] = [r for r in self._records if not isinstance(r, Evaluations)]
         if parts:
             records.append(Evaluations.join(parts))
-        delivery = Delivery(records, self._notices, self._asks_callback, self._ending)
+        delivery = Delivery(
+            records, self._notices, self._asks_callback, self._ending, self._asks_rows
+        )
+        self._asks_rows = False
         self._records, self._notices, self._waiting, self._asks_callback = [], [], 0, False
         return delivery

@@ -93,6 +93,11 @@ class ActorClient:
         self._pending, self._received, self._unanswered = None, self._received + 1, 0
         return delivery
 
+    def supply(self, rows: History) -> None:
+        """Answer the last delivery, which asked for the stored rows."""
+        with self._translated_errors():
+            self._wait_for(self._actor.call.remote("supply", self._received, rows))
+
     def last_deliveries(self) -> Iterator[Delivery]:
         """Yield the finished results that the actor can hand over without waiting."""
         with contextlib.suppress(ActorLost, RunError):

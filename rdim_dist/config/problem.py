@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,20 @@ from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, Mistake
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import NoObjective, Objective
-from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Pages
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.judge import fault
 from rdim_dist.problem.roles.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
+
+
+class Imported(NamedTuple):
+    """The rows of `history`."""
+
+    rows: Evaluations
+    """Without the series that no goal or constraint uses."""
+    pages: Pages
+    """The same rows, whole, as they are read from their sources."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,8 @@ class Problem:
     has_scipy_constraints: bool = False
     hints: tuple[str, ...] = ()
     """Warnings about settings that work, but may not be meant."""
-    imported: Evaluations | None = None
-    """The rows of `history`, in a new run. A resumed run has them in its store."""
+    imported: Imported | None = None
+    """Of a new run. A resumed run has them in its store."""
     notes: tuple[str, ...] = ()
     """What was taken from each source of `history`."""
 

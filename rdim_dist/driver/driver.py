@@ -96,15 +96,14 @@ class _Driver:
     def _search(self, stack: contextlib.ExitStack) -> str | NoPointLeft:
         for note in self._problem.notes:
             self._display.note(note)
-        if self._problem.imported is not None:
-            self._recorder.count(self._problem.imported)
         for hint in self._problem.hints if self._is_new else ():
             self._display.notice(hint)
-        seconds = 0.0
+        seconds, rounds = 0.0, 0
         if self._writer is not None and not self._is_new:
             with self._interrupts.held(), RunReader(self._writer.folder) as reader:
-                self._recorder.recall(reader)
-                seconds = reader.seconds()
+                seconds, rounds = reader.seconds(), reader.round_count()
+        with self._interrupts.held():
+            self._recorder.recall(rounds)
         config = self._problem.config
         if config.execution.backend == "inline":
             self._begin(1, seconds)
@@ -134,7 +133,7 @@ class _Driver:
 
     def _history(self) -> History:
         if self._writer is None:
-            return History(imported=self._problem.imported)
+            return self._recorder.rows()
         with self._interrupts.held():
             self._writer.commit()
         with RunReader(self._writer.folder) as reader:

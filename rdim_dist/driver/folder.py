@@ -33,7 +33,7 @@ def create(folder: Path, problem: Problem) -> RunWriter:
     if problem.roles.match is not None:
         meta["match"] = problem.roles.match.data()
         meta["match_files"] = _match_digests(problem)
-    return RunWriter(folder, meta, problem.imported)
+    return RunWriter(folder, meta, problem.imported.pages() if problem.imported else ())
 
 
 def reopen(writer: RunWriter, problem: Problem) -> None:

@@ -19,7 +19,7 @@ from rdim_dist.search.plan import divide
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import History, Record, Trials
+from rdim_dist.store.records import Record, Trials
 from rdim_dist.store.writer import RunWriter
 
 WAIT_SECONDS = 60.0
@@ -52,8 +52,8 @@ class Ledger:
         for hint in problem.hints:
             display.notice(hint)
         if self._folder is None:
-            self._proposer = Proposer(self._plan, History(imported=problem.imported))
-            self.recorder.count(*filter(None, [problem.imported]))
+            self._proposer = Proposer(self._plan, self.recorder.rows(), self.recorder.rows)
+            self.recorder.recall()
         else:
             with contextlib.closing(run_folder.create(self._folder, problem)) as writer:
                 run_folder.reopen(writer, problem)
@@ -94,8 +94,6 @@ class Ledger:
             for record in records:
                 id_ = record.ids.item()
                 self._pending.pop(id_, None)
-                if self._proposer is not None and id_ >= self._proposer.asked:
-                    self._proposer = None  # Another release asked for it. A replay places it.
                 if self._proposer is not None:
                     self._proposer.receive(record)
             self._store([*records])
@@ -134,7 +132,7 @@ class Ledger:
             return
         with RunReader(self._folder) as reader:
             if reader.revision != self._revision:
-                self.recorder.recall(reader)
+                self.recorder.recall(reader.round_count())
                 trials = reader.pending() or self._trials({})
                 pairs = zip(trials.points, trials.rows, strict=True)
                 self._pending = dict(zip(trials.ids.tolist(), pairs, strict=True))
@@ -155,7 +153,7 @@ class Ledger:
         if self._proposer is None:
             assert self._folder is not None
             with RunReader(self._folder) as reader:
-                self._proposer = Proposer(self._plan, reader.history())
+                self._proposer = Proposer(self._plan, reader.history(), self.recorder.rows)
             self._take_unfinished(self._proposer, 0)
         return self._proposer
 

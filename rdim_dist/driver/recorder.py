@@ -13,7 +13,7 @@ from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
 from rdim_dist.results.result import result_data
 from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import Record, Round
+from rdim_dist.store.records import History, Record, Round
 from rdim_dist.store.writer import RunWriter
 
 _NO_STEPS = (
@@ -59,10 +59,10 @@ class Recorder:
         callback: Callback | None,
         interrupts: Interrupts,
     ) -> None:
-        self.tally = Tally(problem.roles)
+        self.tally = Tally(problem.roles, self._pages)
         self.rounds = 0
         self.writer = writer
-        self.memory = Memory() if problem.config.output is None else None
+        self.memory = Memory(problem) if problem.config.output is None else None
         self.callback = callback
         self.interrupts = interrupts
         self._problem = problem
@@ -83,13 +83,11 @@ class Recorder:
 
     def count(self, *records: Record) -> None:
         """Take account of records, without storing them."""
-        for record in records:
-            if isinstance(record, Evaluations):
-                self.tally.add(record)
-                if self.memory is not None:
-                    self.memory.add(record)
-            elif isinstance(record, Round):
-                self.rounds += record.size > 0
+        new = [record for record in records if isinstance(record, Evaluations)]
+        if self.memory is not None:
+            self.memory.add(*new)
+        self.tally.add(*new)
+        self.rounds += sum(isinstance(record, Round) and record.size > 0 for record in records)
         if self._expects_steps and self.tally.count > self.tally.failed:
             self._expects_steps = False
             if not self.tally.steps:
@@ -99,9 +97,14 @@ class Recorder:
             for warning in warnings:
                 self.notice(warning)
 
-    def recall(self, reader: RunReader) -> None:
-        """Take over the counts of a stored run."""
-        self.tally, self.rounds = Tally.of(reader), reader.round_count()
+    def recall(self, rounds: int = 0) -> None:
+        """Count the rows that the run has already."""
+        self.rounds = rounds
+        self.tally.recount()
+        self.count()
+
+    def rows(self) -> History:
+        return History.of(self._pages(), self._problem.roles)
 
     def notice(self, message: str) -> None:
         # A rebuilt actor would say everything again.
@@ -124,9 +127,10 @@ class Recorder:
 
     def _pages(self) -> Iterator[Evaluations]:
         if self.writer is not None:
-            self.writer.commit()
+            with self.interrupts.held():
+                self.writer.commit()
         elif self.memory is not None:
-            yield from self.memory.pages()
+            yield from self.memory.used_pages()
             return
         folder = self.writer.folder if self.writer else Path(str(self._problem.config.output))
         with RunReader(folder) as reader:

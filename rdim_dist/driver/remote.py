@@ -91,6 +91,8 @@ def _follow(actor: ActorClient, recorder: Recorder, tend: Callable[[], None]) ->
                 recorder.record(*delivery.records)
             for message in delivery.notices:
                 recorder.notice(message)
+            if delivery.asks_rows:
+                actor.supply(recorder.rows())
             stop = delivery.asks_callback and recorder.wants_stop()
             if isinstance(delivery.ending, RdimError):
                 raise delivery.ending

@@ -1,15 +1,16 @@
 """The `history` of a new run: the rows that fit today's problem, and what became of the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdim_dist.arrays import BoolArray, FloatArray
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.config.history import HistoryEntry
-from rdim_dist.config.problem import Problem
+from rdim_dist.config.problem import Imported, Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
@@ -21,6 +22,7 @@ from rdim_dist.problem.outcomes.outputs import (
     SCIPY_CONSTRAINTS,
     VALUE,
     cells_of,
+    has_series,
 )
 from rdim_dist.problem.roles.match import Matcher
 from rdim_dist.results.table import variable_columns
@@ -38,12 +40,27 @@ class _Source(NamedTuple):
     """The same for variables that today's space lacks."""
     outcomes: Evaluations
     unfinished: dict[str, BoolArray]
-    is_table: bool = True
+    run: "_Run | None" = None
+    """None for a table."""
+
+    @property
+    def is_table(self) -> bool:
+        return self.run is None
+
+
+class _Run(NamedTuple):
+    """Where the series of imported rows wait that today's goals and constraints do not use."""
+
+    folder: Path
+    series: dict[str, str]
+    """Their names there, and today."""
+    ids: IntArray
 
 
 def with_history(problem: Problem, document: Document) -> Problem:
     """The same problem with its imported rows. Raises `InputError` with all mistakes."""
     parts: list[Evaluations] = []
+    runs: list[tuple[int, _Run | None]] = []
     notes, hints = [], list(problem.hints)
     seen: set[bytes] = set()
     for index, entry in enumerate(problem.config.history):
@@ -66,14 +83,36 @@ def with_history(problem: Problem, document: Document) -> Problem:
             notes.append(f"history: {note}")
         if count:
             parts.append(taken.take(~is_left).set(source=name))
+            runs.append((count, source.run and source.run._replace(ids=source.run.ids[~is_left])))
             hints += _on_gone_variables(source, entry, ~is_left)
     if (total := sum(part.count for part in parts)) > MAX_ROWS:
         document.mistake(("history",), f"has {total:,} rows. The limit is {MAX_ROWS:,}.")
     document.raise_mistakes()
-    imported = problem.completed(Evaluations.join(parts), np.arange(-total, 0)) if parts else None
-    if imported is not None and problem.config.evaluation.cache:
-        problem = _without_known_initial(problem, imported)
+    imported = None
+    if parts:
+        rows = problem.completed(Evaluations.join(parts), np.arange(-total, 0))
+        imported = Imported(rows, partial(_whole_pages, rows, runs))
+        if problem.config.evaluation.cache:
+            problem = _without_known_initial(problem, rows)
     return replace(problem, imported=imported, notes=tuple(notes), hints=tuple(hints))
+
+
+def _whole_pages(rows: Evaluations, runs: list[tuple[int, _Run | None]]) -> Iterator[Evaluations]:
+    """`runs` has the number of rows of each source."""
+    start = 0
+    for count, run in runs:
+        part, start = rows.take(slice(start, start + count)), start + count
+        # A result without a folder of its own may outlive its source.
+        if run is None or not run.series or not run.folder.exists():
+            yield part
+            continue
+        with RunReader(run.folder) as reader:
+            for page in reader.pages(by_id=True):
+                if (page := page.take(np.isin(page.ids, run.ids))).count:
+                    whole = part.take(run.ids.searchsorted(page.ids))
+                    found = (name for name in page.outputs if name in run.series)
+                    whole.outputs |= {run.series[name]: page.outputs[name] for name in found}
+                    yield whole
 
 
 def _without_known_initial(problem: Problem, imported: Evaluations) -> Problem:
@@ -103,11 +142,19 @@ def _read(entry: HistoryEntry, problem: Problem, document: Document) -> _Source:
 
 
 def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) -> _Source:
+    unused: dict[str, str] = {}
+    pages = []
     with RunReader(folder) as reader:
-        stored, space = reader.evaluations(by_id=True), reader.space
-    if stored is None:
+        space = reader.space
+        for page in reader.pages(by_id=True):
+            for old, column in page.outputs.items():
+                if has_series(column) and not problem.roles.uses(new := entry.rename.get(old, old)):
+                    unused[old] = new
+            pages.append(page.without(unused))
+    if not pages:
         raise InputError(f"{name} holds no evaluation yet.")
-    check_renames(entry.rename, [*space.names, *stored.outputs], name)
+    stored = Evaluations.join(pages).without(unused)
+    check_renames(entry.rename, [*space.names, *stored.outputs, *unused], name)
     names = [entry.rename.get(old, old) for old in space.names]
     table = dict(zip(names, variable_columns(space, stored.rows, True), strict=True))
     outputs = {
@@ -126,7 +173,14 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
     outcomes = Evaluations(stored.count, outputs, {})
     outcomes.set(ids=stored.ids, status=stored.status, cause=stored.cause)
     pruned = {"the evaluation was pruned": stored.status == Status.PRUNED}
-    return _Source(MemorySheet(table, name), variables, gone, outcomes, pruned, is_table=False)
+    return _Source(
+        MemorySheet(table, name),
+        variables,
+        gone,
+        outcomes,
+        pruned,
+        _Run(folder.absolute(), unused, stored.ids),
+    )
 
 
 def _as_output(values: list[Any]) -> Any:

@@ -13,7 +13,6 @@ from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.outcomes.outputs import Column
-from rdim_dist.problem.roles.judge import Verdict
 from rdim_dist.report import trade_off
 from rdim_dist.report.constraints import ConstraintCounts
 from rdim_dist.report.failures import Failures
@@ -26,7 +25,7 @@ _SMALLEST_GROUP = 4
 
 
 class Collector:
-    """Takes pages in order of id. It knows the constraints that `tally` has seen by now."""
+    """Takes pages in order of id, which `tally` has counted."""
 
     def __init__(self, reader: RunReader, tally: Tally) -> None:
         judge, space, goals = tally.judge, reader.space, len(reader.roles.goals)
@@ -45,15 +44,10 @@ class Collector:
         self.best_imported = ranking.WORST
         self.imported_goals = [np.empty((0, goals))]
         self._own: list[dict[str, Column]] = []
-        self._known = judge.demands, names
-        self.is_outdated = False
-        """A later page has shown that the earlier ones were judged by too few constraints."""
 
-    def add(self, page: Evaluations, verdict: Verdict) -> None:
+    def add(self, page: Evaluations) -> None:
         judge = self.tally.judge
-        self.is_outdated |= self._known != (judge.demands, judge.constraint_names())
-        if self.is_outdated:
-            return
+        verdict = judge.verdict(page)
         points = Points.of(page, verdict, self.tally)
         self.sampler.add(points)
         self.constraints.add(points)
@@ -103,16 +97,9 @@ class Collector:
 
 
 def collect(reader: RunReader) -> Collector:
-    """In one pass over the store, or two if the objective's constraints change on the way."""
-    tally, found = Tally(reader.roles), None
+    found = Collector(reader, Tally.of(reader))
     for page in reader.pages(by_id=True):
-        verdict = tally.add(page)
-        found = found or Collector(reader, tally)
-        found.add(page, verdict)
-    if found is None or found.is_outdated:
-        found = Collector(reader, tally)
-        for page in reader.pages(by_id=True):
-            found.add(page, tally.judge.verdict(page))
+        found.add(page)
     return found
 
 

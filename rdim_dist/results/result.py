@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Pages
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.match import MISFIT
 from rdim_dist.problem.space import Space
-from rdim_dist.results.table import Pages
 from rdim_dist.results.tally import Failure, Tally
 from rdim_dist.store.reader import RunReader
 

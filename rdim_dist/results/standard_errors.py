@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.results.table import Pages
+from rdim_dist.problem.outcomes.evaluations import Pages
 from rdim_dist.results.tally import Tally
 from rdim_dist.results.uncertainty import uncertainty
 

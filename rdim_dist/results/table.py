@@ -3,13 +3,13 @@
 import csv
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Status
+from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Pages, Status
 from rdim_dist.problem.outcomes.outputs import VALUE, cells_of
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.judge import Judge
@@ -21,12 +21,10 @@ from rdim_dist.text import spreadsheet_safe
 
 _FIRST = ["id", "status"]
 
-Pages = Callable[[], Iterable[Evaluations]]
-"""Gives the evaluations in order of id, as often as it is called."""
-
 
 class HistoryTable:
     def __init__(self, roles: Roles, pages: Pages) -> None:
+        """`pages` are in order of id."""
         self._pages = pages
         self._space = roles.space
         self._judge = judge = Judge(roles)

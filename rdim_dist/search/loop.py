@@ -28,6 +28,9 @@ class Sink(Protocol):
 
     def record(self, record: Record) -> None: ...
 
+    def rows(self) -> History:
+        """All that are recorded, to count them again or to rebuild the search."""
+
     def notice(self, message: str) -> None: ...
 
     def wants_stop(self) -> bool:
@@ -48,15 +51,14 @@ class Loop:
         self._executor = executor
         self._sink = sink
         self._sync = plan.config.execution.mode == "sync"
-        self._proposer = Proposer(plan, history)
+        self._proposer = Proposer(plan, history, sink.rows)
         self._queue: deque[Task] = deque(self._proposer.unfinished)
         self._running = 0
         self._capacity = -1
-        self._tally = sinks_tally or Tally(plan.roles)
+        self._tally = sinks_tally or Tally(plan.roles, lambda: sink.rows().pages())
         self._keeps_tally = sinks_tally is None
-        for stored in (history.imported, history.evaluations):
-            if self._keeps_tally and stored is not None:
-                self._tally.add(stored)
+        if self._keeps_tally:
+            self._tally.add(*history.pages())
         self._earlier_failures = self._tally.failed
         self._judged = self._tally.count
         self._deadline = time.monotonic() + (plan.config.stop.time or math.inf) - history.seconds

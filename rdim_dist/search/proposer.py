@@ -1,7 +1,11 @@
 """The algorithm as the loop sees it: tasks go out, evaluations come in."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from rdim_dist.algorithms import registry
+from rdim_dist.arrays import IntArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.feasibility.vetting import NoPointLeft, Vetting
@@ -11,31 +15,36 @@ from rdim_dist.search.replay import Backlog
 from rdim_dist.search.searcher import Searcher
 from rdim_dist.store.records import History, Round, Trials
 
+_OTHER_VERSION = "another version of the search made the earlier rounds"
+_OTHER_ROUNDS = "the stored rounds could not be repeated"
+
 
 class Proposer:
     """Outcomes are told just before the next ask, together and in order of id. The calls that the
     algorithm sees thus follow from the rounds alone, and making them again restores a stored run.
 
-    The algorithm is then told the stored points, not the ones it proposes now. A release or a
-    machine that proposes differently thus still learns from every evaluation that was paid for.
+    Where that cannot work, or the rows have come to mean something else, the search is rebuilt: a
+    fresh algorithm is shown all rows. The round records it, and a later replay starts there.
     """
 
-    def __init__(self, plan: Plan, history: History) -> None:
+    def __init__(self, plan: Plan, history: History, rows: Callable[[], History]) -> None:
+        """`rows` gives all that have been stored by the time it is called."""
         self.budget = plan.config.stop.evaluations
         self.asked = 0
         self.dead_end: NoPointLeft | None = None
         """Set once no further point can be proposed."""
         self._plan = plan
-        self._searcher = NoisySearcher(plan) if plan.roles.is_noisy else Searcher(plan)
+        self._rows = rows
+        self._searcher = self._new_searcher(0)
         self._rounds = self._told = self._observed = 0
         self._untold: list[Evaluations] = []
         self._unobserved: list[Evaluations] = []
-        self._backlog = Backlog(history.evaluations) if history.evaluations else None
+        self._backlog: Backlog | None = None
         self._pending = history.pending
         needs_vetting = plan.config.evaluation.cache or plan.constraints is not None
         self._vetting = Vetting(plan) if needs_vetting else None
         self._remember(history.evaluations, history.imported, history.pending)
-        self.unfinished = self._replay(history)
+        self.unfinished = self._restore(history)
         """What was asked for before, but has no stored outcome."""
 
     @property
@@ -44,7 +53,7 @@ class Proposer:
 
     @property
     def has_news(self) -> bool:
-        return bool(self._untold or self._unobserved)
+        return bool(self._untold or self._unobserved or self._searcher.outdated)
 
     def wind_up(self) -> bool:
         """Lower the budget to what a noisy run's repeats need. Returns whether any are left."""
@@ -61,6 +70,7 @@ class Proposer:
 
     def receive(self, evaluations: Evaluations) -> None:
         """Outcomes of what was asked for, or imported rows."""
+        evaluations = self._plan.roles.without_unused_series(evaluations)
         if evaluations.is_imported:
             self._remember(evaluations)
             self._unobserved.append(evaluations)
@@ -71,38 +81,106 @@ class Proposer:
         """A whole batch, or up to `at_most` points. The task has those not yet paid for."""
         if at_most is not None and self.budget is not None:
             at_most = min(at_most, self.budget - self.asked)
-        asked = self._ask(at_most, self.budget)
-        self._hand_over()
-        return asked
+        self._tell(self.budget)
+        if rebuilt := self._searcher.outdated:
+            self._rebuild(self._rows(), self.budget)
+        round_, task = self._ask(at_most, self.budget)
+        return round_._replace(rebuilt=rebuilt) if rebuilt else round_, task
 
-    def _replay(self, history: History) -> list[Task]:
-        """Follow the stored rounds as far as they fit."""
+    def _new_searcher(self, first_id: int) -> Searcher:
+        return (NoisySearcher if self._plan.roles.is_noisy else Searcher)(self._plan, first_id)
+
+    def _rebuild(self, rows: History, budget: int | None) -> None:
+        purposes, self._searcher = self._searcher.purposes, self._new_searcher(self.asked)
+        self._searcher.purposes = purposes
+        self._searcher.set_budget(budget)
+        self._searcher.start_from(rows)
+        self._told, self._observed = (
+            r.count if r else 0 for r in (rows.evaluations, rows.imported)
+        )
+        self._untold, self._unobserved = [], []
+
+    def _restore(self, history: History) -> list[Task]:
+        """Replay the rounds since the last rebuild. If they do not fit, the next ask rebuilds."""
+        start = max((r.number for r in history.rounds if r.rebuilt), default=0)
+        rounds = history.rounds[start:]
+        if any(stored.version != self._searcher.version for stored in rounds):
+            return self._give_up_replay(history, _OTHER_VERSION)
+        if history.evaluations is not None:
+            self._backlog = Backlog(history.evaluations)
+        lost: list[Task] = []
+        if rounds and (first := rounds[0]).rebuilt:
+            self.asked, self._rounds = first.first_id, first.number
+            self._rebuild(history.first(first.told, first.observed), first.budget)
+            lost = self._stand_ins(history, first.first_id)
+            if self._backlog is not None:
+                self._backlog.due(first.first_id, first.told)
+        unfinished = self._replay(history, rounds)
+        if self._searcher.outdated or self.asked < history.next_id:
+            return self._give_up_replay(history, self._searcher.outdated or _OTHER_ROUNDS)
+        self._hand_over(history, None, None)
+        self._backlog = None
+        return lost + unfinished
+
+    def _replay(self, history: History, rounds: Sequence[Round]) -> list[Task]:
+        """Follow the stored rounds as far as they fit. The algorithm is told the stored points, so
+        on a machine that rounds differently it still learns from every evaluation."""
         unfinished: list[Task] = []
-        for stored in history.rounds:
-            if self.is_spent or (stored.at_most is None and unfinished):
+        for stored in rounds:
+            self._hand_over(history, stored.told, stored.observed)
+            waiting = self.asked - self._told - sum(part.count for part in self._untold)
+            if stored.at_most is None and waiting:
+                break  # The batch before lost an outcome to the kill.
+            self._tell(stored.budget)
+            if self._searcher.outdated:
                 break
-            self._hand_over(None if stored.at_most is None else stored.told)
-            self._show(history.imported, stored.observed)
             round_, task = self._ask(stored.at_most, stored.budget)
             unfinished += [task] if len(task.ids) else []
             if round_.size != stored.size:
-                self._rounds -= 1
+                self._searcher.outdated = _OTHER_ROUNDS
                 break
-        self._hand_over()
-        self._show(history.imported, None)
         return unfinished
 
-    def _hand_over(self, arrived: int | None = None) -> None:
-        """Queue the stored outcomes of what has been asked for again."""
-        if self._backlog is not None:
-            if (due := self._backlog.due(self.asked, arrived)) is not None:
-                self._untold.append(due)
-            if self._backlog.is_empty:
-                self._backlog = None
+    def _give_up_replay(self, history: History, reason: str) -> list[Task]:
+        self.asked, self._backlog, self.dead_end = history.next_id, None, None
+        self._rounds = sum(stored.first_id < self.asked for stored in history.rounds)
+        self._searcher = self._new_searcher(self.asked)
+        self._searcher.outdated = reason
+        return self._stand_ins(history, self.asked)
 
-    def _show(self, imported: Evaluations | None, count: int | None) -> None:
-        """Queue those of the first `count` imported rows that the algorithm has not seen."""
-        if imported and (new := imported.take(slice(self._observed, count))).count:
+    def _stand_ins(self, history: History, end: int) -> list[Task]:
+        """New points for the ids below `end` that were in flight under an earlier algorithm."""
+        plan, own = self._plan, history.evaluations
+        ids: IntArray = np.setdiff1d(
+            np.arange(min(end, self.budget or end)), own.ids if own else []
+        )
+        if not len(ids):
+            return []
+        points = np.random.default_rng([plan.seed, end]).uniform(
+            -1, 1, (len(ids), plan.space.box.dim)
+        )
+        if self._pending is None or not np.isin(ids, self._pending.ids).all():
+            searcher, is_async = (
+                Searcher(plan, end),
+                registry.find(plan.config.algorithm.name).has_async_form,
+            )
+            searcher.set_budget(self.budget)
+            searcher.start_from(history)
+            proposed = searcher.ask(max(end, len(plan.initial)), len(ids) if is_async else None)
+            points[: len(proposed.ids)] = proposed.points[: len(ids)]
+        task = Task(ids, points, plan.space.decode(points))
+        for index in np.flatnonzero(ids < len(plan.initial)):
+            task.rows[index] = plan.initial[ids[index]]
+            task.points[index] = plan.space.encode(task.rows[index][None])
+        return [self._vetted(task)]
+
+    def _hand_over(self, history: History, arrived: int | None, imported: int | None) -> None:
+        """Queue the stored rows, up to these counts, that the algorithm has yet to hear of."""
+        if self._backlog is not None and (due := self._backlog.due(self.asked, arrived)):
+            self._untold.append(due)
+        shown = self._observed + sum(part.count for part in self._unobserved)
+        new = history.imported and history.imported.take(slice(shown, imported))
+        if new and new.count:
             self._unobserved.append(new)
 
     def _remember(self, *records: Evaluations | Trials | None) -> None:
@@ -112,27 +190,31 @@ class Proposer:
 
     def _ask(self, at_most: int | None, budget: int | None) -> tuple[Round, Task]:
         """`budget` is the one that the run had at the time."""
-        self._searcher.set_budget(budget)
-        self._tell()
-        first, task = self.asked, self._searcher.ask(self.asked, at_most)
-        size, groups = len(task.ids), self._searcher.sub_swarms()
+        searcher, first = self._searcher, self.asked
+        task = searcher.ask(first, at_most)
         round_ = Round(
-            self._rounds, first, size, at_most, self._told, budget, groups, self._observed
+            self._rounds,
+            first,
+            len(task.ids),
+            at_most,
+            self._told,
+            budget,
+            searcher.sub_swarms(),
+            self._observed,
+            searcher.version,
         )
         self._rounds += 1
-        self.asked += size
+        self.asked += round_.size
         if self.budget is not None and self.asked > self.budget:
             task = task.part(slice(max(0, self.budget - first)))
-        task = self._to_pay_for(task)
-        cutoffs = self._searcher.cutoffs(task.ids, task.points)
+        if self._backlog is not None:
+            task = task.part(np.flatnonzero(~self._backlog.has(task.ids)))
+        task = self._vetted(task)
+        cutoffs = searcher.cutoffs(task.ids, task.points)
         return round_, task if cutoffs is None else task._replace(cutoffs=cutoffs)
 
-    def _to_pay_for(self, task: Task) -> Task:
-        """Drop the stored ids, keep the points of pending trials, and vet the rest."""
-        if self._backlog is not None and len(task.ids):
-            stored = self._backlog.ids
-            places = np.minimum(stored.searchsorted(task.ids), len(stored) - 1)
-            task = task.part(np.flatnonzero(stored[places] != task.ids))
+    def _vetted(self, task: Task) -> Task:
+        """Pending trials keep their points."""
         pending = self._pending
         if pending is None and self._vetting is None:
             return task
@@ -149,7 +231,8 @@ class Proposer:
                     return task.part(slice(index))
         return task
 
-    def _tell(self) -> None:
+    def _tell(self, budget: int | None) -> None:
+        self._searcher.set_budget(budget)
         if self._untold:
             news, self._untold = Evaluations.join(self._untold), []
             if (ids := news.ids.tolist()) != sorted(ids):

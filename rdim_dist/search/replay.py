@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rdim_dist.arrays import BoolArray, IntArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 
 
@@ -16,9 +17,9 @@ class Backlog:
         self._held: list[int] = []
         """The arrival numbers of stored outcomes that were asked for again but not handed over."""
 
-    @property
-    def is_empty(self) -> bool:
-        return self._asked == len(self.ids) and not self._held
+    def has(self, ids: IntArray) -> BoolArray:
+        places = np.minimum(self.ids.searchsorted(ids), len(self.ids) - 1)
+        return np.asarray(self.ids[places] == ids)
 
     def due(self, asked: int, arrived: int | None = None) -> Evaluations | None:
         """Those not yet handed over of the first `asked` ids and the first `arrived` to arrive."""

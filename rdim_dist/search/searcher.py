@@ -1,38 +1,49 @@
-"""The run's algorithm, which starts afresh if what it was told turns out to be wrong."""
+"""The run's algorithm: it is asked for tasks, and told evaluations."""
 
 import numpy as np
 
 from rdim_dist.algorithms import registry
+from rdim_dist.algorithms.contract import Told
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.telling import Teller
-from rdim_dist.search.thinning import without_stale_cluster
+from rdim_dist.store.records import History
+
+NEW_MEANING = "later results changed what earlier ones mean"
 
 
 class Searcher:
-    """Imported rows may lack a constraint that the objective returns, which shows only later. The
-    best of them would then lead the search astray for good, as algorithms forget no score. The same
-    goes for series that turn out to be too short."""
-
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, first_id: int = 0) -> None:
+        """`first_id` is that of the first point that it will propose."""
         self._plan = plan
-        self._aim: registry.Aim = "front" if plan.roles.has_several_goals else "value"
+        self._first_id = first_id
+        aim: registry.Aim = "front" if plan.roles.has_several_goals else "value"
         if plan.roles.is_fit and plan.config.evaluation.prune is None:
-            self._aim = "fit"
-        self._teller = Teller(plan.roles, gives_residuals=self._aim == "fit")
-        self._budget = plan.config.stop.evaluations
+            aim = "fit"
+        self._teller = Teller(plan.roles, gives_residuals=aim == "fit")
+        section = plan.config.algorithm
+        self._algorithm = registry.find(section.name, aim)(
+            plan.space.box, plan.swarm_size, section.options(), None, plan.seed + first_id
+        )
+        self.version = self._algorithm.version
         self.purposes: dict[int, str] = {}
-        """By id: why a point is evaluated again on purpose."""
-        self._imported: list[Evaluations] = []
-        self._residuals = 0
-        self._start_at(0)
+        """By id: why a point is evaluated, if not because the algorithm proposed it."""
+        self.outdated = ""
+        """Why it must be replaced before the next ask. An algorithm forgets nothing it was told."""
+        self._has_rows = False
+
+    def start_from(self, rows: History) -> None:
+        """Show it all that was evaluated before its time."""
+        for page in reversed(rows.pages()):
+            self._teller.judge.verdict(page)  # First learn what the rows mean.
+        for page in rows.pages():
+            self.observe(page)
 
     def set_budget(self, budget: int | None) -> None:
-        self._budget = budget
-        self._algorithm.budget = self._own_budget()
+        self._algorithm.budget = budget and max(1, budget - self._first_id)
 
     def ask(self, first_id: int, at_most: int | None) -> Task:
         """The next points, with the user's initial ones in the place of the first."""
@@ -62,14 +73,9 @@ class Searcher:
         return self._algorithm.sub_swarms()
 
     def tell(self, evaluations: Evaluations) -> None:
-        """In order of id."""
-        demands = self._teller.demands
-        told = self._teller.told(evaluations)
-        width = 0 if told.residuals is None else told.residuals.shape[1]
-        is_new_width = self._algorithm.told and width != self._residuals
-        self._residuals = width
-        if is_new_width or (self._imported and self._teller.demands > demands):
-            self._start_at(self._first_id + self._algorithm.asked)
+        """The run's own, in order of id. Some may have been proposed before this one's time."""
+        if (told := self._told(evaluations)) is None:
+            return
         if not self._first_id:
             self._algorithm.tell(told)
             return
@@ -78,28 +84,18 @@ class Searcher:
         if is_own.any():
             self._algorithm.tell(told._replace(ids=told.ids - self._first_id).take(is_own))
 
-    def observe(self, imported: Evaluations) -> None:
-        self._imported.append(imported)
-        self._show(imported)
+    def observe(self, evaluations: Evaluations) -> None:
+        """Rows that the algorithm did not propose."""
+        if (told := self._told(evaluations)) is not None:
+            self._algorithm.observe(told)
 
-    def _own_budget(self) -> int | None:
-        """What was left of the run's budget when the algorithm started."""
-        return self._budget and max(1, self._budget - self._first_id)
-
-    def _start_at(self, first_id: int) -> None:
-        plan, section = self._plan, self._plan.config.algorithm
-        self._first_id = first_id
-        budget = self._own_budget()
-        self._algorithm = registry.find(section.name, self._aim)(
-            plan.space.box, plan.swarm_size, section.options(), budget, plan.seed + first_id
+    def _told(self, evaluations: Evaluations) -> Told | None:
+        version = self._teller.judge.version
+        told = self._teller.told(evaluations)
+        if self._has_rows and self._teller.judge.version != version:
+            self.outdated = NEW_MEANING
+        # Failures stay failures, but those of a fit have as many residuals as were then known.
+        self._has_rows = (
+            self._has_rows or told.residuals is not None or not np.isnan(told.values).all()
         )
-        if self._imported:
-            self._show(Evaluations.join(self._imported))
-
-    def _show(self, imported: Evaluations) -> None:
-        told = self._teller.told(imported)
-        # Every point of a front counts, however close to another.
-        is_front = self._aim == "front"
-        self._algorithm.observe(
-            told if is_front else without_stale_cluster(told, self._plan.space.box)
-        )
+        return None if self.outdated else told

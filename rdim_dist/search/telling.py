@@ -28,10 +28,6 @@ class Teller:
         self._divisors = self._units
         self._knows_units = True
 
-    @property
-    def demands(self) -> int:
-        return self.judge.demands
-
     def told(self, evaluations: Evaluations) -> Told:
         values, margins, is_finite, goals = self.judge.verdict(evaluations)
         goals = None if goals is None else goals * self.judge.roles.signs

@@ -57,4 +57,11 @@ def _outputs_of_format_1(
     return json.dumps(kinds), packed, json.dumps(texts) if texts else None
 
 
-RUN = Format("run.db", int.from_bytes(b"RDIM"), layout.SCHEMA, migrations=(_from_format_1,))
+def _from_format_2(connection: sqlite3.Connection) -> None:
+    for column in layout.ROUNDS_SINCE_3:
+        connection.execute(f"ALTER TABLE rounds ADD COLUMN {column}")
+
+
+RUN = Format(
+    "run.db", int.from_bytes(b"RDIM"), layout.SCHEMA, migrations=(_from_format_1, _from_format_2)
+)

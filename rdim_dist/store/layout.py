@@ -38,11 +38,12 @@ EVALUATIONS_TABLE = f"""
         kinds TEXT NOT NULL, numbers BLOB NOT NULL, texts TEXT, UNIQUE (id)
     );"""
 TRIALS_TABLE = "CREATE TABLE trials (id INTEGER PRIMARY KEY, point BLOB NOT NULL, x BLOB NOT NULL);"
+ROUNDS_SINCE_3 = ("version INTEGER NOT NULL DEFAULT 1", "rebuilt TEXT NOT NULL DEFAULT ''")
 SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE}
     CREATE TABLE rounds (
         number INTEGER PRIMARY KEY, first_id INTEGER NOT NULL, size INTEGER NOT NULL,
         at_most INTEGER, told INTEGER NOT NULL, budget INTEGER, sub_swarms INTEGER NOT NULL,
-        observed INTEGER NOT NULL DEFAULT 0
+        observed INTEGER NOT NULL DEFAULT 0, {", ".join(ROUNDS_SINCE_3)}
     );
     CREATE TABLE spans (started REAL NOT NULL, ended REAL NOT NULL, workers INTEGER NOT NULL);
     """
@@ -83,9 +84,9 @@ def trials_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Trials:
     return Trials(np.array(ids), _matrix(points, space.box.dim), _matrix(xs, len(space.names)))
 
 
-def output_numbers(rows: Sequence[tuple[Any, ...]]) -> int:
-    """Count the numbers in the outputs of rows that end with `COLUMNS`."""
-    return sum(len(row[-2]) for row in rows) // 8
+def size_of(row: tuple[Any, ...]) -> int:
+    """Roughly the bytes that a row of `COLUMNS` takes in memory."""
+    return 200 + 2 * len(row[1]) + len(row[-3]) + len(row[-2]) + len(row[-1] or "")
 
 
 def _stored(name: str, field: Field, evaluations: Evaluations) -> list[Any]:

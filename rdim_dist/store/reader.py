@@ -1,5 +1,6 @@
 """Reading a live or ended run. Nothing in it is unpickled or executed."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
 from rdim_dist.store.records import History, Round, Trials
 
-_PAGE_NUMBERS = 200_000
+_PAGE_BYTES = 2_000_000
 _REVISION = "SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM rounds) FROM evaluations"
 
 
@@ -64,6 +65,11 @@ class RunReader:
     def stop_reason(self) -> str:
         return self.meta.get("stop_reason") or ("running" if self.live else "killed")
 
+    @property
+    def size(self) -> int:
+        """Of the store, in bytes."""
+        return int(self._rows("PRAGMA page_count")[0][0] * self._rows("PRAGMA page_size")[0][0])
+
     def check_integrity(self) -> None:
         check_integrity(self._connection, self._path)
 
@@ -72,26 +78,31 @@ class RunReader:
         is held between pages, to let the writer go on."""
         key = "id" if by_id else "arrival"
         query = (
-            f"SELECT {key}, {layout.COLUMNS} FROM evaluations "
-            f"WHERE {key} > ? AND +arrival <= ? ORDER BY {key} LIMIT ?"
+            f"SELECT {layout.COLUMNS}, {key} FROM evaluations "
+            f"WHERE {key} > ? AND +arrival <= ? ORDER BY {key}"
         )
-        after, size = -(2**63), 64
-        while rows := self._rows(query, (after, self.revision[0], size)):
-            after = rows[-1][0]
-            for _, alike in itertools.groupby(rows, key=lambda row: row[1] < 0):
-                with unreadable_as_damage(self._path):
-                    page = layout.evaluations_from([row[1:] for row in alike], self.space)
-                yield page
-            # Series make rows long, so the size of the next page follows this one's rows.
-            numbers = len(self.space.names) + 20 + layout.output_numbers(rows) // len(rows)
-            size = min(max(1, _PAGE_NUMBERS // numbers), 16 * size)
+        after = -(2**63)
+        while True:
+            rows, size = [], 0
+            with (
+                explained(self._path),
+                unreadable_as_damage(self._path),
+                contextlib.closing(self._connection.execute(query, (after, self.revision[0]))) as c,
+            ):
+                while size < _PAGE_BYTES and (row := c.fetchone()):
+                    rows.append(row[:-1])
+                    after, size = row[-1], size + layout.size_of(rows[-1])
+            if not rows:
+                return
+            for _, alike in itertools.groupby(rows, key=lambda row: row[0] < 0):
+                yield self._decoded(list(alike))
 
     def evaluations_with(self, ids: Iterable[int]) -> Evaluations | None:
-        """Those of `ids` that are stored, in that order."""
+        """Those of `ids` that are stored, in that order, without the series that no role uses."""
         query = f"SELECT {layout.COLUMNS} FROM evaluations WHERE id = ?"
-        rows = [row for id_ in ids for row in self._rows(query, (id_,))]
-        with unreadable_as_damage(self._path):
-            return layout.evaluations_from(rows, self.space) if rows else None
+        found = (self._decoded(rows) for id_ in ids if (rows := self._rows(query, (id_,))))
+        parts = list(map(self.roles.without_unused_series, found))
+        return Evaluations.join(parts) if parts else None
 
     def pending(self) -> Trials | None:
         """The trials that were asked for and not yet told."""
@@ -99,9 +110,6 @@ class RunReader:
         rows = self._rows(query)
         with unreadable_as_damage(self._path):
             return layout.trials_from(rows, self.space) if rows else None
-
-    def evaluations(self, by_id: bool = False) -> Evaluations | None:
-        return _joined(list(self.pages(by_id)))
 
     def rounds(self) -> list[Round]:
         return [Round(*row) for row in self._rows("SELECT * FROM rounds ORDER BY number")]
@@ -116,15 +124,14 @@ class RunReader:
         return sum(span.ended - span.started for span in self.spans())
 
     def history(self) -> History:
-        pages = list(self.pages())
-        own = _joined([page for page in pages if not page.is_imported])
-        imported = _joined([page for page in pages if page.is_imported])
-        return History(own, self.rounds(), self.seconds(), imported, self.pending())
+        return History.of(self.pages(), self.roles)._replace(
+            rounds=self.rounds(), seconds=self.seconds(), pending=self.pending()
+        )
+
+    def _decoded(self, rows: list[tuple[Any, ...]]) -> Evaluations:
+        with unreadable_as_damage(self._path):
+            return layout.evaluations_from(rows, self.space)
 
     def _rows(self, query: str, parameters: tuple[Any, ...] = ()) -> list[tuple[Any, ...]]:
         with explained(self._path):
             return self._connection.execute(query, parameters).fetchall()
-
-
-def _joined(pages: list[Evaluations]) -> Evaluations | None:
-    return Evaluations.join(pages) if pages else None

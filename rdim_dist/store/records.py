@@ -1,10 +1,11 @@
 """What a run stores besides its evaluations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.roles import Roles
 
 
 class Round(NamedTuple):
@@ -21,6 +22,10 @@ class Round(NamedTuple):
     sub_swarms: int
     observed: int = 0
     """How many imported rows the algorithm had been shown."""
+    version: int = 1
+    """Of the algorithm."""
+    rebuilt: str = ""
+    """Why a fresh algorithm took over here and was shown all rows, if one did."""
 
 
 class Trials(NamedTuple):
@@ -41,7 +46,7 @@ Record = Evaluations | Round | Trials | Capacity
 
 
 class History(NamedTuple):
-    """What a resumed run starts from."""
+    """What a search starts from. Its rows lack the series that no goal or constraint uses."""
 
     evaluations: Evaluations | None = None
     """In the order in which they finished."""
@@ -50,3 +55,27 @@ class History(NamedTuple):
     imported: Evaluations | None = None
     """In the order in which they were imported."""
     pending: Trials | None = None
+
+    @classmethod
+    def of(cls, pages: Iterable[Evaluations], roles: Roles) -> "History":
+        sides: tuple[list[Evaluations], list[Evaluations]] = [], []
+        for page in pages:
+            sides[page.is_imported].append(roles.without_unused_series(page))
+        own, imported = (Evaluations.join(side) if side else None for side in sides)
+        return cls(own, imported=imported)
+
+    @property
+    def next_id(self) -> int:
+        """The id after the last that is stored or pending."""
+        known = (rows.ids.max() for rows in (self.evaluations, self.pending) if rows is not None)
+        return int(max(known, default=-1)) + 1
+
+    def first(self, own: int, imported: int) -> "History":
+        """The rows as they were when there were so many."""
+        return History(
+            self.evaluations.take(slice(own)) if self.evaluations and own else None,
+            imported=self.imported.take(slice(imported)) if self.imported and imported else None,
+        )
+
+    def pages(self) -> list[Evaluations]:
+        return [rows for rows in (self.imported, self.evaluations) if rows is not None]

@@ -5,7 +5,7 @@ import json
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ class RunWriter:
         self,
         folder: Path,
         meta: Mapping[str, Any] | None = None,
-        imported: Evaluations | None = None,
+        imported: Iterable[Evaluations] = (),
         wait_seconds: float = 0.0,
     ) -> None:
         """With `meta`, starts a new run, which holds `imported` from its first moment. Without,
@@ -55,7 +55,7 @@ class RunWriter:
         try:
             if meta is not None:
                 refuse_taken(folder)
-                RUN.create(self.folder, meta, lambda db: imported and _insert(db, imported))
+                RUN.create(self.folder, meta, lambda db: [_insert(db, page) for page in imported])
         except BaseException:
             self._lock.release()
             raise
@@ -149,9 +149,9 @@ def _insert(connection: sqlite3.Connection, record: Record) -> int | None:
         query = "INSERT INTO spans VALUES (?, ?, ?)"
         return connection.execute(query, (now, now, record.workers)).lastrowid
     if isinstance(record, Round):
-        # Later rounds exist only where this release could not repeat another's calls.
+        # Later rounds exist only if they were asked for before a kill, and yielded no row.
         connection.execute("DELETE FROM rounds WHERE number >= ?", (record.number,))
-        connection.execute("INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?, ?)", record)
+        connection.execute(f"INSERT INTO rounds VALUES ({', '.join('?' * len(record))})", record)
     elif isinstance(record, Trials):
         connection.executemany("INSERT INTO trials VALUES (?, ?, ?)", layout.rows_of_trials(record))
     else:

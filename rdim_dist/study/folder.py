@@ -239,7 +239,7 @@ def _definitions(
 def _data_digest(problem: Problem) -> dict[str, str]:
     contents = {
         "match": problem.roles.match and json.dumps(problem.roles.match.data()).encode(),
-        "history": problem.imported and repr(list(layout.rows_of(problem.imported))).encode(),
+        "history": problem.imported and repr(list(layout.rows_of(problem.imported.rows))).encode(),
     }
     return {
         key: hashlib.sha256(c).hexdigest() for key, c in contents.items() if isinstance(c, bytes)

@@ -12,6 +12,7 @@ from rdim_dist.cluster.overview import cancel_leftovers
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.driver import guarded_children, run_inline
 from rdim_dist.driver.interrupts import Interrupts
+from rdim_dist.driver.memory import Memory
 from rdim_dist.errors import RunError
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.results.front import Front
@@ -102,10 +103,8 @@ def one_run(
 ) -> Run:
     """Execute one run in this process. The caller sets the study's labels in its `cell`."""
     config, started = problem.config, time.perf_counter()
-    sink = _Curve(Tally(problem.roles), config.stop.evaluations or 1, is_interrupted)
-    if problem.imported is not None:
-        sink.record(problem.imported)
-    stopped = run_inline(problem, sink, sink.tally, History(imported=problem.imported), isolated)
+    sink = _Curve(problem, is_interrupted)
+    stopped = run_inline(problem, sink, sink.tally, sink.rows(), isolated)
     tally, best = sink.tally, sink.tally.best
     cell = Cell(config.algorithm.name, "", config.seed or 0)
     run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
@@ -127,12 +126,20 @@ def one_run(
 class _Curve:
     """A sink that keeps the last improvement within each equal share of the budget."""
 
-    def __init__(self, tally: Tally, budget: int, is_interrupted: Callable[[], bool]) -> None:
-        self.tally = tally
+    def __init__(self, problem: Problem, is_interrupted: Callable[[], bool]) -> None:
+        self._memory = Memory(problem, keeps_series=False)
+        # The rows of a built-in problem never change their meaning, and there may be millions.
+        self._keeps_rows = problem.objective.space is None or problem.imported is not None
+        self.tally = Tally(problem.roles, self._memory.used_pages)
         self.steps: dict[int, tuple[int, float]] = {}
         self._fronts: dict[int, tuple[int, Front]] = {}
-        self._budget = budget
+        self._budget = problem.config.stop.evaluations or 1
         self._is_interrupted = is_interrupted
+        self.tally.recount()
+        self._note_best()
+
+    def rows(self) -> History:
+        return History.of(self._memory.used_pages(), self.tally.judge.roles)
 
     def record(self, record: Record) -> None:
         if not isinstance(record, Evaluations):
@@ -143,17 +150,22 @@ class _Curve:
             shares = np.array([self._share(id_) for id_ in record.ids.tolist()])
             parts = [record.take(np.flatnonzero(shares == share)) for share in np.unique(shares)]
         for part in parts:
-            demands = self.tally.judge.demands
+            version = self.tally.judge.version
+            if self._keeps_rows:
+                self._memory.add(part)
             self.tally.add(part)
-            if self.tally.judge.demands > demands:
-                # A new constraint has appeared, which the earlier points lack.
+            if self.tally.judge.version != version:
+                # Such as by a new constraint, which the earlier points lack.
                 self.steps.clear()
                 self._fronts.clear()
-            if self.tally.front is not None:
-                share = math.ceil(self.tally.count * FRONT_SNAPSHOTS / self._budget)
-                self._fronts[share] = self.tally.count, self.tally.front
-            if (best := self.tally.best) is not None and not best.violation:
-                self.steps[self._share(best.id)] = (max(best.id, 0) + 1, best.value)
+            self._note_best()
+
+    def _note_best(self) -> None:
+        if self.tally.front is not None:
+            share = math.ceil(self.tally.count * FRONT_SNAPSHOTS / self._budget)
+            self._fronts[share] = self.tally.count, self.tally.front
+        if (best := self.tally.best) is not None and not best.violation:
+            self.steps[self._share(best.id)] = (max(best.id, 0) + 1, best.value)
 
     def arrivals(self) -> list[list[float]]:
         """See `Run.front`."""

@@ -223,13 +223,22 @@ def test_rows_that_lack_a_returned_constraint_neither_win_nor_lead(algorithm):
     assert result.x[0] <= -0.5 and 0.64 <= result.fun < 0.8 and result.nfail == 0
 
 
-def test_constraints_that_only_imported_rows_have_are_not_required(tmp_path):
-    first = minimize(
-        lambda x: {"value": sphere(x), "constraints": [x[0]]}, BOX, 20, output=tmp_path / "first"
-    )
+@pytest.mark.parametrize("old", [lambda x: [x[0], x[1]], lambda x: {"a": x[0], "b": x[1]}])
+@pytest.mark.parametrize(
+    ("new", "kept"), [(None, 0), (lambda x: [x[0]], 1), (lambda x: {"a": x[0]}, 1)]
+)
+def test_constraints_that_only_imported_rows_have_count_no_more(tmp_path, old, new, kept):
+    def limited(constraints, offset=0):
+        more = (lambda x: {"constraints": constraints(x)}) if constraints else (lambda x: {})
+        return lambda x: {"value": sphere(x) + offset} | more(x)
+
+    first = minimize(limited(old), BOX, 60, algorithm="random", output=tmp_path / "first")
+    rows = pd.DataFrame(first.history)
+    best = (rows.query("x0 <= 0") if kept else rows)["value"].min()
+    assert best < first.fun
     for source in (tmp_path / "first", table(tmp_path, exported(tmp_path / "first"))):
-        result = minimize(lambda x: 99, BOX, 5, history=source)
-        assert (result.nfail, result.fun) == (0, first.fun)
+        result = minimize(limited(new, offset=99), BOX, 5, history=source)
+        assert (result.nfail, result.fun, len(result.constraints)) == (0, best, kept)
 
 
 def test_returned_constraints_of_an_export_keep_their_names(tmp_path):

@@ -4,10 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import rdim_dist
+from rdim_dist.algorithms.contract import Algorithm
 from rdim_dist.cli import app
 from tests.running import trace
 
@@ -32,13 +35,27 @@ def test_the_export_is_that_of_its_release(project, name):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_run_gives_its_result_and_goes_on(project, name):
+def test_a_run_gives_its_result_and_its_search_goes_on_from_every_row(project, name, monkeypatch):
     folder = project / name
     saved, before = json.loads((folder / "result.json").read_text()), trace(folder)
     assert rdim_dist.load(folder).fun == pytest.approx(saved["fun"])
-    assert rdim_dist.resume(folder, budget=32).nfev == 32
+    shown = []
+
+    def recording(method):
+        def record(algorithm, told):
+            shown.extend(np.abs(told.values).tolist())
+            method(algorithm, told)
+
+        return record
+
+    for method in ("tell", "observe"):
+        monkeypatch.setattr(Algorithm, method, recording(getattr(Algorithm, method)))
+    assert rdim_dist.resume(folder, budget=40).nfev == 40
     after = trace(folder)
     assert {key: after[key][: len(column)] for key, column in before.items()} == before
+    released = pd.read_csv(project / f"{name}.csv", dtype=str)
+    values = released.query("status == 'ok'").iloc[:, 2].map(float).abs()
+    assert len(values) > 5 and set(values) <= set(shown)
 
 
 def test_trials_that_were_asked_for_still_wait(project):

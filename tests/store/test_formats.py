@@ -59,7 +59,7 @@ def test_resume_migrates_and_keeps_every_evaluation(project, name):
     folder = project / name
     before, best = trace(folder), rdim_dist.load(folder).fun
     result = rdim_dist.resume(folder, budget=40, **AGAIN[name])
-    assert version(folder) == 2 and result.nfev == 40 and result.fun <= best
+    assert version(folder) == 3 and result.nfev == 40 and result.fun <= best
     after = trace(folder)
     assert {key: after[key][: len(column)] for key, column in before.items()} == before
     assert after["status"][len(before["id"]) :].count("'ok'") > 10

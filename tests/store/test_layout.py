@@ -50,10 +50,11 @@ def test_round_trip(rows):
 @given(st.lists(RESULTS, min_size=1, max_size=6), st.randoms(use_true_random=False))
 def test_tally_is_the_same_in_any_order_and_grouping(results, random):
     parts = [placed(outcome_of(result), id_) for id_, result in enumerate(results)]
-    whole, piecemeal = (Tally(Roles.of(SPACE, {"direction": "minimize"})) for _ in range(2))
-    whole.add(Evaluations.join(parts))
-    random.shuffle(parts)
-    for part in parts:
+    roles, added = Roles.of(SPACE, {"direction": "minimize"}), []
+    whole, piecemeal = Tally(roles, lambda: [Evaluations.join(parts)]), Tally(roles, lambda: added)
+    whole.recount()
+    for part in random.sample(parts, len(parts)):
+        added.append(part)
         piecemeal.add(part)
     first, second = (result_data(tally, "evaluations", 1, 1) for tally in (whole, piecemeal))
     for key in ("x", "fun", "nfail", "feasible", "violation"):

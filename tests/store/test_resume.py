@@ -94,20 +94,22 @@ def test_stored_evaluations_are_used_where_the_rounds_do_not_fit(
     (folder / "config.yaml").unlink()
     kept = rdim_dist.load(folder).nfev
     rdim_dist.resume(folder, budget=230)
-    told, tell = {}, Algorithm.tell
+    shown = set()
 
-    def recording_tell(algorithm, news):
-        told.update(
-            zip(news.ids.tolist(), zip(news.values, news.points[:, 0], strict=True), strict=True)
-        )
-        tell(algorithm, news)
+    def recording(method):
+        def record(algorithm, news):
+            shown.update(zip(news.values, news.points[:, 0], strict=True))
+            method(algorithm, news)
 
-    monkeypatch.setattr(Algorithm, "tell", recording_tell)
+        return record
+
+    for name in ("tell", "observe"):
+        monkeypatch.setattr(Algorithm, name, recording(getattr(Algorithm, name)))
     rdim_dist.resume(folder, budget=260)
     assert len(calls(tmp_path)) - 200 == 260 - kept
     history = rdim_dist.load(folder).history
     stored = list(zip(history["value"], history["x0"], strict=True))
-    assert [told[id_] for id_ in range(230)] == stored[:230]
+    assert history["id"] == list(range(260)) and shown >= set(stored[:230])
 
 
 @pytest.mark.parametrize(

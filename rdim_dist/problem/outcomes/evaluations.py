@@ -5,7 +5,8 @@ mean is for `roles` to say. The facts travel in columns, so a cheap evaluation c
 steps.
 """
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Literal, Self
 
@@ -155,6 +156,14 @@ class Evaluations:
         taken = {name: column[which] for name, column in self.outputs.items()}
         return Evaluations(len(columns["ids"]), taken, columns)
 
+    def without(self, names: Container[str]) -> "Evaluations":
+        """Without these outputs, whose memory is then free."""
+        if not names:
+            return self
+        # The columns may be views of one matrix, which they would keep alive.
+        kept = {n: copy.deepcopy(column) for n, column in self.outputs.items() if n not in names}
+        return Evaluations(self.count, kept, self.__dict__.copy())
+
     def singly(self) -> list["Evaluations"]:
         return [self.take(slice(index, index + 1)) for index in range(self.count)]
 
@@ -168,3 +177,7 @@ class Evaluations:
             for name in {name: None for part in parts for name in part.__dict__}
         }
         return Evaluations(sum(counts), outputs.join([p.outputs for p in parts], counts), columns)
+
+
+Pages = Callable[[], Iterable[Evaluations]]
+"""Gives a run's rows a few at a time, as often as it is called."""

@@ -47,6 +47,12 @@ def cells_of(column: Column) -> list[Any]:
     return column.tolist() if column.ndim == 1 else list(column)
 
 
+def has_series(column: Column) -> bool:
+    if column.dtype != object:
+        return column.ndim > 1
+    return any(isinstance(cell, np.ndarray) for cell in column)
+
+
 def kind_of(cell: Cell) -> str | int:
     """Return "text", "flag" or "number", or the length of a series."""
     if isinstance(cell, np.ndarray):

@@ -15,6 +15,7 @@ from rdim_dist.problem.outcomes.outputs import (
     VALUE,
     Cell,
     Outputs,
+    alike_groups,
     is_constraint,
 )
 from rdim_dist.problem.outcomes.returned import described, outcome_of
@@ -59,6 +60,9 @@ class Judge:
         outputs, count = evaluations.outputs, evaluations.count
         if not outputs.keys() <= self._seen_here.keys():
             self._learn(evaluations)
+        if not (self._has_returned or evaluations.is_imported) and _any_returned(evaluations):
+            self._has_returned = True
+            self.returned.objective_has_returned()
         if self.matcher is not None:
             self.matcher.learn(evaluations)
         columns = self.columns(evaluations)
@@ -78,12 +82,7 @@ class Judge:
         if math.isfinite(total) and unusable is None and not evaluations.has("status"):
             return Verdict(values, margins, True, goals)
 
-        has_returned = evaluations.status == Status.OK
-        # A bare NaN is the usual way to say "failed", under any goal.
-        bare = outputs.get(VALUE, np.zeros(count))
-        is_nan = np.isnan(bare) if bare.ndim == 1 and bare.dtype.char == "d" else np.False_
-        self._has_returned |= not evaluations.is_imported and bool((has_returned & ~is_nan).any())
-        failed: BoolArray = ~np.isfinite(values) | ~has_returned
+        failed: BoolArray = ~np.isfinite(values) | (evaluations.status != Status.OK)
         # Past the conditions, NaN may only fill up a list that is shorter than another.
         checked = margins if unusable is None else margins[:, : len(self.roles.scales)]
         failed |= np.isnan(checked).any(axis=1) | (False if unusable is None else unusable)
@@ -92,9 +91,9 @@ class Judge:
         return Verdict(values, np.where(failed[:, None], np.nan, margins), False, goals)
 
     @property
-    def demands(self) -> int:
-        """When this grows, earlier evaluations may turn out to be invalid."""
-        return self.returned.required + (self.matcher.changes if self.matcher else 0)
+    def version(self) -> int:
+        """Grows whenever rows that were judged before may now mean something else."""
+        return self.returned.version + (self.matcher.changes if self.matcher else 0)
 
     def relative(self, margins: FloatArray) -> FloatArray:
         """The one scale of violations: a condition's margin as a share of its limit."""
@@ -127,6 +126,14 @@ class Judge:
             status[index], why = self._why_invalid(evaluations.take(slice(index, index + 1)))
             cause[index] = cause[index] or why
         return evaluations.take(slice(None)).set(status=status, cause=cause)
+
+    def lacking_constraints(self, evaluations: Evaluations) -> list[str]:
+        """Words for the returned constraints that rows which did not fail are without."""
+        good = evaluations.take(evaluations.status == Status.OK)
+        good = good.take(np.isfinite(self.goal_values(good))) if good.count else good
+        present = {name: column for name, column in good.outputs.items() if is_constraint(name)}
+        groups = alike_groups(present, good.count) if good.count else ()
+        return list(filter(None, (self.returned.lacking(group) for _, group in groups)))
 
     def by_constraint(self, margins: FloatArray) -> FloatArray:
         """With one column for each condition: the largest margin of its parts."""
@@ -255,6 +262,13 @@ class Judge:
                 given = f"the objective returned {described(cell)} as {name}"
                 return Status.MALFORMED, f"{given}, where {formula.text} needs {needed}"
         return Status.UNDEFINED, otherwise
+
+
+def _any_returned(evaluations: Evaluations) -> bool:
+    """A bare NaN is the usual way to say "failed", under any goal."""
+    bare = evaluations.outputs.get(VALUE, np.zeros(evaluations.count))
+    is_nan = np.isnan(bare) if bare.ndim == 1 and bare.dtype.char == "d" else np.False_
+    return bool(((evaluations.status == Status.OK) & ~is_nan).any())
 
 
 def fault(roles: Roles, result: object, argument: Argument) -> str:

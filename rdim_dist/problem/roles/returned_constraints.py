@@ -3,14 +3,14 @@
 No config declares them, so they are learnt from the evaluations. Once one evaluation has returned
 constraints, another that returns none, or lacks one of the names, is invalid, whichever came first.
 A list is taken by position, and may be of any length. Imported rows are held to this rule, but do
-not set it, since today's objective may no longer return what theirs did.
+not set it: once the objective has returned, a constraint that only they have counts no more.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.outcomes.evaluations import Status
 from rdim_dist.problem.outcomes.outputs import (
     CONSTRAINTS,
@@ -26,16 +26,15 @@ from rdim_dist.problem.outcomes.outputs import (
 class ReturnedConstraints:
     def __init__(self) -> None:
         self.width = 0
+        self.version = 0
+        """Grows whenever rows that were judged before may now mean something else."""
         self._outputs: list[str] = []
-        self._named: list[str] = []
         self._required: list[str] = []
-        self._has_list = False
         self._lengths: set[int] = set()
-
-    @property
-    def required(self) -> int:
-        """When this grows, earlier evaluations may turn out to lack a constraint."""
-        return len(self._required) or int(self._has_list)
+        """Of the lists that the objective has returned."""
+        self._has_returned = False
+        self._imported: dict[str, None] = {}
+        self._longest_imported = 0
 
     def names(self) -> list[str]:
         """Of the first columns, if they came as a mapping."""
@@ -48,22 +47,22 @@ class ReturnedConstraints:
 
     def learn(self, outputs: Iterable[str], is_imported: bool) -> None:
         """Take note of the names of outputs that have come back."""
+        # A list lacks no name, since it is taken by position.
+        may_lack = bool(self._required or self._imported or not self._longest)
         for output in filter(is_constraint, outputs):
-            is_named = constraint_name(output) is not None
             if output not in self._outputs:
                 self._outputs.append(output)
-                self._named += [output] * is_named
-            if is_named and not is_imported and output not in self._required:
+            if constraint_name(output) is None:
+                continue
+            if is_imported:
+                self._imported[output] = None
+            elif output not in self._required:
                 self._required.append(output)
+                self.version += may_lack
 
-    def groups(self, outputs: Outputs, count: int) -> Iterator[tuple[tuple[str, ...], IntArray]]:
-        """The rows that have the same constraints, with the names of those outputs."""
-        present = {name: outputs[name] for name in self._outputs if name in outputs}
-        return ((tuple(group), indices) for indices, group in alike_groups(present, count))
-
-    def present(self, outputs: Outputs) -> tuple[str, ...]:
-        """The one group of rows that are known to be alike."""
-        return tuple(filter(outputs.__contains__, self._outputs)) if self._outputs else ()
+    def objective_has_returned(self) -> None:
+        self._has_returned, self.width = True, 0
+        self.version += bool(self._imported or self._longest_imported)
 
     def margins(
         self, outputs: Outputs, count: int, is_imported: bool
@@ -72,7 +71,7 @@ class ReturnedConstraints:
         if not self._outputs:
             return np.empty((count, 0)), None
         listed = outputs.get(CONSTRAINTS)
-        is_only_list = listed is not None and len(self._outputs) == 1 and self._has_list
+        is_only_list = len(self._outputs) == 1 and self.width in self._lengths
         if is_only_list and listed is not None and listed.shape[1:] == (self.width,):
             return listed, None
         if len(self._named) == len(self._outputs) == self.width:
@@ -82,18 +81,16 @@ class ReturnedConstraints:
 
         present = {name: outputs[name] for name in self._outputs if name in outputs}
         groups = list(alike_groups(present, count))
-        if not is_imported:
-            self._has_list |= any(CONSTRAINTS in g and g[CONSTRAINTS].size > 0 for _, g in groups)
-        blocks = [self._block(group, len(indices)) for indices, group in groups]
+        for length in (group[CONSTRAINTS].shape[1] for _, group in groups if CONSTRAINTS in group):
+            self._learn_length(length, is_imported)
+        blocks = [self._block(group, len(indices), is_imported) for indices, group in groups]
         self.width = max(self.width, *(block.shape[1] for block in blocks))
         margins = np.full((count, self.width), np.nan)
         unusable = np.zeros(count, dtype=np.bool_)
         for (indices, group), block in zip(groups, blocks, strict=True):
             margins[indices, : block.shape[1]] = block
-            given = np.column_stack([np.empty((len(indices), 0)), *group.values()])
-            unusable[indices] = np.isnan(given).any(axis=1) | bool(self.lacking(group))
-            if CONSTRAINTS in group and not is_imported:
-                self._lengths.add(block.shape[1])
+            is_nan = np.isnan(block).any(axis=1) if group else False
+            unusable[indices] = is_nan | bool(self.lacking(group))
         return margins, unusable
 
     def why_unusable(self, cells: Mapping[str, Cell]) -> tuple[Status, str]:
@@ -112,18 +109,41 @@ class ReturnedConstraints:
             "out counts as met. Return every constraint every time, best as a mapping by name."
         ]
 
-    def _block(self, group: Outputs, count: int) -> FloatArray:
+    @property
+    def _named(self) -> list[str]:
+        return self._required if self._required or self._has_returned else [*self._imported]
+
+    @property
+    def _longest(self) -> int:
+        return max(self._lengths, default=0)
+
+    def _learn_length(self, length: int, is_imported: bool) -> None:
+        if is_imported:
+            self._longest_imported = max(self._longest_imported, length)
+            return
+        is_first = not (self._longest or self._required)
+        self.version += length > self._longest and (
+            is_first or self._longest_imported > self._longest
+        )
+        self._lengths.add(length)
+
+    def _block(self, group: Outputs, count: int, is_imported: bool) -> FloatArray:
         if CONSTRAINTS in group:
-            own = [group[CONSTRAINTS]]
+            own = group[CONSTRAINTS]
         else:
-            own = [group.get(output, np.full(count, np.nan)) for output in self._named]
-        return np.column_stack([*own, group.get(SCIPY_CONSTRAINTS, np.empty((count, 0)))])
+            # Imported names stand for the objective's list by their position.
+            names = self._named or [name for name in self._imported if name in group]
+            columns = [group.get(name, np.full(count, np.nan)) for name in names]
+            own = np.column_stack([np.empty((count, 0)), *columns])
+        if is_imported and self._has_returned:
+            own = own[:, : max(self._longest, len(self._required))]
+        return np.column_stack([own, group.get(SCIPY_CONSTRAINTS, np.empty((count, 0)))])
 
     def lacking(self, outputs: Collection[str]) -> str:
         """Words for a required constraint that is not among `outputs`, or nothing."""
-        if CONSTRAINTS in outputs or not self.required:
+        if CONSTRAINTS in outputs or not (self._required or self._longest):
             return ""
-        if not any(output in outputs for output in self._named):
+        if not any(constraint_name(output) is not None for output in outputs):
             return f"the output {CONSTRAINTS}"
         absent = [output for output in self._required if output not in outputs]
         return f"the constraint {constraint_name(absent[0])}" if absent else ""

@@ -9,7 +9,8 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.expressions import Condition, Expression
-from rdim_dist.problem.outcomes.outputs import VALUE
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.outputs import CURVE, VALUE, has_series, is_constraint
 from rdim_dist.problem.roles.match import MISFIT, Match
 from rdim_dist.problem.space import Space
 
@@ -95,6 +96,19 @@ class Roles:
     @property
     def _formulas(self) -> list[Expression | Condition]:
         return [*self.goals, *self.conditions.values()]
+
+    def uses(self, output: str) -> bool:
+        """Whether judging a row, or the search, reads this output."""
+        return output in self._used or is_constraint(output)
+
+    @cached_property
+    def _used(self) -> set[str]:
+        return {*self.needed, *(self.match.outputs if self.match else ()), *CURVE}
+
+    def without_unused_series(self, evaluations: Evaluations) -> Evaluations:
+        """For whatever holds on to many rows: a series can be a million times a row's size."""
+        pairs = evaluations.outputs.items()
+        return evaluations.without({n for n, c in pairs if has_series(c) and not self.uses(n)})
 
     def broken_at(self, row: FloatArray) -> list[str]:
         """The names of the conditions on variables alone that a point does not meet."""

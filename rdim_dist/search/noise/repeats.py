@@ -6,7 +6,6 @@ The last kind have no say in which point is chosen, so their mean is free of sel
 import numpy as np
 
 from rdim_dist.problem.outcomes.evaluations import COMPARISON, ESTIMATE, Evaluations
-from rdim_dist.problem.roles.judge import Judge
 from rdim_dist.search.executor import Task
 from rdim_dist.search.noise.beliefs import Beliefs
 from rdim_dist.search.plan import Plan
@@ -25,11 +24,12 @@ def searching_share(budget: int) -> int:
 class NoisySearcher(Searcher):
     """Leaves the first part of the budget to the algorithm, and spends the rest on repeats."""
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
-        self._judge = Judge(plan.roles)
+    def __init__(self, plan: Plan, first_id: int = 0) -> None:
+        super().__init__(plan, first_id)
+        self._judge = self._teller.judge
         self._known: list[Evaluations] = []
         self._total: int | None = None
+        self._next_id = first_id
         self._repeats_end: int | None = None
         """Set once the search is over: the budget at which the repeats end."""
         self._beliefs = Beliefs(plan.space.box)
@@ -38,27 +38,27 @@ class NoisySearcher(Searcher):
     def set_budget(self, budget: int | None) -> None:
         self._total = budget
         super().set_budget(budget and searching_share(budget))
+        if self._repeats_end is not None and searching_share(budget or 2**62) > self._next_id:
+            self.outdated = "the run was extended after its repeats had begun"
 
     def tell(self, evaluations: Evaluations) -> None:
         self._known.append(evaluations)
-        self._judge.verdict(evaluations)
         if self._repeats_end is None:
             super().tell(evaluations)
 
-    def observe(self, imported: Evaluations) -> None:
-        self._known.append(imported)
-        super().observe(imported)
+    def observe(self, evaluations: Evaluations) -> None:
+        self._known.append(evaluations)
+        super().observe(evaluations)
 
     def ask(self, first_id: int, at_most: int | None) -> Task:
+        task = self._next(first_id, at_most)
+        self._next_id = first_id + len(task.ids)
+        return task
+
+    def _next(self, first_id: int, at_most: int | None) -> Task:
         if self._total is not None and first_id >= searching_share(self._total):
             self._repeats_end = self._total
             return self._repeats(first_id, at_most or self._plan.swarm_size, self._total)
-        if self._repeats_end is not None:
-            # The run was extended. The algorithm has missed the repeats, so it starts afresh.
-            self._repeats_end, self._winner = None, None
-            self._beliefs = Beliefs(self._plan.space.box)
-            self._imported = self._known.copy()
-            self._start_at(first_id)
         task = super().ask(first_id, at_most)
         if self._total is None or len(task.ids) < (left := searching_share(self._total) - first_id):
             return task
