@@ -83,14 +83,14 @@ class NoisySearcher(Searcher):
         ids = np.arange(first_id, min(first_id + at_most, budget if is_estimate else estimate_from))
         rng = np.random.default_rng([self._plan.seed, first_id])
         if is_estimate:
-            self._winner = self._winner or self._leaders(0, rng)
+            self._winner = self._winner or self._leaders(0, budget - estimate_from, rng)
             chosen = self._winner.take(np.zeros(len(ids), dtype=np.int64))
         else:
-            chosen = self._leaders(len(ids), rng)
+            chosen = self._leaders(len(ids), budget - estimate_from, rng)
         self.purposes |= dict.fromkeys(ids.tolist(), ESTIMATE if is_estimate else COMPARISON)
         return Task(ids, chosen.points, chosen.rows)
 
-    def _leaders(self, count: int, rng: np.random.Generator) -> Evaluations:
+    def _leaders(self, count: int, final_repeats: int, rng: np.random.Generator) -> Evaluations:
         """So many evaluations whose points may be the best, or with 0 the one believed best."""
         self._known = [known := Evaluations.join(self._known)]
         verdict = self._judge.verdict(known)
@@ -99,6 +99,6 @@ class NoisySearcher(Searcher):
             return known.take(rng.integers(known.count, size=max(count, 1)))
         losses = self._plan.roles.sign * verdict.values[valid]
         points = self._plan.space.encode(known.rows[valid])
-        return known.take(
-            valid[self._beliefs.choose(points, losses, verdict.margins[valid], count, rng)]
-        )
+        margins = self._judge.relative(verdict.margins[valid])
+        chosen = self._beliefs.choose(points, losses, margins, count, rng, final_repeats)
+        return known.take(valid[chosen])
