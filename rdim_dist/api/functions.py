@@ -55,6 +55,9 @@ def minimize(
     mode: Literal["sync", "async"] = "sync",
     runtime_env: Mapping[str, Any] | None = None,
     autoscale: bool = False,
+    listen: bool | str | None = None,
+    local_cpus: int | None = None,
+    slurm: Mapping[str, Any] | Literal["allocation"] | None = None,
     output: str | os.PathLike[str] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     progress: bool | None = None,
@@ -105,6 +108,11 @@ def minimize(
         mode: "async" proposes a new point as soon as a result is in. "sync" waits for the batch.
         runtime_env: Ray's runtime environment for the evaluations.
         autoscale: Queue more work than fits, and wait for nodes that do not exist yet.
+        listen: Let `rdim-dist worker OUTPUT` join from other machines: True, or an interface or
+            address of this one. Needs `output`.
+        local_cpus: Cores of this machine that evaluate. Left out, all, or none with SLURM jobs.
+        slurm: Worker jobs to keep, as in {"jobs": 20, "cpus": 32, "time": "4h"}, or "allocation"
+            for the other nodes of the job that this program runs in. Needs `output`.
         output: A run folder, from which `resume` can go on.
         callback: Gets the result so far after each batch, and ends the run by returning True or
             raising `StopIteration`.

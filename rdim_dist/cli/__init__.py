@@ -18,6 +18,7 @@ from rdim_dist.cli import (
     run,
     schema,
     status,
+    worker,
 )
 from rdim_dist.errors import InputError, RdimError
 
@@ -33,6 +34,7 @@ for _command in (
     check.check,
     run.run,
     resume.resume,
+    worker.worker,
     ask_tell.ask,
     ask_tell.tell,
     status.status,

@@ -26,6 +26,7 @@ def check(
     from rdim_dist.config import yaml_text
     from rdim_dist.config.problem import config_text
     from rdim_dist.config.reader import Document
+    from rdim_dist.scheduler.job_script import shown_script
     from rdim_dist.search.feasibility.first_point import first_point
     from rdim_dist.study.folder import continued
     from rdim_dist.study.plan import is_study_file, make_plan
@@ -40,14 +41,17 @@ def check(
             text = yaml_text.dump(
                 plan.data() | ({"output": str(plan.folder)} if has_output else {})
             )
+            script = shown_script(plan.folder, plan.config.execution, plan.config.evaluation)
             verdict = f"is a valid study of {sum(1 for _ in plan.cells()):,} runs"
         else:
             problems = {"": read_problem(config, settings, stores=has_output and not evaluate)}
             text, verdict = config_text(problems[""].config, with_output=True), "is valid"
+            run = problems[""].config
+            script = shown_script(run.output, run.execution, run.evaluation)
     for problem in problems.values():
         _remark(problem)
     rows = {label: first_point(problem) for label, problem in problems.items()}
-    print(text, end="")
+    print(text + script, end="")
     print(f"{config} {verdict}.", file=sys.stderr)
     are_valid = [
         evaluate_and_show(problems[label], rows[label], label) for label in rows if evaluate

@@ -7,6 +7,7 @@ from rdim_dist.results.tally import Tally
 
 def status(folder: options.Folder) -> None:
     """Summarize a live or ended run or study."""
+    from rdim_dist.cluster.overview import status_lines
     from rdim_dist.results.result import failure_text, stored_result
     from rdim_dist.store.reader import RunReader
     from rdim_dist.study.folder import is_study
@@ -26,6 +27,7 @@ def status(folder: options.Folder) -> None:
         if rebuilds := [each for each in reader.rounds() if each.rebuilt]:
             last = rebuilds[-1]
             more["search rebuilt"] = f"at id {last.first_id}, since {last.rebuilt}"
+        more |= status_lines(folder)
         tally = Tally.of(reader)
         print_summary(stored_result(reader, tally), tally, folder, more)
         for warning in tally.warnings():

@@ -10,7 +10,8 @@ import time
 import traceback
 from typing import Any, NamedTuple
 
-from rdim_dist.cluster.ray_executor import News, RayExecutor
+from rdim_dist.cluster.placing_executor import executor_for
+from rdim_dist.cluster.ray_executor import News
 from rdim_dist.errors import RdimError, RunError
 from rdim_dist.evaluation.parcel import Parcel
 from rdim_dist.problem.outcomes.evaluations import Evaluations
@@ -149,7 +150,7 @@ class LoopHost:
         ending: str | NoPointLeft | RdimError
         try:
             plan = assignment.plan.open()
-            self._executor = RayExecutor(
+            self._executor = executor_for(
                 assignment.name, plan.config, assignment.takes_groups, self.notice, self._has_driver
             )
             ending = Loop(plan, self._executor, self, assignment.history).run()

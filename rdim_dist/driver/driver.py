@@ -1,11 +1,13 @@
 """A run from start to saved result, in the user's process."""
 
 import contextlib
+import functools
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from rdim_dist.cluster.overview import cancel_leftovers
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
@@ -105,6 +107,8 @@ class _Driver:
         with self._interrupts.held():
             self._recorder.recall(rounds)
         config = self._problem.config
+        if self._writer is not None and config.execution.worker_jobs is None:
+            cancel_leftovers(self._writer.folder, self._display.notice)
         if config.execution.backend == "inline":
             self._begin(1, seconds)
             if self._writer is not None:
@@ -114,14 +118,13 @@ class _Driver:
             return run_inline(self._problem, self._recorder, self._recorder.tally, self._history())
 
         self._display.note("starting Ray ...")
-        from rdim_dist.cluster import cluster
         from rdim_dist.driver import remote
 
-        connection = stack.enter_context(cluster.connect(config.execution, config.evaluation))
-        self._begin(connection.workers, seconds)
-        return remote.supervise(self._problem, connection, self._recorder, self._history, stack)
+        begin = functools.partial(self._begin, seconds=seconds)
+        say = self._display.note
+        return remote.search(self._problem, self._recorder, say, begin, self._history, stack)
 
-    def _begin(self, workers: int, seconds: float) -> None:
+    def _begin(self, workers: int, seconds: float) -> Problem:
         self._problem = self._problem.with_swarm_for(
             self._problem.config.execution.workers or max(1, workers)
         )
@@ -130,6 +133,7 @@ class _Driver:
                 run_folder.reopen(self._writer, self._problem)
         self._has_started = True
         self._display.start(self._problem, workers, self._recorder.tally, seconds)
+        return self._problem
 
     def _history(self) -> History:
         if self._writer is None:

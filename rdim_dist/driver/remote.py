@@ -102,13 +102,3 @@ def _follow(actor: ActorClient, recorder: Recorder, tend: Callable[[], None]) ->
         for delivery in actor.last_deliveries():
             recorder.record(*delivery.records)
         raise
-
-
-def supervise(
-    problem: Problem,
-    connection: Connection,
-    recorder: Recorder,
-    history: Callable[[], History],
-    cleanup: contextlib.ExitStack,
-) -> str | NoPointLeft:
-    return _supervise(problem, connection, None, recorder, history, cleanup)
