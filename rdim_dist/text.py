@@ -21,6 +21,10 @@ _SIGNATURES = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "rich text",
 }
+_PART = r"(?:^|(?<=[;|\t\r\n]))"
+_RUNS = r"""(?=(?:[^\S\t\r\n]|")*+[-=+@＝＋－＠])"""
+_FORMULA = re.compile(rf"^(?=[\t\r\n])|{_PART}{_RUNS}")
+_ESCAPED_FORMULA = re.compile(rf"^'(?=[\t\r\n])|{_PART}'{_RUNS}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # Four non-ASCII bytes in a row suggest a script other than Western European, which has few accents.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
@@ -57,9 +61,16 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def spreadsheet_safe(cell: str) -> str:
-    """Escape a CSV cell, so that a spreadsheet shows it as text and not as a formula."""
-    is_formula = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(tuple("=+-@"))
-    return f"'{cell}" if is_formula else cell
+    """Escape a CSV cell, so that a spreadsheet shows it as text and not as a formula.
+
+    One that splits at semicolons or tabs ignores the quotes around the cell, so each part counts.
+    """
+    return _FORMULA.sub("'", cell)
+
+
+def from_spreadsheet(cell: str) -> str:
+    """Undo `spreadsheet_safe`."""
+    return _ESCAPED_FORMULA.sub("", cell)
 
 
 def _decode(data: bytes, path: Path) -> str:

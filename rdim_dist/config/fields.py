@@ -19,9 +19,10 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from rdim_dist.config.yaml_text import as_written
 from rdim_dist.errors import KeyPath, Mistake, suggest
+from rdim_dist.tables import numerals
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_SPAN = re.compile(r"(\d+\.?\d*|\.\d+) *(ms|sec|min|s|m|h|d) *")
+_SPAN = re.compile(f"({numerals.PLAIN}) *(ms|sec|min|s|m|h|d) *")
 
 
 CHANGEABLE = "changeable on resume"
@@ -198,11 +199,11 @@ def _seconds(value: object) -> float:
     if not isinstance(value, str):
         return _number(value)
     text = value.strip().lower()
-    if re.fullmatch(r"\d+\.?\d*", text):
-        return float(text)
-    if not text or _SPAN.sub("", text):
+    if re.fullmatch(numerals.PLAIN, text):
+        return _number(float(text))
+    if not 0 < len(text) < 100 or _SPAN.sub("", text):
         raise ValueError(f"must be a time such as 90 (seconds), 15m or 2h, got {brief(value)}.")
-    return sum(float(amount) * _SECONDS[unit] for amount, unit in _SPAN.findall(text))
+    return _number(sum(float(amount) * _SECONDS[unit] for amount, unit in _SPAN.findall(text)))
 
 
 def any_case(value: object) -> object:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -169,7 +170,9 @@ class _Tables:
             groups = self._groups(sheet, _column(sheet, name))
             rows: set[int] = set()
             for label in labels:
-                found = groups.get(label) or groups.get(_meaning(label))
+                # 1 and 1.0 are one label, but 1.1 and 1.10 may be two, and so may 7 and 007.
+                is_whole = re.fullmatch(r"-?(0|[1-9]\d*)(\.0*)?", label)
+                found = (not is_whole and groups.get(label)) or groups.get(_meaning(label))
                 if not found:
                     known = (key for key in groups if isinstance(key, str))
                     raise InputError(
@@ -198,9 +201,8 @@ def _groups(sheet: Sheet, column: str) -> dict[object, list[int]]:
 def _meaning(text: str) -> object:
     if text.lower() in ("true", "false"):
         return text.lower()
-    number = numerals.written(text, ".")
-    number = numerals.written(text, ",") if number is None else number
-    return text if number is None else number
+    numbers = (numerals.written(text, decimal) for decimal in ".,")
+    return next((number for number in numbers if number is not None), text)
 
 
 def _target(output: str, entry: MatchEntry, tables: _Tables) -> Target:

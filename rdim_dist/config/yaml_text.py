@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 import yaml
 
 from rdim_dist.errors import KeyPath
+from rdim_dist.tables import numerals
 
 MAX_DEPTH = 30
 MAX_VALUES = 500_000
+MAX_CHARACTERS = 20_000_000
 
 
 _INT = re.compile(r"[-+]?[0-9]{1,300}")
-_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_FLOAT = re.compile(f"[-+]?{numerals.PLAIN}")
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9][^.,]*")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _WORDS: dict[str, bool | None] = {
@@ -120,8 +122,9 @@ def _scalar(text: str) -> Any:
 class _Builder:
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
-        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._anchors: dict[str, tuple[Any, int, int, int]] = {}
         self._values = 0
+        self._characters = 0
         self._deepest = 0
         self.lines: dict[KeyPath, int] = {}
         self.repeated: list[tuple[KeyPath, int]] = []
@@ -140,11 +143,12 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise YamlError(_line(event), f"no anchor &{event.anchor} is complete above this.")
-            value, size, height = self._anchors[event.anchor]
-            self._count(event, size, len(path) + height)
+            value, size, characters, height = self._anchors[event.anchor]
+            self._count(event, size, characters, len(path) + height)
             return value
         values_before, deepest_before, self._deepest = self._values, self._deepest, 0
-        self._count(event, 1, len(path))
+        characters_before = self._characters
+        self._count(event, 1, len(getattr(event, "value", "")), len(path))
         if event.tag not in (None, "tag:yaml.org,2002:str"):
             raise YamlError(_line(event), f"the tag {event.tag} is not read. Remove it.")
         if isinstance(event, yaml.ScalarEvent):
@@ -155,7 +159,12 @@ class _Builder:
             value = self._mapping(path)
         if event.anchor:
             size, height = self._values - values_before, self._deepest - len(path)
-            self._anchors[event.anchor] = (value, size, height)
+            self._anchors[event.anchor] = (
+                value,
+                size,
+                self._characters - characters_before,
+                height,
+            )
         self._deepest = max(self._deepest, deepest_before)
         return value
 
@@ -177,6 +186,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise YamlError(_line(event), "a key must be plain text. Quote text in braces.")
             key = event.value.strip()
+            self._characters += len(key)
             self.lines.setdefault((*path, key), _line(event))
             value = self._value(next(self._events), (*path, key))
             if key == "<<":
@@ -194,14 +204,15 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _count(self, event: Any, values: int, depth: int) -> None:
+    def _count(self, event: Any, values: int, characters: int, depth: int) -> None:
+        self._characters += characters
         self._values += values
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
             raise YamlError(_line(event), f"nested deeper than the limit of {MAX_DEPTH} levels.")
-        if self._values > MAX_VALUES:
-            message = f"more than the limit of {MAX_VALUES:,} values, with aliases expanded."
-            raise YamlError(_line(event), message)
+        if self._values > MAX_VALUES or self._characters > MAX_CHARACTERS:
+            limit = f"{MAX_VALUES:,} values or {MAX_CHARACTERS:,} characters"
+            raise YamlError(_line(event), f"more than the limit of {limit}, with aliases expanded.")
 
 
 def _with_decimal_points(events: list[Any]) -> str | None:

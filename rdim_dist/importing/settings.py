@@ -13,7 +13,7 @@ from rdim_dist.config.yaml_text import as_written
 from rdim_dist.problem.space import Space, Variable
 from rdim_dist.tables import numerals
 from rdim_dist.tables.sheets import Sheet
-from rdim_dist.text import spreadsheet_safe
+from rdim_dist.text import from_spreadsheet
 
 _ROUNDING = 1e-12
 """Relative. Spreadsheets keep 15 digits."""
@@ -60,7 +60,7 @@ def is_same(cell: Any, value: Any) -> bool:
         return isinstance(value, str) and str(cell).lower() == value.lower()
     if isinstance(value, str):
         text = cell if isinstance(cell, str) else as_written(cell)
-        return text in (value, value.strip(), spreadsheet_safe(value))
+        return bool({text, from_spreadsheet(text)} & {value, value.strip()})
     numbers = numerals.readings(cell) if isinstance(cell, str) else [cell]
     return any(isinstance(n, Real) and math.isclose(n, value, rel_tol=_ROUNDING) for n in numbers)
 

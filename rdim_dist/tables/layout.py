@@ -11,7 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 from unicodedata import normalize
 
-from rdim_dist.tables import numerals
+from rdim_dist.tables import fixed_width
+from rdim_dist.tables.numerals import is_number
+from rdim_dist.tables.rows import LayoutError, Row, are_units, data_rows, has_values, is_word
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
@@ -19,18 +21,7 @@ _COMMENTS_SEARCHED = 2000
 _SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)"
 _COMMENT_MARK = re.compile(rf"\s*(?!{_SPREADSHEET_ERROR})(?:#+|%+|//+|!+|@|(?:;+|\*|--)(?=\s|$))")
 _RULE = re.compile(r"(?=.*(?:---|===|___|───))[-=_─+|:\s]+")
-MISSING = re.compile(r"|-+|\?|n/?a|#n/a|<na>|null|none", re.IGNORECASE)
-
-
-class LayoutError(Exception):
-    """Takes the line at fault, or 0, and the message."""
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    """Without stray spaces, or empty cells at the end."""
-    commented: bool = False
+_UNIT_AFTER = re.compile(r"(?<=\S) ?(?:\([^()]*\)|\[[^][]*\])$")
 
 
 class Layout(NamedTuple):
@@ -46,18 +37,26 @@ def layout_of(text: str, expected: Sequence[str]) -> Layout:
     delimiters = _DELIMITERS
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
         delimiters, lines[0] = declared[1], ""
-    tops = {delimiter: _top_rows(lines, delimiter) for delimiter in delimiters}
+    parted = fixed_width.separated(lines[:_HEADER_WITHIN_ROWS]) + lines[_HEADER_WITHIN_ROWS:]
+    tops = {each: _top_rows(parted if each == " " else lines, each) for each in delimiters}
     found = _find_header(tops, expected)
+    # The header may show that 0.5-1.0 is one cell.
+    may_touch = found is not None or not expected
+    found = found if may_touch else _find_header({" ": _top_rows(lines, " ")}, expected)
     if found is None and expected:
         raise LayoutError(
             0, "found no row of column names with numbers below it. Put the names in the first row."
         )
     delimiter, header, first_line = found or _without_header(tops)
     with _without_collection():
-        rows = [row for row in _rows(lines, delimiter) if row.line >= first_line]
-    # Simulators repeat the header on each page.
-    rows = [row for row in _without_comments(rows, len(header)) if row.cells != header]
-    return Layout(delimiter, header, rows)
+        lines = fixed_width.separated(lines) if delimiter == " " and may_touch else lines
+        rows = list(_rows(lines, delimiter))
+    titles = [row for row in rows[:_COMMENTS_SEARCHED] if row.line < first_line]
+    rows = _without_comments(rows[len(titles) :], len(header))
+    if header:
+        # The header as it is repeated, before units were joined to its names.
+        return Layout(delimiter, header, data_rows(titles[:-1], titles[-1].cells, rows))
+    return Layout(delimiter, header, data_rows(titles, header, rows))
 
 
 @contextlib.contextmanager
@@ -72,17 +71,22 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+@functools.lru_cache(maxsize=10_000)
 def name_key(name: str) -> str:
     """Equal for names that differ only in letter case, spacing or a comment's mark."""
     return re.sub(r"[\s_-]+", "", _unmarked(normalize("NFKC", name).casefold()) or name)
 
 
-def is_number(cell: str) -> bool:
-    return bool(numerals.readings(cell)) or numerals.printed(cell) is not None
+def close_names(name: str, names: Sequence[str]) -> list[str]:
+    """Those that differ from `name` only as `name_key` allows, or else by a unit: flow (l/s)."""
+    key = name_key(name)
+    return [known for known in names if name_key(known) == key] or [
+        known for known in names if name_key(_without_unit(known)) == key
+    ]
 
 
-def is_word(cell: str) -> bool:
-    return not (is_number(cell) or numerals.is_overflow(cell) or MISSING.fullmatch(cell))
+def _without_unit(name: str) -> str:
+    return _UNIT_AFTER.sub("", name)
 
 
 def _unmarked(cell: str) -> str:
@@ -149,7 +153,9 @@ def _find_header(
     best, found = (0, 0, True, True), None
     for delimiter, top in tops.items():
         for row, names, below in _candidates(top, named=bool(keys)):
-            named = len(keys.intersection(map(name_key, names)))
+            if delimiter == " " and len(names) > len(below):
+                names = re.split(r" (?![(\[])", " ".join(names))
+            named = len(keys.intersection(map(name_key, [*names, *map(_without_unit, names)])))
             if row.line in numeric and not named:
                 continue
             headed = sum(is_number(b) and is_word(n) for n, b in zip(names, below, strict=False))
@@ -171,6 +177,10 @@ def _candidates(top: list[Row], named: bool) -> Iterator[tuple[Row, list[str], l
         # In some tables every row starts with a mark, as in #1, #2.
         following = plain[passed : passed + 1] or top[index + 1 : index + 2]
         below = following[0].cells if following else []
+        # Units may stand between the names and the numbers.
+        data = next((r.cells for r in plain[passed : passed + 3] if has_values(r.cells)), below)
+        if not row.commented and not has_values(below) and (named or are_units(below, data)):
+            below = data
         if not row.commented:
             if not named and len(above) == len(row.cells) > 1 and not any(map(is_word, above)):
                 return

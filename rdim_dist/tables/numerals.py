@@ -1,8 +1,10 @@
-"""Numbers as programs print them, and as people and spreadsheets write them."""
+"""The two grammars of a number: as people type it, and as programs print it."""
 
 import math
 import re
 
+PLAIN = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+"""What both share, without its sign. Configs and expressions take only this."""
 SIGN = "[-+−–]"
 PRINTED = re.compile(
     rf"(?P<sign>{SIGN})?(?:"
@@ -14,9 +16,9 @@ PRINTED = re.compile(
     re.IGNORECASE,
 )
 """One number, with a decimal point and no grouping. Fortran writes D or Q for E."""
+WITHOUT_LETTER = re.compile(r"([-+]?\d?\.\d+)([-+][1-9]\d\d)")
+"""Fortran drops the letter from an exponent of three digits: 0.15-103, but never 10.5-100."""
 
-# Fortran drops the letter from an exponent of three digits: 0.15-103.
-_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
 _WRITTEN = {
     decimal: re.compile(
         rf"[+-]?(?=[{decimal}]?\d)"
@@ -35,7 +37,7 @@ _TO_PYTHON = {
 
 def printed(text: str) -> float | None:
     """Parse a number as a program prints it, including NaN and infinity."""
-    if bare := _BARE_EXPONENT.fullmatch(text):
+    if bare := WITHOUT_LETTER.fullmatch(text):
         return float(f"{bare[1]}e{bare[2]}")
     match = PRINTED.fullmatch(text)
     if match is None:
@@ -58,6 +60,23 @@ def written(text: str, decimal: str) -> float | None:
 def readings(text: str) -> set[float]:
     """Parse `text` with either decimal mark: 1,234 gives two numbers, and a word gives none."""
     return {value for decimal in ".," if (value := written(text, decimal)) is not None}
+
+
+def parse(text: str, decimal: str | None = None) -> float | None:
+    """Parse a number of either grammar. Without `decimal`, digits may be grouped only where that
+    is beyond doubt, as in 1,234.5: a program's 1,5 may be two numbers."""
+    if decimal is not None and (number := written(text, decimal)) is not None:
+        return number
+    if (number := printed(text)) is not None:
+        return None if decimal == "," and math.isfinite(number) else number
+    is_grouped = len(re.findall("[.,]", text)) > 1 or re.search("['’\u202f]", text)
+    if decimal is None and is_grouped and " " not in text and text[-1].isdigit():
+        return found.pop() if len(found := readings(text)) == 1 else None
+    return None
+
+
+def is_number(text: str) -> bool:
+    return parse(text, ".") is not None or written(text, ",") is not None
 
 
 def is_overflow(text: str) -> bool:

@@ -1,7 +1,6 @@
 """Named columns, from a file or from Python, behind one interface."""
 
 import itertools
-import json
 import math
 import re
 from abc import ABC, abstractmethod
@@ -13,13 +12,17 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError
-from rdim_dist.tables import dates
-from rdim_dist.tables.layout import MISSING, is_number, name_key
+from rdim_dist.tables import dates, numerals
+from rdim_dist.tables.layout import close_names
+from rdim_dist.tables.rows import MISSING
 from rdim_dist.tables.table_file import TableFile
-from rdim_dist.text import spreadsheet_safe
+from rdim_dist.text import from_spreadsheet, spreadsheet_safe
 
 _FLAGS = {"true": True, "false": False}
-_SERIES = re.compile(r"[\[(]([^\[(]*?),?\s*[\])]")
+_PRINTED_BY_PYTHON = re.compile(
+    r"((np\.|numpy\.)?(float|int)\d*|array|tensor|Array)?[\[(].*[\])]", re.DOTALL
+)
+_WRAPPING = re.compile(r"\b(?:dtype|device|grad_fn)=[^,)]*|(?<![\w.])[a-zA-Z][\w.]*+\(|[][(),]")
 
 
 class Sheet(ABC):
@@ -32,7 +35,7 @@ class Sheet(ABC):
         for spelling in (name, spreadsheet_safe(name)):
             if spelling in self.names:
                 return spelling
-        close = [known for known in self.names if name_key(known) == name_key(name)]
+        close = close_names(name, self.names)
         return close[0] if len(close) == 1 else None
 
     @abstractmethod
@@ -86,9 +89,12 @@ class FileSheet(Sheet):
         try:
             cells: list[Any] = self.numbers(name).tolist()
         except InputError:
-            if all(is_number(text) or MISSING.fullmatch(text) for text in texts):
+            if all(numerals.is_number(text) or MISSING.fullmatch(text) for text in texts):
                 raise  # Numbers with an unclear decimal mark.
             meanings = {text: _meaning(text) for text in set(texts)}
+            if any(type(meaning) is float for meaning in meanings.values()):
+                plain = {text: numerals.printed(text) for text in meanings}
+                meanings |= {text: number for text, number in plain.items() if number is not None}
             return [meanings[text] for text in texts]
         return [cell if text else None for cell, text in zip(cells, texts, strict=True)]
 
@@ -97,6 +103,7 @@ class MemorySheet(Sheet):
     """A DataFrame, a mapping of columns, or a list of rows that are mappings."""
 
     def __init__(self, table: Any, source: str) -> None:
+        index = getattr(table, "index", None) if hasattr(table, "columns") else None
         if hasattr(table, "to_dicts"):
             table = table.to_dicts()
         elif getattr(getattr(table, "dtype", None), "names", None):
@@ -105,11 +112,13 @@ class MemorySheet(Sheet):
             names = {name: None for row in table for name in row}
             table = {name: [row.get(name) for row in table] for name in names}
         try:
-            self._columns = {str(name): _listed(column) for name, column in table.items()}
+            self._columns = {_name(name): _listed(column) for name, column in table.items()}
         except (AttributeError, TypeError):
             raise InputError(
                 f"{source} is no table. Give a path, a DataFrame, or a mapping of columns."
             ) from None
+        for name in filter(None, getattr(index, "names", ())):
+            self._columns.setdefault(str(name), _listed(index.get_level_values(name)))  # type: ignore[union-attr]
         lengths = {len(column) for column in self._columns.values()}
         if len(lengths) > 1:
             raise InputError(f"{source} has columns of {min(lengths)} and {max(lengths)} rows.")
@@ -133,6 +142,11 @@ class MemorySheet(Sheet):
         return (self.numbers(name), False) if seconds is None else (seconds, True)
 
 
+def _name(name: object) -> str:
+    """Columns in two levels, such as Optuna's ("params", "rate"), get the name that CSV has."""
+    return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
+
+
 def _listed(column: Any) -> list[Any]:
     if isinstance(column, str | Mapping):
         raise TypeError
@@ -148,11 +162,10 @@ def _is_empty(cell: object) -> bool:
 
 
 def _meaning(text: str) -> Any:
-    if series := _SERIES.fullmatch(text):
-        try:
-            return np.array(json.loads(f"[{series[1]}]"), dtype=np.float64).ravel()
-        except (ValueError, TypeError):
-            return text
-    # The quote is how `export` keeps a text from being run as a formula.
-    is_quoted = spreadsheet_safe(text[1:]) == text
-    return _FLAGS.get(text.lower(), text[1:] if is_quoted else text) if text else None
+    """Python, NumPy and PyTorch print numbers as in (np.float64(0.1),), [1. 2.] or tensor(0.5)."""
+    if _PRINTED_BY_PYTHON.fullmatch(text):
+        numbers = [numerals.printed(word) for word in _WRAPPING.sub(" ", text).split()]
+        if None not in numbers:
+            is_one = len(numbers) == 1 and text[0].isalpha() and "[" not in text
+            return numbers[0] if is_one else np.array(numbers, dtype=np.float64)
+    return _FLAGS.get(text.lower(), from_spreadsheet(text)) if text else None

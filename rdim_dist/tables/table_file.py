@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import re
+from collections import Counter
 from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Self
@@ -12,19 +13,16 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.errors import InputError, suggest
-from rdim_dist.tables import dates, numerals
-from rdim_dist.tables.layout import (
-    MISSING,
-    LayoutError,
-    is_number,
-    is_word,
-    layout_of,
-    name_key,
-    usual_width,
-)
+from rdim_dist.tables import dates, fixed_width, numerals
+from rdim_dist.tables.layout import close_names, layout_of, name_key, usual_width
+from rdim_dist.tables.numerals import is_number
+from rdim_dist.tables.rows import MISSING, LayoutError, is_value, is_word, words_above_numbers
 from rdim_dist.text import read_text
 
 MAX_BYTES = 256 * 2**20
+_WIDEN = "Widen the fields, or put a separator between them."
+_SPARSE_CELLS = 10_000_000
+_ZONE_COLUMN = re.compile(r"tz(cd)?|(time)?zone")
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|average:?|mean:?", re.IGNORECASE)
 _PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _COMMENT_AFTER = re.compile(r"\s(#|//|!)")
@@ -53,9 +51,14 @@ class TableFile:
         if not self._rows:
             raise self._error(0, "there are no rows below the column names.")
         self.names = [name for name in self._header if name]
+        self._counts = Counter(self.names)
+        self._places = {name: place for place, name in enumerate(self._header)}
         self.lines = [row.line for row in self._rows]
         """The line on which each row starts."""
         self._width = len(self._header) or usual_width(self._rows)
+        if self._width * len(self._rows) > max(_SPARSE_CELLS, 4 * len(text)):
+            message = f"{len(self._rows):,} rows of {self._width:,} columns, nearly all empty, are"
+            raise self._error(0, f"{message} over the limit. Remove the columns that are not used.")
         self._check_rows()
 
     @classmethod
@@ -69,9 +72,7 @@ class TableFile:
 
     def find(self, name: str) -> str:
         """The header's own spelling of a name, whose letter case and spacing may differ."""
-        matches = [known for known in self.names if known == name] or [
-            known for known in self.names if name_key(known) == name_key(name)
-        ]
+        matches = [name] * self._counts[name] or close_names(name, self.names)
         if not matches:
             raise InputError(f"{self._source} has no column {name}. {suggest(name, self.names)}")
         if len(matches) > 1:
@@ -103,8 +104,9 @@ class TableFile:
 
     def numbers_or_dates(self, column: Column) -> tuple[FloatArray, bool]:
         """With gaps, and with dates as seconds. Also says whether they are dates."""
-        cells = self.texts(column)
-        if not dates.looks_like_date(next(filter(None, cells), "")):
+        cells = self._moments(self._index(column))
+        first = _first(cells)
+        if not (dates.looks_like_date(first) or dates.CLOCK.search(first[:100])):
             return self.column(column, gaps=True), False
         try:
             return dates.from_texts(cells), True
@@ -112,9 +114,22 @@ class TableFile:
             index, why = error.args
             raise self._error(self.lines[index], f"{cells[index][:40]!r} {why}.") from None
 
+    def _moments(self, index: int) -> list[str]:
+        """The cells, joined with the date, the time and the zone if those stand side by side."""
+        first = {at: _first(self._cells(at)) for at in (index - 1, index, index + 1) if at >= 0}
+        parts = [index]
+        for start in (index - 1, index):
+            date, time = first.get(start, ""), first[start + 1]
+            if dates.looks_like_date(date) and ":" not in date and dates.CLOCK.match(time):
+                parts = [start, start + 1]
+        after = self._header[parts[-1] + 1 : parts[-1] + 2]
+        if after and _ZONE_COLUMN.fullmatch(name_key(after[0])) and ":" in first[parts[-1]]:
+            parts.append(parts[-1] + 1)
+        return [" ".join(row).strip() for row in zip(*map(self._cells, parts), strict=True)]
+
     def _index(self, column: Column) -> int:
         if isinstance(column, str):
-            return self._header.index(self.find(column))
+            return self._places[self.find(column)]
         if not 1 <= column <= self.width:
             raise InputError(f"{self._source} has no column {column}. The last is {self.width}.")
         if self._header_is_guessed and any(map(is_number, self._header)):
@@ -122,7 +137,17 @@ class TableFile:
                 f"{self._source}: the first row has both numbers and words, so it may be names or "
                 "data. Ask for the column by name, or add a row of names."
             )
+        if self._delimiter == " " and not self._header:
+            self._refuse_touching(self._rows[0].cells[:column])
         return self._numbered[column - 1]
+
+    def _refuse_touching(self, cells: list[str]) -> None:
+        """All rows are equally long, so if numbers touch in one, they do in the first as well."""
+        top = " ".join(cell for row in self._rows[:1000] for cell in row.cells)
+        has_exponents = self._width == 1 or bool(re.search(r"\d[EeDd][-+]\d", top))
+        for cell in cells:
+            if fixed_width.may_be_several(cell, has_exponents):
+                raise self._error(self.lines[0], f"{cell[:40]} may be numbers that touch. {_WIDEN}")
 
     @functools.cached_property
     def _numbered(self) -> list[int]:
@@ -192,11 +217,17 @@ class TableFile:
         first, last = self._rows[0], self._rows[-1]
         if _SUMMARY.fullmatch(last.cells[0]) and not _SUMMARY.fullmatch(first.cells[0]):
             raise self._error(last.line, "this row sums up the others. Remove it.")
-        if not any(is_number(cell) or dates.looks_like_date(cell) for cell in first.cells):
-            for cell, below in zip(first.cells, last.cells, strict=False):
-                if (is_word(cell) or (cell == "-" and self._width > 1)) and is_number(below):
-                    message = f"{cell[:40]!r} stands above numbers, as in a row of units."
-                    raise self._error(first.line, f"{message} Remove the row, or start it with #.")
+        if not any(map(is_value, first.cells)):
+            for cell in words_above_numbers(first.cells, last.cells):
+                message = f"{cell[:40]!r} stands above numbers. If this is a row of units,"
+                raise self._error(first.line, f"{message} put them in brackets or start it with #.")
+        for line, cells, _ in self._rows if is_value(first.cells[0]) else ():
+            # A remark may happen to have as many words as the table has columns.
+            if cells[0][:1].isalpha() and (words := words_above_numbers(cells[:2], first.cells)):
+                is_remark = self._delimiter == " " and (words[1:] or cells[0].endswith(":"))
+                if is_remark or _SUMMARY.fullmatch(cells[0]):
+                    message = f"{cells[0][:40]!r} starts a remark or a sum, not a row of data."
+                    raise self._error(line, f"{message} Remove it, or start it with #.")
 
     def _check_lengths(self) -> None:
         # Spaces cannot show which cell of a short row is the empty one, unless it is a last note.
@@ -217,7 +248,9 @@ class TableFile:
 
     def _wrong_length(self, line: int, cells: list[str]) -> InputError:
         others = "the header names" if self._header else "most rows have"
-        if len(cells) < self._width:
+        if self._delimiter == " " and any(fixed_width.may_be_several(c, False) for c in cells):
+            remedy = f"Numbers seem to touch. {_WIDEN}"
+        elif len(cells) < self._width:
             remedy = "Fill every cell, or start the line with # if it is a comment."
         elif _COMMENT_AFTER.search(" ".join(cells)):
             remedy = "Put a comment on a line of its own."
@@ -246,9 +279,9 @@ def _leading_numbers(cells: list[str], decimal: str, gaps: bool) -> FloatArray:
 
 
 def _number(cell: str, decimal: str, gaps: bool) -> float | None:
-    if (number := numerals.written(cell, decimal)) is not None:
-        return number
-    number = math.nan if MISSING.fullmatch(cell) else numerals.printed(cell)
-    if number is None:
-        return None
-    return number if (decimal == "." if math.isfinite(number) else gaps) else None
+    number = math.nan if MISSING.fullmatch(cell) else numerals.parse(cell, decimal)
+    return number if gaps or number is None or math.isfinite(number) else None
+
+
+def _first(cells: list[str]) -> str:
+    return next((cell for cell in cells if not MISSING.fullmatch(cell)), "")

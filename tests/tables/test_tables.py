@@ -71,7 +71,7 @@ def test_the_decimal_mark_follows_the_evidence(read, text, decimal, expected):
         ("a,b\n1,2\nNaN,3\n", ":3: a is 'NaN'"),
         ("a,b\n1,2\n1e999,3\n", ":3: a is '1e999'"),
         ("a,b\n2024-01-01,2\n", "plain numbers, or leave it out"),
-        ("a,b\nm/s,kg\n1,2\n", ":2: 'm/s' .*row of units"),
+        ("a,b\nauto,x\n1,2\n", ":2: 'auto' .*row of units"),
         ("day,a\nMon,2\nTue,3\nTotal,5\n", ":4: this row sums up"),
         ('a,b\n1,"x\n2,y\n3,z\n', "quote"),
         ('a,b\n1,x\n2,"x\n3,y\n4,"z\n', "quote"),
@@ -210,3 +210,86 @@ def test_text_and_gaps_are_read_on_request():
     table = TableFile("id,kind,y\n1,rbf,1.5\n2,,\n3,a b,n/a\n4,x,-inf", "t", ["kind"])
     assert table.texts("kind") == ["rbf", "", "a b", "x"]
     assert str(table.column("y", gaps=True).tolist()) == "[1.5, nan, nan, -inf]"
+
+
+@given(
+    rows=st.lists(st.tuples(*[st.integers(-99_999, 999_999)] * 3), min_size=1, max_size=6),
+    form=st.sampled_from(["{:7.2f}", "{:7.3f}", "{:11.4E}"]),
+    header=st.sampled_from(["", "a b c\n"]),
+    place=st.integers(0, 6),
+)
+def test_fixed_width_fields_are_read_however_they_touch(rows, form, header, place):
+    rows = [*rows[:place], (1, 2, 3), *rows[place:]]
+    cells = [[form.format(n / (100 if "2f" in form else 1000)) for n in row] for row in rows]
+    table = TableFile(header + "\n".join(map("".join, cells)), "t", header.split())
+    columns = [table.column(name).tolist() for name in header.split() or (1, 2, 3)]
+    assert columns == [list(map(float, column)) for column in zip(*cells, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.0 10.5-100\n1.0 11.5-101", [10.5, 11.5]),
+        ("0.0  1.5-100\n1.0  2.5 -99", [1.5, 2.5]),
+        ("-1.0-2.0-3.0\n-4.0-5.0-6.0", [-2, -5]),
+        ("0.1E+010.2E+01\n0.3E+010.4E+01", [2, 4]),
+        ("0.1E+01 0.15-103\n0.2E+01-0.15-103", [0.15e-103, -0.15e-103]),
+        ("  1.0  2.0*****\n  3.0  4.0  5.0", [2, 4]),
+        ("  1  2  3\n  4100200", [2, 100]),
+        ("2024-01-31 2\n2024-02-01 4", [2, 4]),
+        ("31.01.2024 2\n01.02.2024 4", [2, 4]),
+        ("0.0 1.5-100\n1.0 2.5-101", None),
+        ("10.501000.25 7\n11.501001.25 8", None),
+        ("10-100 7\n11-101 8", None),
+    ],
+)
+def test_touching_numbers_are_parted_or_refused(text, expected):
+    if expected is None:
+        with pytest.raises(InputError, match="numbers that touch"):
+            TableFile(text, "t").column(2)
+    else:
+        assert TableFile(text, "t").column(2).tolist() == expected
+
+
+@pytest.mark.parametrize("title", ["LISTING PAGE {}", "1 RUN {}", "Tank model 12:0{} 2024-01-31"])
+@pytest.mark.parametrize(
+    "header",
+    ["T H Q", "T H Q\ns m m3/s", "T H Q\n(s) (deg C) (-)\n--- --- ---", "T (s) H (m) Q [l/s]"],
+)
+@pytest.mark.parametrize("footer", ["", "Page {} of 2\n"])
+@pytest.mark.parametrize("column", ["Q", 3])
+def test_titles_and_units_on_each_page_are_no_data(title, header, footer, column):
+    pages = [f"{title}\n{header}\n0 1 {n}0\n0 1 {n}1\n{footer}".replace("{}", n) for n in "12"]
+    table = TableFile("\f".join(pages), "t", ["Q"] * (column == "Q"))
+    assert table.column(column).tolist() == [10, 11, 20, 21]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\nm/s,kg\n1,2",
+        "a,b\n[-],\n1,2",
+        "t,a,b\ns,1,degC\n0,1,2",
+        '"TOA5","CR1000"\n"TIMESTAMP","b"\n"TS","mV"\n"","Avg"\n"2024-01-31 10:00:00",2',
+        "agency\tb\n5s\t14n\nUSGS\t2",
+        "a,b (m³/s)\n1,2",
+        "band b\n0.5-1.0 2",
+    ],
+)
+def test_units_are_skipped(read, text):
+    assert read(text, ["b"]) == {"b": [2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t h q\n1 2 3\nElapsed time 7", ":3: 'Elapsed' starts a remark"),
+        ("t,q\n1,2\nSubtotal,2\n3,4", ":3: 'Subtotal' starts a remark or a sum"),
+        ("Tank A\nt q\n1 2\nPump 7\nt q\n3 4", ":4: this title differs"),
+        ("q" + ",c" * 5000 + "\n1" * 5000, "over the limit"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_remark_that_looks_like_a_row_is_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, ["q"])

@@ -6,7 +6,6 @@ explicitly matches the character next to its group, as `(\\d+),` does, the captu
 
 import re
 
-from rdim_dist.objectives.command.values import number_of
 from rdim_dist.objectives.contract import Unread
 from rdim_dist.tables import numerals
 
@@ -36,13 +35,13 @@ def whole_number(match: re.Match[str], group: int) -> float | Unread | None:
     """Read the full number that the group captures all or part of. None if it is no number."""
     text, captured = match.string, match[group].strip()
     # The punctuation of a sentence or a list is no part of the number.
-    trimmed = captured.rstrip(".,;") if number_of(captured) is None else captured
+    trimmed = captured.rstrip(".,;") if numerals.parse(captured) is None else captured
     if not _STARTS_LIKE_NUMBER.match(trimmed):
         return numerals.printed(trimmed)
     start = text.index(captured, match.start(group))
     end = start + len(trimmed)
     left, right = _widened(match, group, start, end)
-    number = number_of(text[left:right])
+    number = numerals.parse(text[left:right])
     if number is None:
         return None
     if text[right - 1] == ".":

@@ -2,6 +2,8 @@
 
 import copy
 import errno
+import functools
+import glob
 import hashlib
 import itertools
 import json
@@ -213,7 +215,8 @@ class _Evaluator:
         progress = command.progress and ProgressLines(command.progress, attempt.on_step)
         try:
             self._prepare(argument, values, folder)
-            files = {file: command.placeholders.fill(file, values) for file in command.output_files}
+            fill = functools.partial(command.placeholders.fill, values=values)
+            files = {f: (fill(f), fill(f, escape=glob.escape)) for f in command.output_files}
             gathering = Gathering(command.sources, folder, files, progress or None)
             with (
                 process.Log(folder / "rdim-dist.stdout", gathering.stdout.feed) as stdout,

@@ -1,5 +1,6 @@
 """Which outputs a command declares, and gathering them from one attempt."""
 
+import glob
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -75,16 +76,16 @@ class Gathering:
         self,
         sources: Sequence[Source],
         folder: Path,
-        files: Mapping[str, str],
+        files: Mapping[str, tuple[str, str]],
         progress: ProgressLines | None,
     ) -> None:
-        """`files` has each source's file with its placeholders filled in."""
-        self._sources = sources
-        self._paths = {
-            file: folder / name for file, name in files.items() if inputs.is_inside(name)
-        }
-        for path in filter(inputs.is_file, self._paths.values()):
-            os.utime(path, (_UNTOUCHED, _UNTOUCHED))
+        """`files` has each source's file with its placeholders filled in: as a name, and as a
+        pattern in which only the config's own wildcards act."""
+        self._sources, self._folder = sources, folder
+        self._files = {file: pair for file, pair in files.items() if inputs.is_inside(pair[0])}
+        for file in self._files:
+            for path in self._found(file):
+                os.utime(path, (_UNTOUCHED, _UNTOUCHED))
         self._searches = {
             source.name: LastMatch(source.pattern, "the output")
             for source in sources
@@ -98,7 +99,7 @@ class Gathering:
     def finish(self, tail: bytes) -> dict[str, object]:
         """Return each output, or `Unread` in its place. `tail` is the end of standard output."""
         self.stdout.close()
-        files = {file: self._written(file) for file in self._paths}
+        files = {file: self._written(file) for file in self._files}
         outputs: dict[str, object] = {}
         for source in self._sources:
             if source.file is None and source.pattern is None:
@@ -107,19 +108,30 @@ class Gathering:
                     found = self._progress.last
             elif source.file is None:
                 found = self._searches[source.name].finish()
-            elif file := files.get(source.file):
+            elif isinstance(file := files.get(source.file), WrittenFile):
                 found = file.read(source)
             else:
-                unread = Unread(f"the program did not write {source.file}")
+                unread = file or Unread(f"the program did not write {source.file}")
                 found = dict.fromkeys(source.names, unread)
             if source.name is None and isinstance(mapping := found.get("value"), dict):
                 found = mapping | {name: v for name, v in found.items() if v is not mapping}
             outputs |= found
         return outputs
 
-    def _written(self, file: str) -> WrittenFile | None:
-        path = self._paths[file]
-        if not inputs.is_file(path) or path.stat().st_mtime == _UNTOUCHED:
+    def _found(self, file: str) -> list[Path]:
+        name, pattern = self._files[file]
+        if inputs.is_file(path := self._folder / name):
+            return [path]
+        names = glob.glob(pattern, root_dir=self._folder, recursive=True)  # noqa: PTH207
+        paths = (self._folder / name for name in sorted(names) if not name.startswith("rdim-dist."))
+        return list(filter(inputs.is_file, paths))
+
+    def _written(self, file: str) -> WrittenFile | Unread | None:
+        paths = [path for path in self._found(file) if path.stat().st_mtime != _UNTOUCHED]
+        if len(paths) > 1:
+            names = ", ".join(str(path.relative_to(self._folder)) for path in paths[:5])
+            return Unread(f"several files match {file}", f"Narrow it to one of {names}.")
+        if not paths:
             return None
         columns = [s.column for s in self._sources if s.file == file and isinstance(s.column, str)]
-        return WrittenFile(path, file, columns)
+        return WrittenFile(paths[0], file, columns)

@@ -16,8 +16,7 @@ _WINDOW_LENGTH = 2**20
 _LONGEST_MATCH = 2**16
 _CONTEXT_LENGTH = 2**10
 _ANY_NUMBER = (
-    rf"(?P<_number>{numerals.SIGN}?"
-    rf"(?:\.?\d[\d.,]*(?:#\w+|[eEdD]{numerals.SIGN}?\d+)?|(?i:nan|inf|infinity)\b)|\*{{2,}})"
+    "(?P<_number>(?i:" + re.sub(r"\?P<\w+>", "?:", numerals.PRINTED.pattern) + r")[\d.,]*|\*{2,})"
 )
 _NOT_A_LABEL = re.compile(r"\[(?:\\.|[^]])*\]|\\.|\(\?P<\w+>|\(\?[a-zA-Z]+")
 

@@ -22,7 +22,7 @@ def value_of(text: str, source: str) -> object:
     if numerals.is_overflow(text):
         remedy = "Widen the format that prints it."
         return Unread(f"{source} is a row of stars, for a number too wide for its field", remedy)
-    if (number := number_of(text)) is not None:
+    if (number := numerals.parse(text)) is not None:
         return number
     if (truth := _TRUTHS.get(text.lower(), _TRUTHS.get(text.lower().rstrip(".,;")))) is not None:
         return truth
@@ -31,17 +31,6 @@ def value_of(text: str, source: str) -> object:
     if len(text) > MAX_TEXT_LENGTH or "\n" in text:
         return Unread(f"{source} is neither a number, JSON nor one short line", quoted(text))
     return text
-
-
-def number_of(text: str) -> float | None:
-    """Parse a number. Grouped thousands are accepted only where they are unambiguous."""
-    if (number := numerals.printed(text)) is not None:
-        return number
-    readings = numerals.readings(text)
-    is_grouped = len(re.findall("[.,]", text)) > 1 or re.search("['’\u202f]", text)
-    if len(readings) == 1 and is_grouped and " " not in text and text[-1].isdigit():
-        return readings.pop()
-    return None
 
 
 def json_of(text: str, source: str) -> Any:

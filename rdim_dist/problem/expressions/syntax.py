@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
 
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.tables import numerals
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 40
@@ -67,9 +68,9 @@ _CONSTANTS = {
     **{word: Node("label", NULL, word=word) for word in ("None", "null")},
 }
 _TOKEN = re.compile(
-    r"""(?P<label>"[^"]*"|'[^']*')
+    rf"""(?P<label>"[^"]*"|'[^']*')
     | `(?P<quoted>[^`]+)`
-    | (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?P<unit>\w*)
+    | (?P<number>(?:[0-9]+_(?=[0-9]))*{numerals.PLAIN})(?P<unit>\w*)
     | (?P<word>[^\W\d]\w*(?:\.\w+)*)
     | (?P<sign>\*\*|//|<<|>>|<>|=<|=>|[<>=!]=|&&|\|\||\S)""",
     re.VERBOSE,

@@ -127,10 +127,13 @@ def test_stars_are_named_as_an_overflow():
     st.sampled_from(["", "e", "E", ".3f", ",.2f", "g", "+.17g"]),
     st.sampled_from([DIGITS, r"x=(\d+)", r"x.*(\d)", r"x.*?([\d.]+)", r"\d+", r"x=(\S+)"]),
 )
-def test_a_printed_number_is_read_right_or_not_at_all(number, spec, pattern):
+def test_a_printed_number_is_read_whole(number, spec, pattern):
     text = format(number, spec)
     read = value(pattern, f"x={text}\n")
-    assert isinstance(read, Unread) or read == float(text.replace(",", ""))
+    # Only grouped thousands leave room for doubt, and a sign that the group does not take.
+    is_doubtful = "," in text or (text[0] in "+-" and pattern in (DIGITS, r"x=(\d+)"))
+    if not (is_doubtful and isinstance(read, Unread)):
+        assert read == float(text.replace(",", ""))
 
 
 @settings(max_examples=30, deadline=None)
