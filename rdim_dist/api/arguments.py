@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.api import passed_data
+from rdim_dist.config.cases import pass_cases
 from rdim_dist.config.execution import ExecutionSection
 from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.config.problem import Problem, resolve
@@ -52,6 +53,7 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
         name: value for name, value in arguments.items() if name in _KEYS and value is not None
     }
     given.pop("constraints", None)
+    pass_cases(given.pop("cases", None), document)
     if isinstance(match := given.pop("match", None), Mapping):
         match = {name: passed_data.match_entry(entry, document) for name, entry in match.items()}
     document.data["match"] = match

@@ -12,6 +12,7 @@ from rdim_dist.algorithms.registry import DEFAULT
 from rdim_dist.api import launch
 from rdim_dist.api.arguments import problem_of, with_function
 from rdim_dist.api.results import as_callback, result_of
+from rdim_dist.config.cases import pass_cases
 from rdim_dist.config.problem import Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.driver import driver
@@ -30,6 +31,7 @@ def minimize(
     goals: Mapping[str, str] | None = None,
     constraints: Any = None,
     match: Mapping[str, Any] | None = None,
+    cases: Any = None,
     x0: Any = None,
     history: Any = None,
     direction: Literal["minimize", "maximize"] = "minimize",
@@ -79,6 +81,10 @@ def minimize(
         match: Measured data for outputs of `fun`, by name: a number, an array, or a mapping such as
             {"data": table, "column": "observed", "along": "time", "sigma": 0.2}. The goal is then
             the least sum of squared residuals, and the result has standard errors in `stderr`.
+        cases: Evaluate each point at several settings, which `fun` gets as keyword arguments: all
+            combinations of {"vin": [9, 15], "temp": [-20, 85]}, cases by name as in
+            {"may": {"rain": "may.dat"}}, or a table. In goals and constraints an output is then a
+            series over the cases, as in "max(loss)". The goal left out is the mean.
         x0: One known point or several, evaluated first.
         history: Earlier evaluations to start from, which cost no budget: a run folder, a CSV file,
             a DataFrame, an earlier result, or a list of those. {"from": ..., "rename": {...},
@@ -165,6 +171,7 @@ def resume(
     *,
     args: tuple[Any, ...] = (),
     constraints: Any = None,
+    cases: Any = None,
     budget: float | None = None,
     settings: Mapping[str, Any] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
@@ -177,6 +184,7 @@ def resume(
         fun: The objective, if `minimize` started the run, since a folder holds no code.
         args: Further arguments of `fun`.
         constraints: The run's SciPy constraints, if it has any.
+        cases: The run's cases, if their settings hold objects that cannot be stored, as arrays.
         budget: A new total of evaluations, in place of the stored one.
         settings: Keys to override, as with `--set`: {"execution.workers": 32}.
         callback: Gets the result so far after each batch, and ends the run by returning True.
@@ -192,6 +200,7 @@ def resume(
             raise InputError(
                 f"fun: the objective of {folder} is no Python function. Leave fun out."
             )
+        pass_cases(cases, document)
         problem = with_function(document, fun, args, constraints)
         if reader.meta.get("known_constraints") and not problem.has_scipy_constraints:
             raise InputError(f"constraints: {folder} was run with constraints. Pass them again.")

@@ -90,9 +90,9 @@ def resume_run(
                     f"{folder}`, or give one with --set objective.python=FILE.py:NAME."
                 )
             problem = _unchanged(reader, document, settings, resolver or (lambda d, _: resolve(d)))
-            for file in run_folder.changed_match_files(reader, problem):
+            for file in run_folder.changed_data_files(reader, problem):
                 display.notice(
-                    f"{file} has changed, but this run keeps the data that it began with. To match "
+                    f"{file} has changed, but this run keeps the data that it began with. To use "
                     "the new data, start a new run with this one as its history."
                 )
             if changed := objective_changes(reader, problem):

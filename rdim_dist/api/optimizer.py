@@ -50,6 +50,7 @@ class Optimizer:
         goals: Outputs or expressions with their directions, as in {"power": "minimize"}.
         constraints: Conditions such as "gain >= 26", and SciPy constraints.
         match: Measured data for outputs, by name.
+        cases: The settings at which each trial is to be evaluated. Tell a result for each, by name.
         x0: One known point or several, handed out first.
         history: Earlier evaluations to start from: run folders, tables or results.
         direction: Whether smaller or larger values are better, where there are no `goals`.
@@ -72,6 +73,7 @@ class Optimizer:
         goals: Mapping[str, str] | None = None,
         constraints: Any = None,
         match: Mapping[str, Any] | None = None,
+        cases: Any = None,
         x0: Any = None,
         history: Any = None,
         direction: Literal["minimize", "maximize"] = "minimize",
@@ -167,6 +169,8 @@ class Optimizer:
     def _outcome(self, row: FloatArray, value: object) -> Evaluations:
         """Refuses a value in the wrong form, as the caller still has it and can tell it again."""
         outcome = failure_of(value) if isinstance(value, BaseException) else outcome_of(value)
+        if (cases := self._ledger.problem.roles.cases) is not None:
+            outcome.outputs = Evaluations.one(cases.from_nested(outcome.cells(0))).outputs
         outcome.set(ids=0, rows=row[None])
         judge = Judge(self._ledger.problem.roles)
         explained = judge.explained(outcome, judge.verdict(outcome))

@@ -15,7 +15,9 @@ from rdim_dist.results.result import best_margins
 from rdim_dist.results.tally import Tally
 from rdim_dist.search.executor import Done, Task
 from rdim_dist.search.inline import InlineExecutor
+from rdim_dist.search.joiner import Joiner
 from rdim_dist.search.plan import divide
+from rdim_dist.store.records import CaseResults
 
 
 def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
@@ -63,10 +65,23 @@ def _evaluate(problem: Problem, row: FloatArray) -> Evaluations:
         contextlib.closing(InlineExecutor(setup)) as executor,
         contextlib.redirect_stdout(sys.stderr),
     ):
-        executor.submit(Task(np.zeros(1, np.int64), problem.space.encode(row[None]), row[None]))
-        (report,) = executor.collect()
-    assert isinstance(report, Done)
-    return report.evaluations
+
+        def evaluated(task: Task) -> Evaluations:
+            executor.submit(task)
+            (report,) = executor.collect()
+            assert isinstance(report, Done)
+            return report.evaluations
+
+        task = Task(np.zeros(1, np.int64), problem.space.encode(row[None]), row[None])
+        if problem.roles.cases is None:
+            return evaluated(task)
+        joiner = Joiner(problem.roles)
+        joiner.begin([0])
+        for case in np.arange(len(problem.roles.cases))[:, None]:
+            joiner.add(CaseResults(case, evaluated(task._replace(cases=case))))
+            if finished := joiner.finished():
+                break
+        return finished[0]
 
 
 def _brief(cell: Cell) -> object:

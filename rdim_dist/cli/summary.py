@@ -12,17 +12,20 @@ if TYPE_CHECKING:
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
     | {"success", "stop_reason", "message", "seed", "front", "stderr", "stderr_notes"}
-    | {"npruned", "nsteps", "fun_error"}
+    | {"npruned", "nsteps", "fun_error", "cases"}
 )
 _WIDEST_NAME = 40
 _FRONT_ROWS = 9
 _FRONT_VARIABLES = 5
+_CASE_ROWS = 12
+_CASE_COLUMNS = 6
 
 
 def print_summary(
     result: Mapping[str, Any], tally: "Tally", folder: Path, more: Mapping[str, str] | None = None
 ) -> None:
     from rdim_dist.progress import front_extent
+    from rdim_dist.results.by_case import deciding_cases
     from rdim_dist.results.result import best_margins, reason_text
 
     roles, title = tally.judge.roles, "best point"
@@ -49,8 +52,13 @@ def print_summary(
         for name, value in result["extras"].items()
         if name != roles.goal.name or roles.has_several_goals
     }
+    deciding: dict[str, str] = {}
+    if roles.cases is not None and result["cases"] and tally.best is not None:
+        extras = {name: v for name, v in extras.items() if roles.cases.split(name)[0] is None}
+        deciding = deciding_cases(tally.judge, tally.best.evaluation)
+        print(case_table(result["cases"], deciding, roles), end="\n\n")
     lines += indented("outputs", extras | figures)
-    lines += constraint_lines(best_margins(tally))
+    lines += constraint_lines(best_margins(tally), deciding)
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
         *[("steps", f"{tally.steps}; {tally.pruned} evaluations were pruned")] * bool(tally.steps),
@@ -80,6 +88,36 @@ def _front_table(front: list[dict[str, Any]], balanced: int, roles: "Roles") -> 
         values = [entry["id"], *entry["fun"], *(x.get(name, "") for name in names)]
         cells = [f"{value:.6g}" if isinstance(value, float) else _shown(value) for value in values]
         rows.append([*cells, "<- balanced" * (index == balanced)])
+    return _table(rows)
+
+
+def case_table(
+    cases: Mapping[str, Mapping[str, Any]], deciding: Mapping[str, str], roles: "Roles"
+) -> str:
+    """Of many cases, those that decide something or fit worst. Of many outputs, those in use."""
+    decides: dict[str, list[str]] = {}
+    for label, case in deciding.items():
+        decides.setdefault(case, []).append(label)
+    by_interest = sorted(cases, key=lambda c: (c not in decides, -(cases[c].get("misfit") or 0)))
+    shown = set(by_interest[: max(_CASE_ROWS, len(decides))])
+    names = list({name: None for case in cases if case in shown for name in cases[case]})
+    names.sort(key=lambda name: name not in ("misfit", *roles.needed_of_each_case))
+    names = names[:_CASE_COLUMNS]
+    total = sum(own.get("misfit") or 0 for own in cases.values()) if roles.match else 0
+    rows = [["case", *map(_shown, names), *["share"] * bool(total)]]
+    notes = [""]
+    for case in filter(shown.__contains__, cases):
+        values = [cases[case].get(name, "") for name in names]
+        cells = [f"{value:.6g}" if isinstance(value, float) else _shown(value) for value in values]
+        share = [f"{(cases[case].get('misfit') or 0) / total:.0%}"] if total else []
+        rows.append([case, *cells, *share])
+        notes.append(f"  <- decides {'; '.join(decides[case])}" if case in decides else "")
+    lines = [line + note for line, note in zip(_table(rows).splitlines(), notes, strict=True)]
+    rest = len(cases) - len(shown)
+    return "\n".join(lines + [f"and {rest:,} more cases, in result.json"] * bool(rest))
+
+
+def _table(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
 
@@ -111,13 +149,16 @@ def indented(title: str, values: Mapping[str, object]) -> list[tuple[str, str]]:
     return [(title, ""), *entries] if entries else []
 
 
-def constraint_lines(margins: list[tuple[str, float]]) -> list[tuple[str, str]]:
+def constraint_lines(
+    margins: list[tuple[str, float]], deciding: Mapping[str, str] | None = None
+) -> list[tuple[str, str]]:
     def state(margin: float) -> str:
         if margin > 0:
             return f"VIOLATED by {margin:.6g}"
         return f"met, with {-margin:.6g} to spare" if margin else "met"
 
-    return indented("constraints", {name: state(margin) for name, margin in margins})
+    where = {name: f", in the case {case}" for name, case in (deciding or {}).items()}
+    return indented("constraints", {name: state(m) + where.get(name, "") for name, m in margins})
 
 
 def aligned(lines: list[tuple[str, str]]) -> str:

@@ -17,7 +17,7 @@ from rdim_dist.evaluation.parcel import Parcel
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.search.loop import Loop
-from rdim_dist.store.records import History, Record, Round
+from rdim_dist.store.records import CaseResults, History, Record, Round
 
 _DELIVERY_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
@@ -128,10 +128,12 @@ class LoopHost:
             if isinstance(record, Round):
                 self._changed.wait_for(lambda: self._waiting < _MAX_WAITING)
             self._records.append(record)
-            if isinstance(record, Evaluations):
+            if isinstance(record, Evaluations | CaseResults):
                 if not self._waiting:
                     self._changed.notify_all()
-                self._waiting += record.count
+                self._waiting += (
+                    record.count if isinstance(record, Evaluations) else len(record.cases)
+                )
 
     def notice(self, message: str) -> None:
         with self._changed:
@@ -170,10 +172,13 @@ class LoopHost:
 
     def _empty_outbox(self) -> Delivery:
         # One array of many evaluations pickles far faster than many arrays of one.
-        parts = [record for record in self._records if isinstance(record, Evaluations)]
-        records: list[Record] = [r for r in self._records if not isinstance(r, Evaluations)]
-        if parts:
-            records.append(Evaluations.join(parts))
+        records: list[Record] = [
+            r for r in self._records if not isinstance(r, Evaluations | CaseResults)
+        ]
+        if cases := [record for record in self._records if isinstance(record, CaseResults)]:
+            records = [*records, CaseResults.join(cases)]
+        if points := [record for record in self._records if isinstance(record, Evaluations)]:
+            records = [*records, Evaluations.join(points)]
         delivery = Delivery(
             records, self._notices, self._asks_callback, self._ending, self._asks_rows
         )

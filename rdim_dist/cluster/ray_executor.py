@@ -124,6 +124,7 @@ class RayExecutor:
                 key,
                 task.ids,
                 task.rows,
+                task.cases,
                 task.cutoffs,
                 task.attempt,
                 task.isolated,

@@ -14,7 +14,7 @@ from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.cluster import shipping
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.environment import environment
-from rdim_dist.evaluation.evaluator import Evaluator
+from rdim_dist.evaluation.evaluator import Call, Evaluator
 from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.outcomes.evaluations import Evaluations
@@ -79,6 +79,7 @@ class _Worker:
         key: int,
         ids: IntArray,
         rows: FloatArray,
+        cases: IntArray | None,
         cutoffs: Cutoffs | None,
         attempt: int,
         isolated: bool,
@@ -92,7 +93,7 @@ class _Worker:
         try:
             with environment(self._children.marker):
                 if not (self._is_loaded or isolated or setup.needs_sandbox):
-                    evaluator.load()
+                    evaluator.load(None if cases is None else int(cases[0]))
                     limit_threads(self._cpus)
                     self._is_loaded = True
                 if setup.takes_groups and not isolated:
@@ -103,9 +104,9 @@ class _Worker:
                     self._gets_groups = len(ids) > 1
                     self._wake.set()
                 while (index := len(group.outcomes)) < group.kept:
-                    outcome = evaluator.one(
-                        int(ids[index]), rows[index], attempt, cutoffs, isolated
-                    )
+                    case = None if cases is None else int(cases[index])
+                    call = Call(int(ids[index]), rows[index], attempt, cutoffs, case)
+                    outcome = evaluator.one(call, isolated)
                     with self._mutex:
                         group.outcomes.append(outcome)
                 return Answer(Evaluations.join(group.outcomes), group.kept, self._name)

@@ -5,9 +5,9 @@ import functools
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
@@ -15,15 +15,18 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.builtin import DecimalMark
+from rdim_dist.config.cases import NAME_COLUMN
 from rdim_dist.config.fields import Number, Section, Text, one_or_more, refuse
 from rdim_dist.config.reader import PASSED, Document
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.outcomes.returned import MAX_SERIES
 from rdim_dist.problem.roles.match import Match, Target
 from rdim_dist.tables import numerals
 from rdim_dist.tables.sheets import FileSheet, MemorySheet, Sheet
 from rdim_dist.tables.table_file import TableFile
 
+_PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 STORED_MATCH = "the stored match"
 """Among what a document is passed: the data of a resumed run, whose files are not read again."""
 
@@ -79,11 +82,11 @@ class MatchEntry(Section):
     def check(self) -> None:
         if (self.value is None) == (self.data is None):
             raise ValueError("needs either a value, or the table under data.")
-        if isinstance(self.value, str) and not self.value.startswith(PASSED):
+        if isinstance(self.value, str) and not self.value.startswith((PASSED, "{")):
             refuse([(("value",), f"must be a number or a list, got {self.value!r}.")])
         of_tables = ("column", "along", "where", "decimal")
         stray = [key for key in of_tables if getattr(self, key) is not None]
-        if isinstance(self.sigma, str) and not self.sigma.startswith(PASSED):
+        if isinstance(self.sigma, str) and not self.sigma.startswith((PASSED, "{")):
             stray.append("sigma")
         if self.data is None and stray:
             refuse([((key,), "refers to a table. Name one under data.") for key in stray])
@@ -118,17 +121,84 @@ def anchored_entries(document: Document) -> dict[str, MatchEntry]:
     return entries
 
 
-def build_match(document: Document, entries: Mapping[str, MatchEntry]) -> Match | None:
+class Filled(NamedTuple):
+    """An entry as it applies to one case, or to a run without cases."""
+
+    key: str
+    output: str
+    entry: MatchEntry
+    case: str | None = None
+    """Whose rows to take, should the table have a column that names the case of each."""
+
+
+def for_each_case(
+    document: Document, entries: Mapping[str, MatchEntry], cases: Cases | None
+) -> list[Filled]:
+    filled: dict[str, Filled] = {}
+    for key, entry in entries.items():
+        own, bare = cases.split(key) if cases else (None, key)
+        try:
+            if cases is None:
+                filled[key] = Filled(key, key, _with_settings(entry, {}))
+            for case in [] if cases is None else [own] if own else filter(None, cases.names):
+                assert cases is not None
+                one = _with_settings(entry, {**cases.settings[case], NAME_COLUMN: case})
+                if one.along is not None and not one.along.startswith(f"{case}."):
+                    one = one.model_copy(update={"along": f"{case}.{one.along}"})
+                if own or f"{case}.{bare}" not in entries:
+                    is_shared = one.data == entry.data and NAME_COLUMN not in (one.where or ())
+                    output = f"{case}.{bare}"
+                    filled[output] = Filled(key, output, one, case if is_shared else None)
+        except InputError as error:
+            document.mistake(("match", key), str(error))
+    return list(filled.values())
+
+
+def _with_settings(entry: MatchEntry, settings: Mapping[str, Any]) -> MatchEntry:
+    def filled(text: str) -> str:
+        def replacement(found: re.Match[str]) -> str:
+            if found[1] not in settings:
+                return found[0]
+            try:
+                return (
+                    format(settings[found[1]], found[2])
+                    if found[2]
+                    else yaml_text.as_written(settings[found[1]])
+                )
+            except (TypeError, ValueError):
+                raise InputError(f"{found[0]} cannot format {settings[found[1]]!r}.") from None
+
+        return _PLACEHOLDER.sub(replacement, text)
+
+    update: dict[str, Any] = {}
+    for key in ("value", "sigma", "data", "column", "along"):
+        if isinstance(text := getattr(entry, key), str):
+            whole = settings.get(text[1:-1]) if _PLACEHOLDER.fullmatch(text) else None
+            is_numbers = key in ("value", "sigma") and not isinstance(whole, str | None)
+            update[key] = whole if is_numbers else filled(text)
+            if entry.data is None and not is_numbers and not text.startswith(PASSED):
+                raise InputError(f"{key} must be numbers, or a setting that holds some: {text}")
+    if entry.data is not None and "//" in update["data"]:
+        update["data"] = "/" + update["data"].rpartition("//")[2]  # The setting is a full path.
+    if entry.where:
+        update["where"] = {name: list(map(filled, labels)) for name, labels in entry.where.items()}
+    return entry.model_copy(update=update)
+
+
+def build_match(document: Document, entries: Sequence[Filled]) -> Match | None:
     """Read the data, or note in `document` why it cannot be."""
     stored: Match | None = document.passed.get(STORED_MATCH)
     if stored is not None or not entries:
         return stored if entries else None
     targets, tables = [], _Tables(document.passed)
-    for output, entry in entries.items():
+    for key, output, entry, case in entries:
         try:
+            if case and entry.data and tables.sheet(output, entry).find(NAME_COLUMN):
+                where = {**(entry.where or {}), NAME_COLUMN: [case]}
+                entry = entry.model_copy(update={"where": where})
             targets.append(_target(output, entry, tables))
         except InputError as error:
-            document.mistake(("match", output), str(error))
+            document.mistake(("match", key), str(error))
     return Match(tuple(targets))
 
 

@@ -1,5 +1,6 @@
 """From a document to all that a run needs, checked before anything starts."""
 
+import math
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,8 @@ import numpy as np
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
-from rdim_dist.config.match import anchored_entries, build_match
+from rdim_dist.config.cases import anchored_cases, build_cases, check_settings
+from rdim_dist.config.match import anchored_entries, build_match, for_each_case
 from rdim_dist.config.objective import (
     PASSED_FUNCTION,
     TOLD_BY_USER,
@@ -26,11 +28,14 @@ from rdim_dist.config.variables import SpaceSection
 from rdim_dist.errors import InputError, Mistake
 from rdim_dist.objectives.command import Command
 from rdim_dist.objectives.contract import NoObjective, Objective
+from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Pages
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.judge import fault
 from rdim_dist.problem.roles.known_constraints import KnownConstraints
 from rdim_dist.problem.space import Space
+
+_BUSY_ENOUGH = 0.75
 
 
 class Imported(NamedTuple):
@@ -55,6 +60,8 @@ class Problem:
     has_scipy_constraints: bool = False
     hints: tuple[str, ...] = ()
     """Warnings about settings that work, but may not be meant."""
+    data_files: tuple[Path, ...] = ()
+    """The tables of `match` and `cases`, whose contents a run stores."""
     imported: Imported | None = None
     """Of a new run. A resumed run has them in its store."""
     notes: tuple[str, ...] = ()
@@ -70,9 +77,20 @@ class Problem:
         section = self.config.algorithm
         if section.swarm_size is not None:
             return self
-        size = registry.find(section.name).default_swarm_size(self.space.box.dim, workers)
+        algorithm, cases = registry.find(section.name), self.roles.cases
+        size = _points_to_fill(workers, len(cases)) if cases else workers
+        if cases is None or not algorithm.outgrows_swarm:
+            size = algorithm.default_swarm_size(self.space.box.dim, size)
         update = {"algorithm": section.model_copy(update={"swarm_size": size})}
         return replace(self, config=self.config.model_copy(update=update))
+
+
+def _points_to_fill(workers: int, cases: int) -> int:
+    """The fewest points whose cases keep the workers busy, as a small batch learns sooner."""
+    points = max(1, workers // cases)
+    while points * cases < _BUSY_ENOUGH * workers * math.ceil(points * cases / workers):
+        points += 1
+    return points
 
 
 def resolve(
@@ -95,7 +113,8 @@ def resolve(
         if space_section is not None:
             space = space_section.build()
             hints += [(("space", *path), hint) for path, hint in space_section.hints()]
-    folder = document.base
+    folder, cases = document.base, build_cases(document, space)
+    settings = cases.settings if cases else None
     if section is not None:
         folder = (folder / Path(section.folder or "").expanduser()).resolve()
         if section.builtin is None and document.get("space") is None:
@@ -103,17 +122,22 @@ def resolve(
         elif section.builtin is not None and document.get("space") is not None:
             document.mistake(("space",), f"{section.builtin} brings its own. Remove this one.")
         timeout = config.evaluation.timeout if config else None
-        objective = build_objective(document, section, folder, space, timeout, output, objective)
+        objective = build_objective(
+            document, section, folder, space, timeout, output, objective, settings
+        )
+        if cases is not None and objective is not None:
+            check_settings(document, cases, objective)
         if section.builtin is not None:
             space = objective.space if objective else None
     else:
-        build_objective(document, None, folder, space, None, None)
+        build_objective(document, None, folder, space, None, None, None, settings)
     initial = _initial_rows(document, space) if space else None
     _check_algorithm(document, space)
     _check_evaluation(document, objective, section)
-    check_roles(document, space, objective.output_names if objective else None)
+    check_roles(document, space, objective.output_names if objective else None, cases)
     entries = anchored_entries(document)
-    match = build_match(document, entries)
+    filled = for_each_case(document, entries, cases)
+    match = build_match(document, filled)
     document.raise_mistakes()
     assert config and space and objective and initial is not None
 
@@ -131,6 +155,7 @@ def resolve(
         ),
         "initial": [space.plain(row) for row in initial],
         "match": entries or None,
+        "cases": anchored_cases(document),
         "history": [
             entry.anchored(
                 Path.cwd() if document.is_overridden("history", index) else document.base
@@ -141,9 +166,14 @@ def resolve(
             update={"folder": str(folder) if uses_folder else None}
         ),
     }
-    roles = Roles.of(space, config.role_data() | config.model_dump(include={"evaluation"}), match)
+    if cases is not None and not isinstance(objective, Command):
+        # Only a program needs to know how the config spelt a number.
+        cases = Cases(yaml_text.plain(cases.settings))
+    role_data = config.role_data() | config.model_dump(include={"evaluation"})
+    roles = Roles.of(space, role_data, match, cases)
     if isinstance(objective, Command):
         objective.fault = partial(fault, roles)
+    tables = [update["cases"], *(each.entry.data for each in filled)]
     known = None
     if roles.known or scipy_constraints:
         names = [*roles.known, *(f"constraints[{n}]" for n in range(len(scipy_constraints)))]
@@ -163,6 +193,7 @@ def resolve(
         known,
         bool(scipy_constraints),
         tuple(document.located(path, hint)[1] for path, hint in hints),
+        tuple({Path(table): None for table in tables if isinstance(table, str)}),
     )
 
 
@@ -260,6 +291,10 @@ def _check_evaluation(
     document: Document, objective: Objective | None, section: ObjectiveSection | None
 ) -> None:
     is_pruned = document.get("evaluation", "prune") not in (None, False)
+    if is_pruned and document.get("cases") is not None:
+        document.mistake(
+            ("evaluation", "prune"), "does not work with cases. Remove one of the two."
+        )
     if isinstance(goals := document.get("goals"), dict) and len(goals) > 1:
         if is_pruned:
             message = "needs a single goal, since a curve that lags in one may lead in another."

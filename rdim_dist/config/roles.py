@@ -6,11 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from rdim_dist.config.cases import CasesKey
 from rdim_dist.config.fields import AnyCase, Section, brief, refuse
 from rdim_dist.config.match import MatchEntries, anchored_entries
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, KeyPath, Mistake, suggest
+from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.expressions import Condition, Expression
+from rdim_dist.problem.expressions.syntax import REDUCTIONS, Node
 from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles, named_conditions
 from rdim_dist.problem.roles.match import MISFIT
@@ -95,6 +98,8 @@ class RoleKeys(Section):
     """Conditions on variables and outputs, as a list or by name."""
     match: MatchEntries | None = None
     """Measured data for outputs. The output misfit is the sum of the squared residuals."""
+    cases: CasesKey = None
+    """The settings at which each point is evaluated: a grid, cases by name, or a table."""
 
     def role_data(self) -> dict[str, Any]:
         """The keys that say something, as a config has them."""
@@ -104,14 +109,21 @@ class RoleKeys(Section):
         if self.match:
             entries = self.match.items()
             goal["match"] = {name: entry.model_dump(exclude_none=True) for name, entry in entries}
+        if self.cases is not None:
+            goal["cases"] = self.cases
         return goal | ({"constraints": self.constraints} if self.constraints else {})
 
 
-def check_roles(document: Document, space: Space | None, outputs: frozenset[str] | None) -> None:
+def check_roles(
+    document: Document,
+    space: Space | None,
+    outputs: frozenset[str] | None,
+    cases: Cases | None = None,
+) -> None:
     """Note every mistake in the goal and the conditions. `outputs` are all there can be."""
     goals, has_match = document.get("goals"), document.get("match") is not None
     if has_match:
-        _check_match(document, space, outputs)
+        _check_match(document, space, outputs, cases)
         outputs = outputs and outputs | {MISFIT}
     formulas: list[tuple[KeyPath, Callable[[str], Expression | Condition], object]] = [
         (("goals", text), Expression, text) for text in (goals if isinstance(goals, dict) else ())
@@ -121,7 +133,9 @@ def check_roles(document: Document, space: Space | None, outputs: frozenset[str]
     for path, kind, text in formulas[: MAX_CONSTRAINTS + 1]:
         try:
             if isinstance(text, str):
-                _check_formula(kind(text), space, outputs)
+                _check_formula(formula := kind(text), space, outputs, cases)
+                if cases is not None and space is not None:
+                    _check_over_cases(formula, cases, [*space.names, *[MISFIT] * has_match])
         except InputError as error:
             document.mistake(path, str(error))
 
@@ -146,7 +160,7 @@ def role_hints(roles: Roles, keys: RoleKeys) -> list[Mistake]:
     hints: list[Mistake] = []
     for place, (name, condition) in enumerate(roles.conditions.items()):
         path = ("constraints", place if conditions[name] == name else name)
-        for output in roles.outputs_in(condition):
+        for output in roles.outputs_in(condition) if roles.cases is None else ():
             if close := difflib.get_close_matches(output.lower(), names, n=1, cutoff=0.85):
                 hints.append(
                     (path, f"{output} is taken for an output. Did you mean {names[close[0]]}?")
@@ -154,18 +168,24 @@ def role_hints(roles: Roles, keys: RoleKeys) -> list[Mistake]:
     return hints
 
 
-def _check_match(document: Document, space: Space | None, outputs: frozenset[str] | None) -> None:
+def _check_match(
+    document: Document, space: Space | None, outputs: frozenset[str] | None, cases: Cases | None
+) -> None:
     if space is not None and MISFIT in space.names:
         document.mistake(("match",), "gives the output misfit, so rename the variable misfit.")
     for name, entry in anchored_entries(document).items() if outputs is not None else ():
         for output in filter(None, (name, entry.along)):
+            output = cases.split(output)[1] if cases else output
             if outputs is not None and not {output, output.partition(".")[0]} & outputs:
                 message = f"there is no output {output}. {suggest(output, sorted(outputs))}"
                 document.mistake(("match", name), message)
 
 
 def _check_formula(
-    formula: Expression | Condition, space: Space | None, outputs: frozenset[str] | None
+    formula: Expression | Condition,
+    space: Space | None,
+    outputs: frozenset[str] | None,
+    cases: Cases | None,
 ) -> None:
     if not formula.names:
         raise InputError(f"{formula.text} mentions no variable and no output.")
@@ -177,9 +197,46 @@ def _check_formula(
     variables = {variable.name: variable for variable in space.variables}
     for name in formula.names:
         if (variable := variables.get(name)) is None:
-            _check_output(name, space, outputs)
+            bare = cases.split(name)[1] if cases else name
+            if cases is None or bare not in cases.setting_names:
+                _check_output(bare, space, outputs)
         elif is_goal and variable.when is not None and not variable.otherwise:
             raise InputError(f"{name} is not always active. Give it `otherwise`, for the goal.")
+
+
+def _check_over_cases(formula: Expression | Condition, cases: Cases, single: list[str]) -> None:
+    """`single` are the names that have one value for all cases."""
+    over_cases = {n for n in formula.names if n not in single and cases.split(n)[0] is None}
+
+    def is_series(node: Node) -> bool:
+        is_reduced = node.value in REDUCTIONS and (
+            node.value == "quantile" or not node.operands[1:]
+        )
+        if node.kind == "call" and is_reduced:
+            return False
+        return (node.kind == "name" and node.value in over_cases) or any(
+            map(is_series, node.operands)
+        )
+
+    for node in formula.tree.walk():
+        if node.kind in ("index", "slice") and (found := over_cases.intersection(node.names)):
+            raise InputError(
+                f"{min(found)} stands for all cases, so an index would pick among them. Name one "
+                "case, as in CASE.NAME[-1], or let the objective return that entry as an output."
+            )
+    for name in formula.names:
+        case, bare = cases.split(name)
+        if name not in single and bare in cases.setting_names:
+            for lacking in (
+                n for n in ([case] if case else cases.names) if bare not in cases.settings[n]
+            ):
+                raise InputError(f"the case {lacking} has no setting {bare}. Give it one.")
+    if isinstance(formula, Expression) and is_series(formula.tree):
+        text = formula.text
+        raise InputError(
+            f"has a value in each case. Write mean({text}) for their average, or max({text}) or "
+            f"min({text}) for the worst."
+        )
 
 
 def _check_output(name: str, space: Space, outputs: frozenset[str] | None) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.config import stored
+from rdim_dist.config.cases import STORED_CASES, storable
 from rdim_dist.config.fields import frozen_changes
 from rdim_dist.config.match import STORED_MATCH
 from rdim_dist.config.problem import Problem, config_text
@@ -32,7 +33,9 @@ def create(folder: Path, problem: Problem) -> RunWriter:
     meta = _meta(folder, problem) | {"config": config_text(problem.config)}
     if problem.roles.match is not None:
         meta["match"] = problem.roles.match.data()
-        meta["match_files"] = _match_digests(problem)
+    if problem.roles.cases is not None:
+        meta["cases"] = storable(problem.roles.cases.settings)
+    meta["match_files"] = _data_digests(problem)
     return RunWriter(folder, meta, problem.imported.pages() if problem.imported else ())
 
 
@@ -62,7 +65,7 @@ def stored_document(reader: RunReader, changes: Mapping[str, Any]) -> Document:
     if isinstance(objective := document.get("objective"), dict):
         stored.follow_move(objective, folder, reader.meta.get("objective_folder"))
     stored.override(document, changes, folder.absolute())
-    document.passed[STORED_MATCH] = reader.roles.match
+    document.passed |= {STORED_MATCH: reader.roles.match, STORED_CASES: reader.roles.cases}
     name = document.get("algorithm", "name")
     if name is not None and str(name).strip().lower() != reader.config["algorithm"]["name"]:
         # This is refused later. The stored options would be mistakes that hide the true cause.
@@ -86,6 +89,9 @@ def refuse_changes(reader: RunReader, problem: Problem, given: Mapping[str, Any]
         changes = ["space: the variables, or their order, are not those of the stored run"]
     if not changes and list(before.get("goals", ())) != list(now.get("goals", ())):
         changes = ["goals: their order is not that of the stored run"]
+    cases, stored_cases = problem.roles.cases, reader.roles.cases
+    if not changes and cases and stored_cases and cases.names != stored_cases.names:
+        changes = ["cases: they, or their order, are not those of the stored run"]
     if changes:
         remedy = (
             "A resumed run keeps these. Undo the change, or start a new run that keeps this one's "
@@ -94,14 +100,15 @@ def refuse_changes(reader: RunReader, problem: Problem, given: Mapping[str, Any]
         raise InputError("\n".join([*changes, remedy]))
 
 
-def changed_match_files(reader: RunReader, problem: Problem) -> list[str]:
+def changed_data_files(reader: RunReader, problem: Problem) -> list[str]:
     before = reader.meta.get("match_files", {})
-    return [name for name, digest in _match_digests(problem).items() if before.get(name) != digest]
+    return [name for name, digest in _data_digests(problem).items() if before.get(name) != digest]
 
 
-def _match_digests(problem: Problem) -> dict[str, int]:
-    files = [Path(entry.data) for entry in (problem.config.match or {}).values() if entry.data]
-    return {str(file): zlib.crc32(file.read_bytes()) for file in files if file.is_file()}
+def _data_digests(problem: Problem) -> dict[str, int]:
+    return {
+        str(file): zlib.crc32(file.read_bytes()) for file in problem.data_files if file.is_file()
+    }
 
 
 def _settings(problem: Problem) -> Any:

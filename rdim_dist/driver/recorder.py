@@ -13,7 +13,7 @@ from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
 from rdim_dist.results.result import result_data
 from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import History, Record, Round
+from rdim_dist.store.records import CaseResults, History, Record, Round
 from rdim_dist.store.writer import RunWriter
 
 _NO_STEPS = (
@@ -61,6 +61,8 @@ class Recorder:
     ) -> None:
         self.tally = Tally(problem.roles, self._pages)
         self.rounds = 0
+        self.cases_ended = 0
+        """Since this process began."""
         self.writer = writer
         self.memory = Memory(problem) if problem.config.output is None else None
         self.callback = callback
@@ -87,6 +89,7 @@ class Recorder:
         if self.memory is not None:
             self.memory.add(*new)
         self.tally.add(*new)
+        self.cases_ended += sum(len(r.cases) for r in records if isinstance(r, CaseResults))
         self.rounds += sum(isinstance(record, Round) and record.size > 0 for record in records)
         if self._expects_steps and self.tally.count > self.tally.failed:
             self._expects_steps = False
@@ -140,9 +143,9 @@ class Recorder:
 def _without_casualties(records: Iterable[Record]) -> Iterator[Record]:
     """Drop failures caused by the shutdown, which may signal every process. Resume reruns them."""
     for record in records:
-        if not isinstance(record, Evaluations):
+        if not isinstance(record, Evaluations | CaseResults):
             yield record
             continue
-        dead = np.isin(record.status, WORTH_RETRYING)
-        if not dead.all():
+        rows = record.evaluations if isinstance(record, CaseResults) else record
+        if not (dead := np.isin(rows.status, WORTH_RETRYING)).all():
             yield record.take(~dead)

@@ -58,17 +58,19 @@ def _supervise(
 
     def tend() -> None:
         if fleet is not None:
-            fleet.tend((problem.config.stop.evaluations or math.inf) - recorder.tally.count)
+            left = (problem.config.stop.evaluations or math.inf) - recorder.tally.count
+            fleet.tend(left * problem.roles.tasks_a_point)
 
     fruitless = 0
     while True:
-        count_before = recorder.tally.count
+        before = recorder.tally.count + recorder.cases_ended
         try:
             tend()
             actor.start(history(), has_callback=recorder.callback is not None)
             return _follow(actor, recorder, tend)
         except ActorLost as loss:
-            fruitless = fruitless + 1 if recorder.tally.count == count_before else 1
+            is_fruitless = recorder.tally.count + recorder.cases_ended == before
+            fruitless = fruitless + 1 if is_fruitless else 1
             if fruitless > _MAX_FRUITLESS_REBUILDS:
                 cause = loss.__cause__ or f"it {loss}."
                 raise RunError(f"the swarm actor keeps dying: {cause}") from None

@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,18 @@ class Setup:
 
     @property
     def takes_groups(self) -> bool:
-        """Whether one call may evaluate many points. A timeout is per point, and rules that out."""
-        return self.objective.vectorized and not self.needs_sandbox
+        """Whether one call may evaluate many points. A timeout and cases rule that out."""
+        return self.objective.vectorized and not self.needs_sandbox and self.roles.cases is None
+
+
+class Call(NamedTuple):
+    """One point, or one case of it."""
+
+    id: int
+    row: FloatArray
+    attempt: int = 1
+    cutoffs: Cutoffs | None = None
+    case: int | None = None
 
 
 class Evaluator:
@@ -60,35 +70,24 @@ class Evaluator:
         self._surroundings = Surroundings(setup.objective)
         self._forks = ForkGuard()
         self._event_loop: EventLoop | None = None
-        self._function: Function | None = None
+        self._functions: dict[int | None, Function] = {}
         self._sandbox: Sandbox | None = None
 
-    def one(
-        self,
-        id_: int,
-        row: FloatArray,
-        number: int,
-        cutoffs: Cutoffs | None = None,
-        isolated: bool = False,
-    ) -> Evaluations:
-        """Evaluate one point. `isolated` uses a child process, to find the cause of a crash."""
-        if isolated or self.setup.needs_sandbox:
-            return self._in_sandbox(id_, row, number, cutoffs)
-        return self.here(id_, row, number, cutoffs)
+    def one(self, call: Call, isolated: bool = False) -> Evaluations:
+        """`isolated` uses a child process, to find the cause of a crash."""
+        return self._in_sandbox(call) if isolated or self.setup.needs_sandbox else self.here(call)
 
-    def here(
-        self, id_: int, row: FloatArray, number: int, cutoffs: Cutoffs | None = None
-    ) -> Evaluations:
-        self.load()
-        steps = Steps(self.setup.roles, id_, row, cutoffs)
-        attempt = Attempt(id_, number, self._seed(id_), steps.take)
+    def here(self, call: Call) -> Evaluations:
+        id_, row, function = call.id, call.row, self.load(call.case)
+        steps = Steps(self.setup.roles, id_, row, call.cutoffs)
+        attempt = Attempt(id_, call.attempt, self._seed(call), steps.take)
         started = time.time()
         try:
             if self.setup.objective.vectorized:
-                outcome = outcomes_of(self._call(np.array([row]), attempt), 1)
+                outcome = outcomes_of(self._call(function, np.array([row]), attempt), 1)
             else:
                 argument = self.setup.roles.space.argument(row)
-                outcome = outcome_of(self._call(argument, attempt, steps))
+                outcome = outcome_of(self._call(function, argument, attempt, steps))
         except EndedEarly:
             outcome = steps.ended()
         except ModuleNotFoundError as error:
@@ -104,12 +103,11 @@ class Evaluator:
 
     def group(self, ids: IntArray, rows: FloatArray, number: int) -> Evaluations:
         """Evaluate several points in one call of a vectorized objective."""
-        self.load()
-        count = len(ids)
+        function, count = self.load(), len(ids)
         if count > 1:
             started = time.time()
             try:
-                returned = self._call(rows.copy(), Attempt(int(ids[0]), number, 0))
+                returned = self._call(function, rows.copy(), Attempt(int(ids[0]), number, 0))
                 outcomes = outcomes_of(returned, count)
             except self._passed_on:
                 raise
@@ -120,13 +118,17 @@ class Evaluator:
                 edges = _shares(count) * (time.time() - started) + started
                 return outcomes.set(ids=ids, started=edges[:-1], finished=edges[1:])
         return Evaluations.join(
-            [self.here(i, row, number) for i, row in zip(ids.tolist(), rows, strict=True)]
+            [self.here(Call(i, row, number)) for i, row in zip(ids.tolist(), rows, strict=True)]
         )
 
-    def load(self) -> Function:
-        if self._function is None:
-            self._function = self._surroundings.loading(self.setup.objective.load)
-        return self._function
+    def load(self, case: int | None = None) -> Function:
+        if case not in self._functions:
+            objective, cases = self.setup.objective, self.setup.roles.cases
+            if cases is not None and case is not None:
+                name = cases.names[case]
+                objective = objective.with_settings(cases.settings[name], name)
+            self._functions[case] = self._surroundings.loading(objective.load)
+        return self._functions[case]
 
     def close(self) -> None:
         self._close_sandbox()
@@ -135,11 +137,15 @@ class Evaluator:
             self._event_loop.close()
             self._event_loop = None
 
-    def _call(self, argument: object, attempt: Attempt, steps: Steps | None = None) -> object:
-        return self._surroundings.calling(self._to_its_end, argument, attempt, steps)
+    def _call(
+        self, function: Function, argument: object, attempt: Attempt, steps: Steps | None = None
+    ) -> object:
+        return self._surroundings.calling(self._to_its_end, function, argument, attempt, steps)
 
-    def _to_its_end(self, argument: object, attempt: Attempt, steps: Steps | None) -> object:
-        returned = self.load()(argument, attempt)
+    def _to_its_end(
+        self, function: Function, argument: object, attempt: Attempt, steps: Steps | None
+    ) -> object:
+        returned = function(argument, attempt)
         if isinstance(returned, float | dict):
             return returned
         if inspect.isawaitable(returned):
@@ -162,32 +168,33 @@ class Evaluator:
             self._sandbox.close()
             self._sandbox = None
 
-    def _in_sandbox(
-        self, id_: int, row: FloatArray, number: int, cutoffs: Cutoffs | None
-    ) -> Evaluations:
+    def _in_sandbox(self, call: Call) -> Evaluations:
         if self._sandbox is None or not self._sandbox.is_alive():
             self._close_sandbox()
             self._sandbox = Sandbox(_sandboxed, self.setup)
         started = time.time()
         timeout = self.setup.options.timeout if self.setup.needs_sandbox else None
         try:
-            outcome: Evaluations = self._sandbox.call((id_, row, number, cutoffs), timeout)
+            outcome: Evaluations = self._sandbox.call((call,), timeout)
         except EvaluationFailed as error:
-            outcome = failure_of(error).set(ids=id_, started=started, finished=time.time())
+            outcome = failure_of(error).set(ids=call.id, started=started, finished=time.time())
             self._close_sandbox()
         except BaseException:
             self._close_sandbox()
             raise
         return outcome
 
-    def _seed(self, id_: int) -> int:
-        digest = hashlib.blake2s(b"%d %d" % (self.setup.seed, id_), digest_size=4).digest()
-        return int.from_bytes(digest) >> 1
+    def _seed(self, call: Call) -> int:
+        """All points meet the same random numbers in a case, unless the run is to measure noise."""
+        roles, key = self.setup.roles, f"{self.setup.seed} {call.id}"
+        if roles.cases is not None and call.case is not None:
+            key = f"{key if roles.is_noisy else self.setup.seed} in {roles.cases.names[call.case]}"
+        return int.from_bytes(hashlib.blake2s(key.encode(), digest_size=4).digest()) >> 1
 
 
 def _sandboxed(setup: Setup) -> object:
     evaluator = Evaluator(setup, interruptible=False)
-    evaluator.load()
+    evaluator.load(0 if setup.roles.cases else None)
     return evaluator.here
 
 

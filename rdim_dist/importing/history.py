@@ -14,6 +14,7 @@ from rdim_dist.config.problem import Imported, Problem
 from rdim_dist.config.reader import Document
 from rdim_dist.errors import InputError, suggest
 from rdim_dist.importing import settings
+from rdim_dist.importing.changes import case_changes, objective_changes
 from rdim_dist.importing.columns import TableColumns, check_renames, read_sheet
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import (
@@ -55,6 +56,8 @@ class _Run(NamedTuple):
     series: dict[str, str]
     """Their names there, and today."""
     ids: IntArray
+    changes: list[str]
+    """What is not as it was when they were evaluated."""
 
 
 def with_history(problem: Problem, document: Document) -> Problem:
@@ -84,6 +87,12 @@ def with_history(problem: Problem, document: Document) -> Problem:
         if count:
             parts.append(taken.take(~is_left).set(source=name))
             runs.append((count, source.run and source.run._replace(ids=source.run.ids[~is_left])))
+            if source.run is not None and source.run.changes:
+                hints.append(
+                    f"history: the objective has changed since {name} "
+                    f"({', '.join(source.run.changes)}). Its rows are taken as they are. Leave it "
+                    "out if they would now come out differently."
+                )
             hints += _on_gone_variables(source, entry, ~is_left)
     if (total := sum(part.count for part in parts)) > MAX_ROWS:
         document.mistake(("history",), f"has {total:,} rows. The limit is {MAX_ROWS:,}.")
@@ -145,7 +154,8 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
     unused: dict[str, str] = {}
     pages = []
     with RunReader(folder) as reader:
-        space = reader.space
+        space, changes = reader.space, objective_changes(reader, problem)
+        changes += case_changes(reader, problem)
         for page in reader.pages(by_id=True):
             for old, column in page.outputs.items():
                 if has_series(column) and not problem.roles.uses(new := entry.rename.get(old, old)):
@@ -179,7 +189,7 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
         gone,
         outcomes,
         pruned,
-        _Run(folder.absolute(), unused, stored.ids),
+        _Run(folder.absolute(), unused, stored.ids, changes),
     )
 
 

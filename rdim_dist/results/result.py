@@ -11,6 +11,7 @@ from rdim_dist.problem.outcomes.evaluations import Evaluations, Pages
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.match import MISFIT
 from rdim_dist.problem.space import Space
+from rdim_dist.results.by_case import outputs_by_case
 from rdim_dist.results.tally import Failure, Tally
 from rdim_dist.store.reader import RunReader
 
@@ -66,6 +67,8 @@ def result_data(
         data |= {"npruned": tally.pruned, "nsteps": tally.steps}
     if tally.judge.roles.is_noisy:
         data["fun_error"] = tally.estimate and _finite(tally.estimate.error)
+    if tally.judge.roles.cases is not None:
+        data["cases"] = _cases(tally)
     if tally.judge.roles.has_several_goals:
         data |= _trade_off(tally)
     if tally.judge.roles.is_fit and pages is not None:
@@ -124,6 +127,15 @@ def _trade_off(tally: Tally) -> dict[str, Any]:
     return {"fun": fun, "front": entries}
 
 
+def _cases(tally: Tally) -> dict[str, dict[str, Any]]:
+    if tally.best is None or math.isnan(tally.best.value):
+        return {}
+    found = outputs_by_case(tally.judge, tally.best.evaluation)
+    return {
+        case: {name: _finite(cell) for name, cell in own.items()} for case, own in found.items()
+    }
+
+
 def _extras(tally: Tally) -> dict[str, Any]:
     if tally.best is None or math.isnan(tally.best.value):
         return {}
@@ -159,6 +171,6 @@ def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -
     return " ".join(filter(None, sentences))
 
 
-def _finite(value: float | str) -> float | str | None:
+def _finite(value: Any) -> Any:
     """JSON has no NaN."""
     return value if isinstance(value, str) or math.isfinite(value) else None

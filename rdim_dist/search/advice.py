@@ -12,15 +12,16 @@ SHORTEST_EVALUATION = 0.02
 """For evaluations shorter than this, idle time is Ray's overhead, which no mode removes."""
 
 
-def on_capacity(algorithm: str, mode: str, swarm_size: int, workers: int) -> str | None:
-    """Return advice if the swarm is too small to give every worker a point."""
+def on_capacity(algorithm: str, mode: str, size: int, workers: int, cases: int = 1) -> str | None:
+    """Return advice if a batch is too small to give every worker an evaluation."""
     outgrows = registry.find(algorithm).outgrows_swarm
-    if workers <= swarm_size or (outgrows and mode == "async"):
+    if workers // cases <= size or (outgrows and mode == "async"):
         return None
     remedy = "Set execution.mode: async" if outgrows else "Lower execution.workers"
+    batch = f"{size * cases} cases in a batch" if cases > 1 else f"{size} particles"
     return (
-        f"there are {workers} workers but only {swarm_size} particles, so workers may stay idle. "
-        f"{remedy}, or start a new run with algorithm.swarm_size: {workers}."
+        f"there are {workers} workers but only {batch}, so workers may stay idle. "
+        f"{remedy}, or start a new run with algorithm.swarm_size: {workers // cases}."
     )
 
 
@@ -58,7 +59,8 @@ class IdleWatch:
             or self._busy < SHORTEST_EVALUATION * self._count
         ):
             return None
-        share = self._busy / (seconds * max(1, min(workers, self._plan.swarm_size)))
+        batch = self._plan.swarm_size * self._plan.roles.tasks_a_point
+        share = self._busy / (seconds * max(1, min(workers, batch)))
         if share >= _LOW_BUSY_SHARE:
             return None
         return (

@@ -13,6 +13,8 @@ class Task(NamedTuple):
     ids: IntArray
     points: FloatArray
     rows: FloatArray
+    cases: IntArray | None = None
+    """In a run with cases, a row is one case of a point. These are their places in the list."""
     cutoffs: Cutoffs | None = None
     attempt: int = 1
     isolated: bool = False
@@ -20,7 +22,8 @@ class Task(NamedTuple):
     lost_nodes: int = 0
 
     def part(self, which: slice | IntArray) -> "Task":
-        return Task(self.ids[which], self.points[which], self.rows[which], *self[3:])
+        cases = None if self.cases is None else self.cases[which]
+        return Task(self.ids[which], self.points[which], self.rows[which], cases, *self[4:])
 
     def measured(self, outcomes: Evaluations, node: str = "", worker: int = 0) -> Evaluations:
         """Add this task's points, attempt number and worker to its outcomes."""

@@ -3,7 +3,7 @@
 import os
 import socket
 
-from rdim_dist.evaluation.evaluator import Evaluator, Setup
+from rdim_dist.evaluation.evaluator import Call, Evaluator, Setup
 from rdim_dist.search.executor import Done, Task, Undone
 
 
@@ -36,8 +36,9 @@ class InlineExecutor:
         if self._takes_groups:
             measured = self._evaluator.group(task.ids, task.rows, task.attempt)
         else:
-            id_, row = task.ids.item(), task.rows[0]
-            measured = self._evaluator.one(id_, row, task.attempt, task.cutoffs, self._isolated)
+            case = None if task.cases is None else task.cases.item()
+            call = Call(task.ids.item(), task.rows[0], task.attempt, task.cutoffs, case)
+            measured = self._evaluator.one(call, self._isolated)
         return [Done(task, task.measured(measured, *self._worker))]
 
     def withdraw(self) -> int:

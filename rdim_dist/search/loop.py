@@ -3,21 +3,23 @@
 import math
 import time
 from collections import deque
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
+from rdim_dist.arrays import IntArray
 from rdim_dist.evaluation.raised import failure
 from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations, Status
 from rdim_dist.results.tally import Tally
 from rdim_dist.search import advice
 from rdim_dist.search.executor import Done, Executor, Task, Undone
 from rdim_dist.search.feasibility.vetting import NoPointLeft
+from rdim_dist.search.joiner import Joiner
 from rdim_dist.search.noise import repeats, watch
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
-from rdim_dist.store.records import Capacity, History, Record
+from rdim_dist.store.records import Capacity, CaseResults, History, Record
 
 MAX_LOST_NODES = 5
 """A lost node is not the point's fault, unless it happens to the same point this often."""
@@ -52,7 +54,10 @@ class Loop:
         self._sink = sink
         self._sync = plan.config.execution.mode == "sync"
         self._proposer = Proposer(plan, history, sink.rows)
-        self._queue: deque[Task] = deque(self._proposer.unfinished)
+        self._joiner = Joiner(plan.roles, history.begun) if plan.roles.cases else None
+        self._tasks_a_point = plan.roles.tasks_a_point
+        self._queue: deque[Task] = deque()
+        self._enqueue(*self._proposer.unfinished)
         self._running = 0
         self._capacity = -1
         self._tally = sinks_tally or Tally(plan.roles, lambda: sink.rows().pages())
@@ -72,14 +77,17 @@ class Loop:
 
     def run(self) -> str | NoPointLeft:
         """Returns why it stopped. Running evaluations are waited for, queued ones are not."""
+        if self._joiner is not None:
+            self._store(self._joiner.finished())
         while True:
             self._follow_capacity()
             if self._stop_reason is None:
                 self._stop_reason = self._reason_to_stop()
-            if self._stop_reason is None:
-                self._submit()
+            if self._stop_reason is not None:
+                self._prune_queue()
+            self._submit()
             if not self._running:
-                if self._stop_reason is not None:
+                if self._stop_reason is not None and not (self._queue and self._capacity):
                     return self._stop_reason
                 if not self._queue:
                     if self._proposer.is_spent and self._judged == self._tally.count:
@@ -120,8 +128,9 @@ class Loop:
     def _submit(self) -> None:
         executor, queue = self._executor, self._queue
         while free := executor.free():
-            size = executor.group_size(self._plan.swarm_size)
-            if not queue and not self._ask(None if self._sync else free * size):
+            size = executor.group_size(self._plan.swarm_size * self._tasks_a_point)
+            at_most = None if self._sync else math.ceil(free * size / self._tasks_a_point)
+            if not queue and not self._ask(at_most):
                 return
             task = queue.popleft()
             size = 1 if task.isolated else size
@@ -129,6 +138,8 @@ class Loop:
                 queue.appendleft(task.part(slice(size, None)))
                 task = task.part(slice(size))
             self._running += len(task.ids)
+            if self._joiner is not None:
+                self._joiner.begin(task.ids.tolist())
             executor.submit(task)
             if self._sync and not queue:
                 return
@@ -136,26 +147,56 @@ class Loop:
     def _ask(self, at_most: int | None) -> bool:
         """Whether it got anything to evaluate."""
         proposer = self._proposer
-        if proposer.is_spent or (
-            self._running and (self._sync or (self._is_stuck and not proposer.has_news))
+        if (
+            self._stop_reason is not None
+            or proposer.is_spent
+            or (self._running and (self._sync or (self._is_stuck and not proposer.has_news)))
         ):
             return False
         round_, task = proposer.ask(at_most)
         self._is_stuck = round_.size == 0
         self._sink.record(round_)
-        if len(task.ids):
-            self._queue.append(task)
-        return bool(len(task.ids))
+        self._enqueue(task)
+        return bool(self._queue)
+
+    def _enqueue(self, *tasks: Task) -> None:
+        split = map(self._joiner.split, tasks) if self._joiner else tasks
+        self._queue.extend(task for task in split if len(task.ids))
+
+    def _prune_queue(self) -> None:
+        """Drop the cases after a failed one. A run that stops keeps only its begun points."""
+        tasks, joiner = list(self._queue), self._joiner
+        self._queue.clear()
+        if joiner is not None:
+            tasks = [joiner.needed(task, self._stop_reason is not None) for task in tasks]
+            self._queue.extend(task for task in tasks if len(task.ids))
 
     def _collect(self) -> None:
-        parts, reports = [], self._executor.collect()
-        if not reports and self._stop_reason is not None:
-            self._running -= self._executor.withdraw()
+        parts, reports, queued = [], self._executor.collect(), len(self._queue)
+        if not reports and self._stop_reason is not None and (stuck := self._executor.withdraw()):
+            self._running -= stuck
+            self._queue.clear()
         for report in reports:
             self._running -= len(report.task.ids)
             done = report if isinstance(report, Done) else self._put_back(report)
-            if done is not None and (final := self._after_retries(*done)) is not None:
+            if done is not None and (final := self._after_retries(done)) is not None:
                 parts.append(final)
+        if self._idle_watch is not None:
+            for part in parts:
+                self._idle_watch.add(part.evaluations)
+        if self._joiner is None:
+            self._store([part.evaluations for part in parts])
+            return
+        has_failed = False
+        if parts:
+            results = CaseResults.join([CaseResults(cast(IntArray, t.cases), e) for t, e in parts])
+            self._sink.record(results)
+            has_failed = self._joiner.add(results)
+        if has_failed or len(self._queue) > queued:
+            self._prune_queue()
+        self._store(self._joiner.finished())
+
+    def _store(self, parts: list[Evaluations]) -> None:
         if not parts:
             return
         # The further the loop falls behind its workers, the more outcomes share the steps below.
@@ -167,20 +208,20 @@ class Loop:
         if self._keeps_tally:
             self._tally.add(evaluations)
         self._proposer.receive(evaluations)
-        if self._idle_watch is not None:
-            self._idle_watch.add(evaluations)
         if not self._noise_watch.is_over and self._noise_watch.add(evaluations):
             self._sink.notice(watch.MESSAGE)
 
-    def _after_retries(self, task: Task, evaluations: Evaluations) -> Evaluations | None:
+    def _after_retries(self, done: Done) -> Done | None:
         """Queues what deserves another attempt, and returns the rest."""
+        task, evaluations = done
         if not evaluations.has("status") or task.attempt > self._plan.config.evaluation.retries:
-            return evaluations
+            return done
         again = np.isin(evaluations.status, WORTH_RETRYING)
         if not again.any():
-            return evaluations
+            return done
         self._queue.appendleft(task.part(np.flatnonzero(again))._replace(attempt=task.attempt + 1))
-        return None if again.all() else evaluations.take(~again)
+        rest = np.flatnonzero(~again)
+        return Done(task.part(rest), evaluations.take(rest)) if len(rest) else None
 
     def _put_back(self, report: Undone) -> Done | None:
         """Queues it again, or returns it as a crash."""
@@ -205,12 +246,11 @@ class Loop:
         capacity = self._executor.capacity()
         if capacity == self._capacity:
             return
-        config, size = self._plan.config, self._plan.swarm_size
-        if self._capacity <= size and (
-            message := advice.on_capacity(
-                config.algorithm.name, config.execution.mode, size, capacity
-            )
-        ):
+        config, size, cases = self._plan.config, self._plan.swarm_size, self._tasks_a_point
+        message = advice.on_capacity(
+            config.algorithm.name, config.execution.mode, size, capacity, cases
+        )
+        if message and self._capacity // cases <= size:
             self._sink.notice(message)
         if self._sync and self._capacity <= 1 < capacity:
             self._idle_watch = advice.IdleWatch(self._plan)

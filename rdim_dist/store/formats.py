@@ -60,6 +60,8 @@ def _outputs_of_format_1(
 def _from_format_2(connection: sqlite3.Connection) -> None:
     for column in layout.ROUNDS_SINCE_3:
         connection.execute(f"ALTER TABLE rounds ADD COLUMN {column}")
+    for table in layout.TABLES_SINCE_3:
+        connection.execute(table)
 
 
 RUN = Format(

@@ -32,14 +32,16 @@ def _declaration(field: Field) -> str:
 
 # `kinds` is a JSON mapping from the name of each output to "number", "flag", "text" or the length
 # of a series. `numbers` has all but the texts, in that order, and `texts` is a JSON list.
+_EVALUATION = f"""{", ".join(map(_declaration, FIELDS.values()))},
+    kinds TEXT NOT NULL, numbers BLOB NOT NULL, texts TEXT"""
 EVALUATIONS_TABLE = f"""
-    CREATE TABLE evaluations (
-        arrival INTEGER PRIMARY KEY, {", ".join(map(_declaration, FIELDS.values()))},
-        kinds TEXT NOT NULL, numbers BLOB NOT NULL, texts TEXT, UNIQUE (id)
-    );"""
+    CREATE TABLE evaluations (arrival INTEGER PRIMARY KEY, {_EVALUATION}, UNIQUE (id));"""
+TABLES_SINCE_3 = (
+    f"CREATE TABLE cases (place INTEGER NOT NULL, {_EVALUATION}, UNIQUE (id, place));",
+)
 TRIALS_TABLE = "CREATE TABLE trials (id INTEGER PRIMARY KEY, point BLOB NOT NULL, x BLOB NOT NULL);"
 ROUNDS_SINCE_3 = ("version INTEGER NOT NULL DEFAULT 1", "rebuilt TEXT NOT NULL DEFAULT ''")
-SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE}
+SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE} {"".join(TABLES_SINCE_3)}
     CREATE TABLE rounds (
         number INTEGER PRIMARY KEY, first_id INTEGER NOT NULL, size INTEGER NOT NULL,
         at_most INTEGER, told INTEGER NOT NULL, budget INTEGER, sub_swarms INTEGER NOT NULL,
@@ -50,6 +52,9 @@ SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE}
 _NAMES = [*(field.stored_as for field in FIELDS.values()), "kinds", "numbers", "texts"]
 COLUMNS = ", ".join(_NAMES)
 INSERT = f"INSERT INTO evaluations ({COLUMNS}) VALUES ({', '.join('?' * len(_NAMES))})"
+INSERT_CASE = f"INSERT INTO cases ({COLUMNS}, place) VALUES ({'?, ' * len(_NAMES)}?)"
+CLEAR_CASES = "UPDATE cases SET kinds = '{}', numbers = x'', texts = NULL WHERE id = ?"
+"""Once a point's own row has the outputs, its cases keep only when and where they ran."""
 
 
 def rows_of(evaluations: Evaluations) -> Iterable[tuple[Any, ...]]:

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from rdim_dist.config import stored
+from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.match import Match
@@ -16,9 +19,10 @@ from rdim_dist.store.database import check_integrity, read_meta, unreadable_as_d
 from rdim_dist.store.files import explained
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import History, Round, Trials
+from rdim_dist.store.records import CaseResults, History, Round, Trials
 
 _PAGE_BYTES = 2_000_000
+_UNFINISHED = "id NOT IN (SELECT id FROM evaluations)"
 _REVISION = "SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM rounds) FROM evaluations"
 
 
@@ -45,7 +49,8 @@ class RunReader:
                 self.config["algorithm"] |= stored.added_options(self.config["algorithm"])
                 self.space = Space.from_data(self.meta["space"])
                 match = Match.from_data(self.meta.pop("match")) if "match" in self.meta else None
-                self.roles = Roles.of(self.space, self.config, match)
+                cases = Cases(self.meta.pop("cases")) if "cases" in self.meta else None
+                self.roles = Roles.of(self.space, self.config, match, cases)
             self.revision = self._rows(_REVISION)[0]
             """Changes with every evaluation and every round that is stored."""
         except BaseException:
@@ -104,12 +109,22 @@ class RunReader:
         parts = list(map(self.roles.without_unused_series, found))
         return Evaluations.join(parts) if parts else None
 
-    def pending(self) -> Trials | None:
-        """The trials that were asked for and not yet told."""
-        query = "SELECT * FROM trials WHERE id NOT IN (SELECT id FROM evaluations) ORDER BY id"
-        rows = self._rows(query)
+    def pending(self, with_begun: bool = False) -> Trials | None:
+        """The trials that were asked for and not yet told, and the points of `begun`."""
+        begun = f"UNION SELECT id, point, x FROM cases WHERE {_UNFINISHED}" if with_begun else ""
+        rows = self._rows(f"SELECT * FROM trials WHERE {_UNFINISHED} {begun} ORDER BY id")
         with unreadable_as_damage(self._path):
             return layout.trials_from(rows, self.space) if rows else None
+
+    def begun(self) -> CaseResults | None:
+        """The cases that have ended of points that have not."""
+        rows = self._rows(f"SELECT {layout.COLUMNS}, place FROM cases WHERE {_UNFINISHED}")
+        places = np.array([row[-1] for row in rows])
+        return CaseResults(places, self._decoded([row[:-1] for row in rows])) if rows else None
+
+    def case_times(self) -> list[tuple[int, float, float, str, int]]:
+        """The id, start, end, node and worker of each case that has ended."""
+        return self._rows("SELECT id, started, finished, node, worker FROM cases ORDER BY id")
 
     def rounds(self) -> list[Round]:
         return [Round(*row) for row in self._rows("SELECT * FROM rounds ORDER BY number")]
@@ -125,7 +140,10 @@ class RunReader:
 
     def history(self) -> History:
         return History.of(self.pages(), self.roles)._replace(
-            rounds=self.rounds(), seconds=self.seconds(), pending=self.pending()
+            rounds=self.rounds(),
+            seconds=self.seconds(),
+            pending=self.pending(True),
+            begun=self.begun(),
         )
 
     def _decoded(self, rows: list[tuple[Any, ...]]) -> Evaluations:

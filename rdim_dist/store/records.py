@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from rdim_dist.arrays import FloatArray, IntArray
+import numpy as np
+
+from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 
@@ -36,13 +38,29 @@ class Trials(NamedTuple):
     rows: FloatArray
 
 
+class CaseResults(NamedTuple):
+    """Cases that have ended, each as an evaluation with the id of its point."""
+
+    cases: IntArray
+    """The place of each among the run's cases."""
+    evaluations: Evaluations
+
+    def take(self, which: IntArray | BoolArray) -> "CaseResults":
+        return CaseResults(self.cases[which], self.evaluations.take(which))
+
+    @classmethod
+    def join(cls, parts: Sequence["CaseResults"]) -> "CaseResults":
+        cases, evaluations = zip(*parts, strict=True)
+        return cls(np.concatenate(cases), Evaluations.join(evaluations))
+
+
 class Capacity(NamedTuple):
     """From now on, this many evaluations can run at once."""
 
     workers: int
 
 
-Record = Evaluations | Round | Trials | Capacity
+Record = Evaluations | CaseResults | Round | Trials | Capacity
 
 
 class History(NamedTuple):
@@ -55,6 +73,9 @@ class History(NamedTuple):
     imported: Evaluations | None = None
     """In the order in which they were imported."""
     pending: Trials | None = None
+    """Points without an outcome that must stay as they are: trials, and those in `begun`."""
+    begun: CaseResults | None = None
+    """The cases of points that are not finished."""
 
     @classmethod
     def of(cls, pages: Iterable[Evaluations], roles: Roles) -> "History":

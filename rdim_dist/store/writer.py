@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from rdim_dist.errors import InputError, RdimError
-from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.store import layout
 from rdim_dist.store.database import Database, set_meta
 from rdim_dist.store.files import refuse_long_path, write_text
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import Capacity, Record, Round, Trials
+from rdim_dist.store.records import Capacity, CaseResults, Record, Round, Trials
 
 COMMIT_SECONDS = 0.05
 """Records that come closer together than this share a commit."""
@@ -64,6 +64,7 @@ class RunWriter:
         self._mutex = threading.Lock()
         self._committed = -COMMIT_SECONDS
         self._span: int | None = None
+        self._has_cases = False
         self._fault: RdimError | None = None
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._commit_stragglers, daemon=True)
@@ -94,6 +95,10 @@ class RunWriter:
                 connection.execute(query, (time.time(), span))
             for record in self._waiting:
                 span = _insert(connection, record) or span
+                self._has_cases |= isinstance(record, CaseResults)
+                if self._has_cases and isinstance(record, Evaluations):
+                    whole = record.ids[record.status == Status.OK]
+                    connection.executemany(layout.CLEAR_CASES, whole[:, None].tolist())
             set_meta(connection, meta or {})
             return span
 
@@ -154,6 +159,9 @@ def _insert(connection: sqlite3.Connection, record: Record) -> int | None:
         connection.execute(f"INSERT INTO rounds VALUES ({', '.join('?' * len(record))})", record)
     elif isinstance(record, Trials):
         connection.executemany("INSERT INTO trials VALUES (?, ?, ?)", layout.rows_of_trials(record))
+    elif isinstance(record, CaseResults):
+        rows = zip(layout.rows_of(record.evaluations), record.cases.tolist(), strict=True)
+        connection.executemany(layout.INSERT_CASE, ((*row, place) for row, place in rows))
     else:
         connection.executemany(layout.INSERT, layout.rows_of(record))
     return None

@@ -239,6 +239,7 @@ def _definitions(
 def _data_digest(problem: Problem) -> dict[str, str]:
     contents = {
         "match": problem.roles.match and json.dumps(problem.roles.match.data()).encode(),
+        "cases": problem.roles.cases and json.dumps(problem.roles.cases.settings).encode(),
         "history": problem.imported and repr(list(layout.rows_of(problem.imported.rows))).encode(),
     }
     return {

@@ -137,7 +137,8 @@ def _numbers_in(name: str, in_series: bool, columns: Columns) -> Any:
         return _NAN
     if column.dtype == object:
         real = (int, float, np.number, np.bool_)
-        column = np.array([cell if isinstance(cell, real) else _NAN for cell in column], np.float64)
+        cells = [cell if isinstance(cell, real) else _NAN for cell in column.flat]
+        column = np.array(cells, np.float64).reshape(column.shape)
     numbers = column.astype(np.float64, copy=False)
     return numbers[:, None] if in_series and numbers.ndim == 1 else numbers
 
@@ -191,7 +192,7 @@ def _reduction(
 
 
 def _holds_series(column: NDArray[Any]) -> bool:
-    return column.dtype == object and any(isinstance(cell, np.ndarray) for cell in column)
+    return column.dtype == object and any(isinstance(cell, np.ndarray) for cell in column.flat)
 
 
 def _row(column: NDArray[Any], index: int) -> NDArray[Any]:
@@ -248,9 +249,10 @@ def _side(node: Node, in_series: bool) -> Compiled:
         if node.kind == "label":
             labels = np.array(node.value, dtype=object)
         elif node.kind == "name" and node.value in columns and columns[node.value].dtype == object:
-            cells = [cell if isinstance(cell, str) else None for cell in columns[node.value]]
-            labels = np.array(cells, dtype=object)
-            labels = labels[:, None] if in_series else labels
+            column = columns[node.value]
+            cells = [cell if isinstance(cell, str) else None for cell in column.flat]
+            labels = np.array(cells, dtype=object).reshape(column.shape)
+            labels = labels[:, None] if in_series and labels.ndim == 1 else labels
         value = value_of(columns)
         return value, np.abs(value) if size_of is None else size_of(columns), labels
 

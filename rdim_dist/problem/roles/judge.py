@@ -2,6 +2,8 @@
 
 import difflib
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -173,6 +175,11 @@ class Judge:
         if not missing or not self._has_returned or is_silent:
             return ""
         names = [n for n in self._seen_here if not is_constraint(n) and n not in CURVE]
+        if (cases := self.roles.cases) is not None:
+            if not any(cases.split(name)[0] for name in names):
+                return f"Each case needs a result of its own, as in {missing[0]}."
+            names = list({cases.split(name)[1]: None for name in names})
+            missing = list({n if (b := cases.split(n)[1]) in names else b: None for n in missing})
         listed = ", ".join(names[:_NAMES_LISTED]) + ", ..." * (len(names) > _NAMES_LISTED)
         text = f"The objective did not return {', '.join(missing)}. "
         text += f"It returned: {listed or 'nothing'}."
@@ -203,6 +210,11 @@ class Judge:
         """What each name in a goal or a condition stands for, with a row for each evaluation."""
         roles = self.roles
         outputs = self.outputs(evaluations) if roles.needs_misfit else evaluations.outputs
+        if roles.cases is not None:
+            column = partial(roles.cases.column, outputs=outputs, count=evaluations.count)
+            found = {name: column(name) for name in roles.names_of_cases}
+            outputs = {MISFIT: outputs[MISFIT]} if roles.needs_misfit else {}
+            outputs |= {name: each for name, each in found.items() if each is not None}
         if not roles.variables:
             return outputs
         return outputs | roles.space.columns(evaluations.rows, roles.variables)
@@ -271,8 +283,20 @@ def _any_returned(evaluations: Evaluations) -> bool:
     return bool(((evaluations.status == Status.OK) & ~is_nan).any())
 
 
+def nan_in_case(roles: Roles, cells: Mapping[str, Cell]) -> str:
+    """Why one case's outputs make its whole point invalid, or nothing."""
+    for name in [VALUE] if cells.keys() == {VALUE} else roles.needed_of_each_case:
+        if isinstance(cell := cells.get(name), float) and math.isnan(cell):
+            return "the value is nan" if name == VALUE else f"the output {name} is nan"
+    return ""
+
+
 def fault(roles: Roles, result: object, argument: Argument) -> str:
-    """Why the result of one evaluation cannot be used, or nothing if it can."""
+    """Why the result of one evaluation, or of one case, cannot be used, or nothing if it can."""
+    if roles.cases is not None:
+        cells = outcome_of(result).cells(0)
+        missing = [name for name in roles.needed_of_each_case if name not in cells]
+        return f"the output {missing[0]} is missing" if missing else nan_in_case(roles, cells)
     one = outcome_of(result).set(ids=0, rows=roles.space.row(argument)[None])
     judge = Judge(roles)
     return str(judge.explained(one, judge.verdict(one)).cause[0])

@@ -1,5 +1,6 @@
 """The roles that a config gives to outputs: the goals, and the conditions to meet."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
+from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.expressions import Condition, Expression
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.outcomes.outputs import CURVE, VALUE, has_series, is_constraint
@@ -25,16 +27,23 @@ class Roles:
     match: Match | None = None
     """The data from which the output `misfit` is worked out."""
     is_noisy: bool = False
+    cases: Cases | None = None
 
     @classmethod
-    def of(cls, space: Space, config: Mapping[str, Any], match: Match | None = None) -> Self:
+    def of(
+        cls,
+        space: Space,
+        config: Mapping[str, Any],
+        match: Match | None = None,
+        cases: Cases | None = None,
+    ) -> Self:
         """From a valid config."""
         goals = goals_of(config)
         texts = named_conditions(config.get("constraints") or ())
         conditions = {name: _condition(text, space) for name, text in texts.items()}
         is_noisy = bool(config.get("evaluation", {}).get("noisy"))
         expressions = tuple(map(Expression, goals))
-        return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy)
+        return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy, cases)
 
     @cached_property
     def goal(self) -> Expression:
@@ -59,13 +68,18 @@ class Roles:
         return len(self.goals) > 1
 
     @property
+    def tasks_a_point(self) -> int:
+        return len(self.cases) if self.cases else 1
+
+    @property
     def is_default(self) -> bool:
         return self.goal.name == VALUE and not (self.conditions or self.has_several_goals)
 
     @property
     def known(self) -> dict[str, Condition]:
         """The conditions on variables alone, which can be met before an evaluation is paid for."""
-        return {name: c for name, c in self.conditions.items() if not self.outputs_in(c)}
+        variables = set(self.space.names)
+        return {name: c for name, c in self.conditions.items() if {*c.names} <= variables}
 
     @cached_property
     def needed(self) -> list[str]:
@@ -85,8 +99,20 @@ class Roles:
     @cached_property
     def variables(self) -> list[str]:
         """The variables that the goal and the conditions mention."""
-        names = [n for each in self._formulas for n in each.names if n not in self.outputs_in(each)]
+        names = [n for each in self._formulas for n in each.names if n not in self._others(each)]
         return list(dict.fromkeys(names))
+
+    @cached_property
+    def names_of_cases(self) -> list[str]:
+        """The names in the formulas that stand for the cases' outputs or settings."""
+        names = dict.fromkeys(name for each in self._formulas for name in self._others(each))
+        return [name for name in names if self.cases and (name != MISFIT or not self.match)]
+
+    @cached_property
+    def needed_of_each_case(self) -> list[str]:
+        cases = self.cases
+        counts = Counter(cases.split(name)[1] for name in self.needed) if cases else Counter()
+        return [name for name, count in counts.items() if count == len(cases or ())]
 
     @cached_property
     def scales(self) -> FloatArray:
@@ -127,9 +153,16 @@ class Roles:
         return [*self.match.outputs, *(name for name in names if name != MISFIT)]
 
     def may_be_text(self, output: str) -> bool:
-        return any(output in each.names and each.has_labels for each in self._formulas)
+        return any(each.has_labels and output in self.outputs_in(each) for each in self._formulas)
 
     def outputs_in(self, formula: Expression | Condition) -> list[str]:
+        names = self._others(formula)
+        if self.cases is None:
+            return names
+        behind, of_cases = self.cases.outputs_behind, self.names_of_cases
+        return [each for n in names for each in (behind(n) if n in of_cases else [n])]
+
+    def _others(self, formula: Expression | Condition) -> list[str]:
         """A name is a variable's if there is one, except that the goal `value` is the output."""
         if isinstance(formula, Expression) and formula.name == VALUE:
             return [VALUE]
@@ -145,8 +178,9 @@ def _condition(text: str, space: Space) -> Condition:
 
 def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
     """The text of each goal, and its direction."""
+    plain = f"mean({VALUE})" if config.get("cases") else VALUE
     return dict(
-        config.get("goals") or {MISFIT if config.get("match") else VALUE: config["direction"]}
+        config.get("goals") or {MISFIT if config.get("match") else plain: config["direction"]}
     )
 
 
