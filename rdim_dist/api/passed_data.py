@@ -10,6 +10,9 @@ import numpy as np
 from rdim_dist.api.results import Result, outputs_table
 from rdim_dist.config.history import HistoryEntry
 from rdim_dist.config.reader import Document
+from rdim_dist.importing import other_tools
+from rdim_dist.problem.outcomes.labels import labels_of, shape_of
+from rdim_dist.problem.outcomes.returned import complex_numbers
 
 _LONGEST_LISTED = 100
 
@@ -36,7 +39,7 @@ def match_entry(entry: Any, document: Document) -> dict[str, Any]:
 
 
 def _is_entry(given: Any) -> bool:
-    return isinstance(given, Mapping) and "from" in given and {*given} <= {*HistoryEntry.keys({})}
+    return isinstance(given, Mapping) and {"from"} <= {*given} <= {*HistoryEntry.keys({})}
 
 
 def _is_row(given: Any) -> bool:
@@ -53,22 +56,23 @@ def _source(given: Any, document: Document) -> str:
         return os.fspath(given)
     if isinstance(given, Result):
         return document.stand_in(outputs_table(given))
-    is_optuna_study = hasattr(given, "trials_dataframe")
-    return document.stand_in(given.trials_dataframe() if is_optuna_study else given)
+    table, directions = other_tools.table_of(given)
+    text = document.stand_in(table)
+    document.directions[text] = directions
+    return text
 
 
 def _plain(given: Any, document: Document) -> Any:
     if given is None or isinstance(given, str | os.PathLike):
         return given and os.fspath(given)
-    if _is_table(given):
+    if _is_table(given) or complex_numbers(given) is not None:
         return document.stand_in(given)
     try:
-        if np.iscomplexobj(given):
-            return given
         numbers = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
     except (TypeError, ValueError):
         return given  # The schema says what is wrong with it.
-    if numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
-        return document.stand_in(numbers.ravel())
+    has_layout = labels_of(given) is not None or shape_of(given) is not None
+    if has_layout or numbers.size > _LONGEST_LISTED or np.isinf(numbers).any():
+        return document.stand_in(given)
     listed = [None if math.isnan(number) else number for number in numbers.ravel().tolist()]
     return listed if numbers.ndim else given

@@ -1,30 +1,27 @@
 """The `match` of a config, and the data that it names."""
 
-import contextlib
-import functools
-import itertools
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
-from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.builtin import DecimalMark
 from rdim_dist.config.cases import NAME_COLUMN
-from rdim_dist.config.fields import Number, Section, Text, one_or_more, refuse
+from rdim_dist.config.fields import Number, Section, Text, brief, one_or_more, refuse
+from rdim_dist.config.match_tables import Tables, find_column, label_meaning
 from rdim_dist.config.reader import PASSED, Document
-from rdim_dist.errors import InputError, suggest
+from rdim_dist.errors import InputError
 from rdim_dist.problem.cases import Cases
-from rdim_dist.problem.outcomes.returned import MAX_SERIES
-from rdim_dist.problem.roles.match import Match, Target
-from rdim_dist.tables import numerals
-from rdim_dist.tables.sheets import FileSheet, MemorySheet, Sheet
-from rdim_dist.tables.table_file import TableFile
+from rdim_dist.problem.outcomes.labels import labels_of, shape_of
+from rdim_dist.problem.outcomes.outputs import PARTS, Column
+from rdim_dist.problem.outcomes.returned import MAX_SERIES, complex_numbers
+from rdim_dist.problem.roles.match import Match
+from rdim_dist.problem.roles.target import Target, places_of
 
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 STORED_MATCH = "the stored match"
@@ -190,104 +187,38 @@ def build_match(document: Document, entries: Sequence[Filled]) -> Match | None:
     stored: Match | None = document.passed.get(STORED_MATCH)
     if stored is not None or not entries:
         return stored if entries else None
-    targets, tables = [], _Tables(document.passed)
+    targets, tables = [], Tables(document.passed)
     for key, output, entry, case in entries:
         try:
-            if case and entry.data and tables.sheet(output, entry).find(NAME_COLUMN):
-                where = {**(entry.where or {}), NAME_COLUMN: [case]}
-                entry = entry.model_copy(update={"where": where})
-            targets.append(_target(output, entry, tables))
+            targets += _targets(output, entry, tables, case)
         except InputError as error:
             document.mistake(("match", key), str(error))
     return Match(tuple(targets))
 
 
-class _Tables:
-    """Reads each table and each column once, however many entries take rows from it."""
-
-    def __init__(self, passed: Mapping[str, Any]) -> None:
-        self._passed = passed
-        self._sheet = functools.cache(self._read)
-        self.numbers = functools.cache(lambda sheet, name, missing: sheet.numbers(name, missing))
-        self.positions = functools.cache(lambda sheet, name: sheet.positions(name))
-        self._groups = functools.cache(_groups)
-
-    def passed(self, text: str) -> Any:
-        if text not in self._passed:
-            raise InputError("the data was passed from Python. Give it again, or name a file.")
-        return self._passed[text]
-
-    def sheet(self, output: str, entry: MatchEntry) -> Sheet:
-        assert entry.data is not None
-        names = (entry.column or output, entry.along, entry.sigma, *(entry.where or ()))
-        whole = tuple(name for name in names if type(name) is str)
-        # Entries that differ only in what stands before a dot can share one reading of the file.
-        with contextlib.suppress(InputError):
-            ends = tuple(name.rpartition(".")[2] for name in whole)
-            if all(map((sheet := self._sheet(entry.data, ends, entry.decimal)).find, ends)):
-                return sheet
-        return self._sheet(entry.data, whole, entry.decimal)
-
-    def _read(self, data: str, expected: tuple[str, ...], decimal: str | None) -> Sheet:
-        if data.startswith(PASSED):
-            return MemorySheet(self.passed(data), "the table")
-        return FileSheet(TableFile.read(Path(data), expected, decimal), data)
-
-    def rows(self, sheet: Sheet, where: Mapping[str, list[str]]) -> IntArray:
-        """The rows that have one of the wanted labels in each column."""
-        chosen = []
-        for name, labels in where.items():
-            groups = self._groups(sheet, _column(sheet, name))
-            rows: set[int] = set()
-            for label in labels:
-                # 1 and 1.0 are one label, but 1.1 and 1.10 may be two, and so may 7 and 007.
-                is_whole = re.fullmatch(r"-?(0|[1-9]\d*)(\.0*)?", label)
-                found = (not is_whole and groups.get(label)) or groups.get(_meaning(label))
-                if not found:
-                    known = (key for key in groups if isinstance(key, str))
-                    raise InputError(
-                        f"{sheet.source} has no row where {name} is {label}. "
-                        f"{suggest(label, itertools.islice(known, 1000))}"
-                    )
-                rows.update(found)
-            chosen.append(rows)
-        if chosen and not set.intersection(*chosen):
-            raise InputError(f"no row of {sheet.source} meets all of where. Loosen it.")
-        return np.array(sorted(set.intersection(*chosen))) if chosen else np.arange(sheet.count)
-
-
-def _groups(sheet: Sheet, column: str) -> dict[object, list[int]]:
-    """The rows of each label, both as it is written and by its meaning, so that 1.0 finds 1."""
-    groups: dict[object, list[int]] = defaultdict(list)
-    meaning = functools.cache(_meaning)
-    for row, cell in enumerate(sheet.written(column)):
-        text = "" if cell is None else str(cell)
-        groups[text].append(row)
-        if meaning(text) != text:
-            groups[meaning(text)].append(row)
-    return dict(groups)
-
-
-def _meaning(text: str) -> object:
-    if text.lower() in ("true", "false"):
-        return text.lower()
-    numbers = (numerals.written(text, decimal) for decimal in ".,")
-    return next((number for number in numbers if number is not None), text)
-
-
-def _target(output: str, entry: MatchEntry, tables: _Tables) -> Target:
-    sheet = None if entry.data is None else tables.sheet(output, entry)
-    rows = np.arange(0) if sheet is None else tables.rows(sheet, entry.where or {})
+def _targets(output: str, entry: MatchEntry, tables: Tables, case: str | None) -> list[Target]:
+    """One, or for complex data one for each part."""
+    named = (entry.column or output, entry.along, entry.sigma, *(entry.where or ()))
+    names = [name for name in named if type(name) is str and not name.startswith(PASSED)]
+    sheet = None if entry.data is None else tables.sheet(entry.data, names, entry.decimal)
+    own = {NAME_COLUMN: [case]} if case and sheet and sheet.find(NAME_COLUMN) else {}
+    rows = np.arange(0) if sheet is None else tables.rows(sheet, (entry.where or {}) | own)
     missing = frozenset(entry.missing or ())
 
-    def numbers(given: Any) -> FloatArray:
-        if isinstance(given, str) and not given.startswith(PASSED):
-            assert sheet is not None
-            found = tables.numbers(sheet, _column(sheet, given), missing)[rows]
+    def passed(given: Any) -> Any:
+        return (
+            tables.passed(given) if isinstance(given, str) and given.startswith(PASSED) else given
+        )
+
+    def numbers(given: Any) -> Column:
+        if sheet is not None and isinstance(given := passed(given), str):
+            found = tables.numbers(sheet, find_column(sheet, given), missing)[rows]
         else:
-            found = np.array(tables.passed(given) if isinstance(given, str) else given, dtype=float)
-        marks = [mark for mark in map(_meaning, missing) if isinstance(mark, float)]
-        return np.where(np.isin(found, marks), np.nan, found)
+            found = _flattened(passed(given))
+        marks = [mark for mark in map(label_meaning, missing) if isinstance(mark, float)]
+        # Single precision, as in NetCDF files, does not hold -999.9 exactly.
+        is_mark = np.isclose(found[..., None], marks, rtol=1e-7, atol=0).any(axis=-1)
+        return np.where(is_mark, np.nan, found)
 
     def refuse_where(is_wrong: Any, what: str) -> None:
         if len(wrong := np.flatnonzero(is_wrong & ~np.isnan(data))):
@@ -300,28 +231,57 @@ def _target(output: str, entry: MatchEntry, tables: _Tables) -> Target:
     if np.isnan(data).all() or data.size > MAX_SERIES:
         raise InputError(f"needs 1 to {MAX_SERIES:,} numbers of data, and not only gaps.")
     refuse_where(np.isinf(data), "the data is infinite. Leave it empty to skip it.")
-    sigma = None if entry.sigma is None else numbers(entry.sigma)
-    if sigma is not None:
-        if sigma.ndim and sigma.shape != data.shape:
-            raise InputError(f"sigma has {sigma.size:,} numbers, but the data has {data.size:,}.")
-        refuse_where(~(np.isfinite(sigma) & (sigma > 0)), "sigma must be a number above 0.")
-    if sheet is None or entry.along is None:
-        if sheet is not None and is_alone and (line := sheet.line_after_gap()):
-            raise InputError(
-                f"{sheet.source}:{line}: an empty line stands above this row. Write nan in it if "
-                "it is a gap in the data, or else remove it."
-            )
-        return Target(output, data, sigma)
-    positions, has_dates = tables.positions(sheet, _column(sheet, entry.along))
-    positions = positions[rows]
-    refuse_where(~np.isfinite(positions), f"{entry.along} is empty. Fill it in or remove the row.")
-    return Target(output, data, sigma, entry.along, positions, has_dates)
+    target = Target(output, data.real)
+    if sheet is None:
+        given = passed(entry.value)
+        target = replace(target, labels=labels_of(given), shape=shape_of(given))
+    elif entry.along is not None:
+        positions, has_dates = tables.positions(sheet, find_column(sheet, entry.along))
+        message = f"{entry.along} is empty. Fill it in or remove the row."
+        refuse_where(~np.isfinite(positions[rows]), message)
+        target = replace(target, along=entry.along, positions=positions[rows], has_dates=has_dates)
+    elif is_alone and (line := sheet.line_after_gap()):
+        raise InputError(
+            f"{sheet.source}:{line}: an empty line stands above this row. Write nan in it if "
+            "it is a gap in the data, or else remove it."
+        )
+    elif (labels := tables.labels(sheet)) is not None:
+        target = replace(target, labels=labels[rows])
+    if entry.sigma is not None:
+        sigma = _in_order_of(target, numbers(entry.sigma), passed(entry.sigma))
+        is_usable = np.isfinite(sigma) & (sigma.real > 0) & (sigma.imag == 0)
+        refuse_where(~is_usable, "sigma must be a number above 0.")
+        target = replace(target, sigma=sigma.real)
+    if not np.iscomplexobj(data):
+        return [target]
+    parts = zip(PARTS, (data.real, np.where(np.isnan(data), np.nan, data.imag)), strict=True)
+    return [replace(target, output=output + ending, data=part) for ending, part in parts]
 
 
-def _column(sheet: Sheet, name: str) -> str:
-    """The column of that name, or else of its last parts: `time` serves for `may.time`."""
-    parts = name.split(".")
-    for start in range(len(parts)):
-        if (column := sheet.find(".".join(parts[start:]))) is not None:
-            return column
-    raise InputError(f"{sheet.source} has no column {name}. {suggest(name, sheet.names)}")
+def _flattened(given: Any) -> Column:
+    try:
+        numbers = complex_numbers(given)
+        if numbers is None:
+            numbers = np.ravel(np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan))
+    except (TypeError, ValueError):
+        raise InputError(f"must be numbers, got {brief(given)}.") from None
+    return numbers if np.ndim(given) else numbers.reshape(())
+
+
+def _in_order_of(target: Target, sigma: Column, given: Any) -> Column:
+    labels, shape = labels_of(given), shape_of(given)
+    if (
+        labels is not None
+        and target.labels is not None
+        and not np.array_equal(labels, target.labels)
+    ):
+        places, is_found = places_of(target.labels, labels)
+        if is_found.any():
+            return np.where(is_found, sigma[places], np.nan)
+    if shape is not None and target.shape is not None and not np.array_equal(shape, target.shape):
+        raise InputError("sigma has another shape than the data. Give it the same.")
+    if sigma.ndim and sigma.shape != target.data.shape:
+        raise InputError(
+            f"sigma has {sigma.size:,} numbers, but the data has {target.data.size:,}."
+        )
+    return sigma

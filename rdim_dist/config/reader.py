@@ -34,6 +34,8 @@ class Document:
         """What to call a key that the user knows by another name, such as an argument."""
         self.passed: dict[str, Any] = {}
         """Tables and arrays passed from Python, by their placeholder text in `data`."""
+        self.directions: dict[str, list[str]] = {}
+        """For a study of another tool among them: which way each of its goals went."""
         self._lines: dict[KeyPath, int] = {}
         self._overridden: set[KeyPath] = set()
         self._mistakes: list[tuple[int, str]] = []

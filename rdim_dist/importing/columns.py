@@ -9,6 +9,8 @@ import numpy as np
 
 from rdim_dist.arrays import BoolArray
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.importing import other_tools
+from rdim_dist.importing.other_tools import FINAL_STATES
 from rdim_dist.problem.outcomes import outputs
 from rdim_dist.problem.outcomes.evaluations import FIELDS, Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import (
@@ -25,35 +27,26 @@ from rdim_dist.tables.layout import name_key
 from rdim_dist.tables.sheets import FileSheet, Sheet
 from rdim_dist.tables.table_file import TableFile
 
-# Our own export, and Optuna's trials_dataframe, put these before some names.
-_VARIABLE_PREFIXES = ("x.", "params_")
+# Our own export, Optuna and Ray Tune put these before some names.
+_FOREIGN_PREFIXES = ("params_", "config/", "config.")
+_VARIABLE_PREFIXES = ("x.", *_FOREIGN_PREFIXES)
 _OUTPUT_PREFIXES = ("extra.", "user_attrs_", "values_", "value_", "system_attrs_constraints:")
 _OPTUNA_CONSTRAINT = _OUTPUT_PREFIXES[-1]
+_STATES_LISTED = 10
 _ANY_BOOKKEEPING = r"id|Unnamed: \d+|curve\(\w+\)"
 _OUR_BOOKKEEPING = "|".join(
     [r"feasible|constraint\..*|.*([<>]|[=!]=).*"]
     + [name for name, field in FIELDS.items() if field.exported != "never"]
-)
-_OPTUNAS_BOOKKEEPING = r"number|datetime_\w+|duration|system_attrs_.*"
-_STATES = {
-    **dict.fromkeys(("", "ok", "complete", "completed", "converged"), Status.OK),
-    **dict.fromkeys(("done", "finished", "success", "succeeded"), Status.OK),
-    **dict.fromkeys(("error", "fail", "failed", "failure", "diverged"), Status.ERROR),
-    "timeout": Status.TIMEOUT,
-    "crashed": Status.CRASHED,
-    "invalid": Status.INVALID,
-}
-_UNFINISHED = (
-    *("pruned", "running", "waiting", "pending", "queued", "paused", "incomplete", "unfinished"),
-    *("killed", "aborted", "cancelled", "canceled", "stopped", "early_stopped", "abandoned"),
 )
 
 
 def read_sheet(
     path: Path, source: str, roles: Roles, more_names: list[str], decimal: str | None = None
 ) -> Sheet:
-    names = [*roles.space.names, *(f"params_{name}" for name in roles.space.names), *roles.needed]
-    return FileSheet(TableFile.read(path, [*names, *more_names], decimal), source)
+    if path.suffix.lower() == ".json":
+        return other_tools.json_sheet(path, source)
+    names = [prefix + name for prefix in ("", *_FOREIGN_PREFIXES) for name in roles.space.names]
+    return FileSheet(TableFile.read(path, [*names, *roles.needed, *more_names], decimal), source)
 
 
 def check_renames(rename: Mapping[str, str], known: list[str], source: str) -> None:
@@ -70,8 +63,10 @@ class TableColumns:
     def __init__(self, sheet: Sheet, roles: Roles, rename: Mapping[str, str]) -> None:
         check_renames(rename, sheet.names, sheet.source)
         self._sheet, self._roles = sheet, roles
+        self._wanted = {*roles.space.names, *roles.needed}
         self._free = dict.fromkeys(sheet.names)
         self._is_export = sheet.names[:2] == ["id", "status"] and "attempts" in sheet.names
+        self._tool = None if self._is_export else other_tools.tool_of(sheet.names)
         prefixes = (*_VARIABLE_PREFIXES, *_OUTPUT_PREFIXES)
         renamed = {new: self._claim(old, prefixes) for old, new in rename.items()}
         self.variables: dict[str, str] = {}
@@ -84,28 +79,35 @@ class TableColumns:
         for name in roles.needed:
             if column := self.outputs.get(name) or self._claim(name, _OUTPUT_PREFIXES):
                 self.outputs[name] = column
+        if self._tool == "SMAC" and VALUE in roles.needed and VALUE not in self.outputs:
+            self.outputs |= {VALUE: cost} if (cost := self._claim("cost", ())) else {}
+        self.doubts: list[str] = []
+        """Warnings about columns that may mean more than is taken from them."""
         self._state = self._claim_state()
-        self._cause = self._claim("cause", ())
+        self._cause = next(
+            filter(None, (self._claim(n, ()) for n in other_tools.CAUSE_COLUMNS)), None
+        )
         self._listed = self._claim("system_attrs_constraints", ())
         self._numbered: list[str] = []
         while column := self._claim(f"constraint{len(self._numbered)}", ()):
             self._numbered.append(column)
         self.gone = {
-            column.removeprefix("params_"): column
+            column.removeprefix(prefix): column
             for column in self._free
-            if column.startswith("params_")
+            for prefix in _FOREIGN_PREFIXES
+            if column.startswith(prefix)
         }
         """The column of each variable that today's space lacks, where the table shows that."""
         if self._is_export:
             self._read_export_layout()
         bookkeeping = [_ANY_BOOKKEEPING, *[_OUR_BOOKKEEPING] * self._is_export]
-        bookkeeping += [_OPTUNAS_BOOKKEEPING] * ("datetime_start" in sheet.names)
+        bookkeeping += [other_tools.BOOKKEEPING[self._tool]] if self._tool else []
         for column in self._free:
             is_derived = column in roles.conditions or (roles.match and column == MISFIT)
             if column.startswith(_OPTUNA_CONSTRAINT):
                 self.outputs[constraint_output(column.removeprefix(_OPTUNA_CONSTRAINT))] = column
             elif not (is_derived or re.fullmatch("|".join(bookkeeping), column)):
-                name = re.sub(r"^(extra\.|user_attrs_|params_)", "", column)
+                name = re.sub(r"^(extra\.|user_attrs_|params_|config[/.])", "", column)
                 self.outputs.setdefault(name, column)
 
     def outcomes(self) -> tuple[Evaluations, dict[str, BoolArray]]:
@@ -122,13 +124,16 @@ class TableColumns:
             rows = [None if np.isnan(row).all() else row[~np.isnan(row)] for row in margins]
             found |= _as_outputs(CONSTRAINTS, rows)
         elif self._listed:
-            found |= _as_outputs(CONSTRAINTS, self._sheet.cells(self._listed))
+            cells = self._sheet.cells(self._listed)
+            for index in (index for index, cell in enumerate(cells) if isinstance(cell, str)):
+                raise InputError(
+                    f"{self._sheet.where(index)}: {self._listed} is {cells[index]:.40}, not a list "
+                    "of numbers. Write it as in [0.5, -1]."
+                )
+            found |= _as_outputs(CONSTRAINTS, cells)
         evaluations = Evaluations(count, found, {}).set(ids=np.arange(count))
-        if self._state is None:
-            return evaluations, {}
-
-        states = np.array(self._states(self._state), dtype=object)
-        status = np.array([_STATES.get(state, Status.OK) for state in states], dtype=np.int8)
+        state_column, states = self._state or ("", [""] * count)
+        status = np.array([FINAL_STATES.get(state, Status.OK) for state in states], dtype=np.int8)
         if self._is_export:
             # Whether its outputs make a row invalid depends on the goals, which may have changed.
             has_all = np.all(
@@ -140,30 +145,52 @@ class TableColumns:
             "" if code == Status.OK else str(cause or f"marked as {state}")[:MAX_TEXT]
             for code, cause, state in zip(status.tolist(), given, states, strict=True)
         ]
-        evaluations.set(status=status, cause=np.array(causes, dtype=object))
-        unfinished = sorted(set(states) - set(_STATES))
-        return evaluations, {f"{self._state} is {state}": states == state for state in unfinished}
+        if self._state:
+            evaluations.set(status=status, cause=np.array(causes, dtype=object))
+        unfinished = {
+            f"{state_column} is {state}": np.array([each == state for each in states])
+            for state in sorted({*states} - {*FINAL_STATES})[:_STATES_LISTED]
+        }
+        is_final = np.array([state in FINAL_STATES for state in states], dtype=bool)
+        unfinished[f"{state_column} is no final state"] = ~is_final
+        is_ok = is_final & (status == Status.OK)
+        unfinished |= other_tools.not_final(self._sheet, self._tool, self.variables, is_ok)
+        if self._tool == "Ax" and "is_feasible" in self._free and not self._roles.conditions:
+            cells = self._sheet.cells("is_feasible")
+            reason = "is_feasible is false, by constraints that this problem does not state"
+            unfinished[reason] = is_ok & np.array([cell in (False, 0) for cell in cells])
+        return evaluations, unfinished
 
     def _claim(self, name: str, prefixes: tuple[str, ...]) -> str | None:
-        others = {*self._roles.space.names, *self._roles.needed}
-        for spelling in (*(p + name for p in prefixes if p + name not in others), name):
+        others = self._wanted
+        # Ray Tune joins nested names with a slash.
+        names = dict.fromkeys([name, name.replace(".", "/")])
+        for spelling in (
+            p + n for n in names for p in (*prefixes, "") if p + n == name or p + n not in others
+        ):
             if (column := self._sheet.find(spelling)) in self._free:
                 del self._free[column]
                 return column
         return None
 
-    def _claim_state(self) -> str | None:
-        """A column of that name may also be an output, such as a state of matter."""
-        for name in ("status", "state"):
-            column = self._sheet.find(name)
-            if column in self._free and {*_STATES, *_UNFINISHED} - {""} & {*self._states(column)}:
-                return self._claim(name, ())
+    def _claim_state(self) -> tuple[str, list[str]] | None:
+        """The column with the state of each row, and those states."""
+        sheet = self._sheet
+        for column in filter(None, map(sheet.find, other_tools.STATE_COLUMNS)):
+            if column not in self._free:
+                continue
+            if (states := other_tools.states_in(sheet, column, self._tool)) is not None:
+                del self._free[column]
+                return column, states
+            cells = {str(cell) for cell in sheet.written(column) if cell is not None}
+            if len(cells) > 1 and all(
+                re.fullmatch(r"-?\d+(\.0)?|(?i:true|false)", c) for c in cells
+            ):
+                self.doubts.append(
+                    f"{sheet.source}: the codes in {column} are kept as an output, since tools "
+                    "differ in which means success. If some rows failed, write ok and failed there."
+                )
         return None
-
-    def _states(self, column: str) -> list[str]:
-        # Optuna's own objects print as TrialState.COMPLETE.
-        cells = (getattr(cell, "name", cell) or "" for cell in self._sheet.written(column))
-        return [str(cell).lower().rpartition(".")[2] for cell in cells]
 
     def _read_export_layout(self) -> None:
         """In our export, the variables come first, and `value` is the goal, whichever that was."""

@@ -1,5 +1,6 @@
 """The file of `rdim-dist tell`: the trials that `ask` printed, with their outputs filled in."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from rdim_dist.importing.columns import TableColumns, read_sheet
 from rdim_dist.problem.outcomes.evaluations import OWN_POINTS, Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.doubts import unmet
 from rdim_dist.store.reader import RunReader
 from rdim_dist.tables.sheets import Sheet
 
@@ -49,9 +51,10 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
     before = np.array([asked.get(id_, unset) for id_ in ids])
     rows, outside = settings.rows_in(sheet, problem.space, columns.variables, before)
     rows = np.where(np.isclose(rows, before, rtol=_SAME, atol=0), before, rows)
-    own = _own_points(reader) if None in ids else []
+    own = _OwnPoints(reader if None in ids else None, problem.roles)
 
-    filled, moved, mistakes = Filled([], [], [], []), [], []
+    filled, moved, mistakes = Filled([], [], [], [*columns.doubts]), [], []
+    new: list[int] = []
     for index, id_ in enumerate(ids):
         one = outcomes.take(slice(index, index + 1)).set(rows=rows[index : index + 1])
         where, lacking = sheet.where(index), _lacking(one, problem.roles)
@@ -69,12 +72,13 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
         elif faults:
             mistakes.append(f"{where}: {faults[0]}. Mend it, or remove the row.")
         elif id_ is None:
-            earlier = next((each for each in own if _is_same(one, each)), None)
-            own = [each for each in own if each is not earlier]
-            (filled.added if earlier is None else filled.repeated).append(one)
+            is_new = not own.remove(one)
+            (filled.added if is_new else filled.repeated).append(one)
+            new += [index] * is_new
         elif id_ not in known:
             known[id_] = one.set(ids=id_)
             filled.told.append(one)
+            new.append(index)
             moved += [] if np.array_equal(rows[index], before[index]) else [id_]
         elif _is_same(one, known[id_]) and not _lacking(known[id_], problem.roles):
             filled.repeated.append(one)
@@ -89,6 +93,7 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
             )
     if mistakes:
         raise InputError("\n".join([*mistakes[:30], "Nothing of the file was taken."]))
+    filled.remarks.extend(unmet(problem.roles, rows[new], lambda at: sheet.where(new[at])))
     if moved:
         listed = ", ".join(map(str, moved[:10])) + ", ..." * (len(moved) > 10)
         filled.remarks.append(
@@ -116,9 +121,33 @@ def _ids(sheet: Sheet) -> list[int | None]:
     return [None if np.isnan(number) else int(number) for number in numbers]
 
 
-def _own_points(reader: RunReader) -> list[Evaluations]:
-    pages = (page.take(page.source == OWN_POINTS) for page in reader.pages() if page.is_imported)
-    return [one for page in pages for one in page.singly()]
+class _OwnPoints:
+    """The stored points of the user's own, filed so that one is found without looking at all."""
+
+    def __init__(self, reader: RunReader | None, roles: Roles) -> None:
+        self._roles = roles
+        self._filed: defaultdict[int, list[Evaluations]] = defaultdict(list)
+        for page in reader.pages() if reader else ():
+            for one in page.take(page.source == OWN_POINTS).singly() if page.is_imported else ():
+                self._filed[self._key(one)].append(one)
+
+    def remove(self, one: Evaluations) -> bool:
+        """Whether there was the same result at the same point."""
+        key = self._key(one)
+        for found in (self._filed[near] for near in (key, key - 1, key + 1)):
+            for place in reversed(range(len(found))):
+                if _is_same(one, found[place]):
+                    del found[place]
+                    return True
+        return False
+
+    def _key(self, one: Evaluations) -> int:
+        """Rounding moves a sum of logarithms by so little that it is at most one key away."""
+        cells = one.cells(0) if one.status[0] == Status.OK else {}
+        needed = [cell for name in self._roles.needed if type(cell := cells.get(name)) is float]
+        numbers = np.append(one.rows[0], needed if np.isfinite(needed).all() else [])
+        sizes = np.log(np.abs(numbers) + 1e-300) + (numbers < 0)
+        return round(1e6 * float(np.mean(sizes * np.sqrt(np.arange(2.0, len(sizes) + 2)))))
 
 
 def _is_same(new: Evaluations, stored: Evaluations) -> bool:

@@ -29,6 +29,8 @@ class Sheet(ABC):
     source: str
     names: list[str]
     count: int
+    index: Any = None
+    """That of a DataFrame."""
 
     def find(self, name: str) -> str | None:
         """The column of that name, whose letter case and spacing may differ."""
@@ -103,7 +105,7 @@ class MemorySheet(Sheet):
     """A DataFrame, a mapping of columns, or a list of rows that are mappings."""
 
     def __init__(self, table: Any, source: str) -> None:
-        index = getattr(table, "index", None) if hasattr(table, "columns") else None
+        self.index = getattr(table, "index", None) if hasattr(table, "columns") else None
         if hasattr(table, "to_dicts"):
             table = table.to_dicts()
         elif getattr(getattr(table, "dtype", None), "names", None):
@@ -117,8 +119,8 @@ class MemorySheet(Sheet):
             raise InputError(
                 f"{source} is no table. Give a path, a DataFrame, or a mapping of columns."
             ) from None
-        for name in filter(None, getattr(index, "names", ())):
-            self._columns.setdefault(str(name), _listed(index.get_level_values(name)))  # type: ignore[union-attr]
+        for name in filter(None, getattr(self.index, "names", ())):
+            self._columns.setdefault(str(name), _listed(self.index.get_level_values(name)))
         lengths = {len(column) for column in self._columns.values()}
         if len(lengths) > 1:
             raise InputError(f"{source} has columns of {min(lengths)} and {max(lengths)} rows.")

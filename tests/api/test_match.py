@@ -164,7 +164,7 @@ def test_residuals_of_an_odd_length_never_win(length):
         ("s,flow\n1,1\n0,2\n", {"sigma": "s"}, "gauge.csv:3: sigma must be"),
         ("s,flow\n1,1\n0,2\n", {"sigma": [1, 2, 3]}, "sigma has 3 numbers, but the data has 2"),
         ("flow\n1\n\n3\n", {}, "gauge.csv:4: an empty line"),
-        ("t,flow\n-,-\n0,1\n", {}, "gauge.csv:2: .* row of units"),
+        ("t,flow\nstart,none\n0,1\n", {}, "gauge.csv:2: .* row of units"),
         ("t,flow\n0,\n", {}, "not only gaps"),
         ("t,flow\n0,1\n", {"value": 1}, "either a value, or the table"),
     ],

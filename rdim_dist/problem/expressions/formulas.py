@@ -61,6 +61,8 @@ class Condition(_Formula):
             """The size of each part's constant limit, or 1 without one."""
         self.equations = np.array([compiling.is_equation(part) for part in parts])
         """Which parts are equalities between numbers."""
+        self.jumps = np.array([_jumps(part) for part in parts])
+        """Which parts have no slope to follow, such as a count of the variables above 0."""
         self._margins = [compiling.worst_margin(part) for part in parts]
         self._gaps = [compiling.gap(part) for part in parts]
 
@@ -78,9 +80,25 @@ class Condition(_Formula):
             return np.where(undefined & (margins > 0).any(1, keepdims=True), self.scales, margins)
         return margins
 
+    def thresholds(self) -> dict[str, float]:
+        """For each name that is compared with a constant on its own, the last such constant."""
+        found: dict[str, float] = {}
+        for node in self.tree.walk():
+            if node.kind in ("compare", "in") and len(node.names) == 1:
+                for side in (side for side in node.operands if not side.names):
+                    constant = _table([compiling.number(side)], {}, 1).item()
+                    found |= {node.names[0]: constant} if np.isfinite(constant) else {}
+        return found
+
     def gaps(self, columns: Columns, count: int) -> FloatArray:
         """Return each part's residual: its margin, but signed for equalities and NaN for flags."""
         return _table(self._gaps, columns, count)
+
+
+def _jumps(part: Node) -> bool:
+    """Whether it has a list of values, or uses a condition as a number."""
+    users = (node for node in part.walk() if node.kind not in ("and", "or"))
+    return any(node.kind == "in" or any(x.is_condition for x in node.operands) for node in users)
 
 
 def _table(functions: Sequence[Compiled], columns: Columns, count: int) -> FloatArray:

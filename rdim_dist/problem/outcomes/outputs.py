@@ -22,6 +22,11 @@ SCIPY_CONSTRAINTS = "constraints(scipy)"
 """The margins of SciPy's inequalities, which are stored because their code is not."""
 CURVE = CURVE_STEPS, CURVE_VALUES = "curve(steps)", "curve(goal)"
 """Two series: some or all of an evaluation's step numbers, from 1, and the goal's value at each."""
+LAYOUT = LABELS, SHAPE = "(labels)", "(shape)"
+"""After an output's name: what a series loses when it is flattened, kept only for `match`."""
+PARTS = (".real", ".imag")
+COMPLEX = "complex: see .real and .imag"
+"""The text that stands for a complex output, whose parts are outputs of their own."""
 _NAMED_CONSTRAINT = "constraints["
 
 

@@ -1,6 +1,7 @@
 """Converts what an objective returned into named outputs. Only this module validates it."""
 
 import dataclasses
+import enum
 import math
 import reprlib
 from collections.abc import Mapping
@@ -9,8 +10,13 @@ from typing import Any
 import numpy as np
 
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
+from rdim_dist.problem.outcomes.labels import labels_of, shape_of
 from rdim_dist.problem.outcomes.outputs import (
+    COMPLEX,
     CONSTRAINTS,
+    LABELS,
+    PARTS,
+    SHAPE,
     VALUE,
     Cell,
     Column,
@@ -21,6 +27,9 @@ from rdim_dist.tables import dates
 
 MAX_TEXT = 300
 MAX_SERIES = 1_000_000
+MAX_OUTPUTS = 200_000
+MAX_BYTES = 500_000_000
+"""Of all outputs of one evaluation. SQLite takes no value above 1 GB."""
 _MAX_DEPTH = 8
 
 FLAGS_AS_CONSTRAINTS = (
@@ -44,11 +53,11 @@ class Unread:
 
 
 class _Malformed(Exception):
-    def __init__(self, returned: object, remedy: str) -> None:
+    def __init__(self, returned: object, remedy: str, what: str = "") -> None:
         self.outcome = Evaluations.one(
             {},
             status=Status.MALFORMED,
-            cause=f"the objective returned {described(returned)}",
+            cause=f"the objective returned {what or described(returned)}",
             detail=remedy,
         )
 
@@ -84,9 +93,11 @@ class _Reader:
     def __init__(self, returned: object) -> None:
         self.cells: dict[str, Cell] = {}
         self.warnings: list[str] = []
+        self._count = self._bytes = 0
         named = _named(returned)
         if named is None:
-            numbers = _numbers(returned)
+            # Another tool's state of a trial, such as TrialState.FAIL, is an integer as well.
+            numbers = None if isinstance(returned, enum.Enum) else _numbers(returned)
             if numbers is None or numbers.size != 1:
                 raise _Malformed(returned, "Return one real number, or a mapping of outputs.")
             self.cells[VALUE] = float(numbers[0])
@@ -100,8 +111,15 @@ class _Reader:
                 self._output(str(name), given, 1)
 
     def _output(self, name: str, given: object, depth: int) -> None:
+        self._count += 1
+        if self._count > MAX_OUTPUTS or self._bytes > MAX_BYTES:
+            limit = f"more than the limit of {MAX_OUTPUTS:,} outputs or {MAX_BYTES // 10**6} MB"
+            raise _Malformed(None, "Return fewer or shorter series.", limit)
         if given is None:
             return
+        self._bytes += len(name)
+        if name in self.cells:
+            self.warnings.append(f"two outputs are called {name}, and the last counts. Rename one.")
         if isinstance(given, float | bool):
             self.cells[name] = given if isinstance(given, bool) else float(given)
         elif isinstance(given, Unread):
@@ -113,19 +131,39 @@ class _Reader:
         elif isinstance(given, Mapping) and depth < _MAX_DEPTH:
             for key, inner in given.items():
                 self._output(f"{name}.{key}", inner, depth + 1)
+        elif isinstance(size := getattr(given, "size", 0), int) and size > MAX_SERIES:
+            self._too_long(name)
         elif (numbers := _numbers(given) if name == VALUE else _numbers_or_dates(given)) is None:
             if name == VALUE:
                 raise _Malformed(given, "The output 'value' is one real number.")
+            if (numbers := complex_numbers(given)) is not None:
+                self.cells[name] = COMPLEX
+                for ending, part in zip(PARTS, (numbers.real, numbers.imag), strict=True):
+                    self._series(name + ending, part, given)
+                return
             self.warnings.append(
                 f"the output {name} is not recorded, as it is a {type(given).__name__}. An output "
                 "is a number, true or false, a series of numbers, or a short text."
             )
-        elif numbers.size > MAX_SERIES:
-            self.warnings.append(
-                f"the output {name} is not recorded: a series has at most {MAX_SERIES:,} numbers."
-            )
         else:
-            self.cells[name] = numbers.item() if numbers.size == 1 else numbers.astype(np.float64)
+            self._series(name, numbers, given)
+
+    def _series(self, name: str, numbers: Column, given: object) -> None:
+        if numbers.size > MAX_SERIES:
+            self._too_long(name)
+        elif numbers.size == 1:
+            self.cells[name] = numbers.item()
+        else:
+            self.cells[name] = numbers.astype(np.float64)
+            self._bytes += 8 * numbers.size
+            for ending, layout in ((LABELS, labels_of(given)), (SHAPE, shape_of(given))):
+                if layout is not None:
+                    self.cells[name + ending] = layout
+
+    def _too_long(self, name: str) -> None:
+        self.warnings.append(
+            f"the output {name} is not recorded: a series has at most {MAX_SERIES:,} numbers."
+        )
 
     def _constraints(self, given: object) -> None:
         if (named := _named(given, at_least=1)) is None:
@@ -190,17 +228,31 @@ def _numbers(given: Any, depth: int = 1) -> Column | None:
         return None
 
 
+def complex_numbers(given: Any) -> Column | None:
+    """Flatten `given` if it holds complex numbers."""
+    try:
+        if np.iscomplexobj(given):
+            return np.ravel(
+                np.ma.filled(np.ma.array(given, dtype=complex), complex(np.nan, np.nan))
+            )
+    except Exception:  # A ragged list, or a tensor that NumPy cannot take.
+        pass
+    return None
+
+
 def _numbers_or_dates(given: Any) -> Column | None:
     numbers = _numbers(given)
     return dates.seconds_of(given) if numbers is None else numbers
 
 
 def _concatenated(items: Any, depth: int) -> Column | None:
-    parts = []
+    parts, size = [], 0
     for item in items:
         if (part := _numbers(item, depth + 1)) is None:
             return None
         parts.append(part)
+        if (size := size + part.size) > MAX_SERIES:
+            break  # That is too long to record already.
     return np.concatenate(parts) if parts else np.empty(0)
 
 

@@ -46,6 +46,13 @@ class KnownConstraints:
         self._names = [name for name, parts in zip(names, equations, strict=True) for _ in parts]
         self.equations = np.concatenate([np.empty(0, dtype=bool), *equations])
         """Which parts are equalities."""
+        self.jumps = np.zeros(len(self.equations), dtype=bool)
+        """Which parts have no slope to follow."""
+        own = [is_jump for condition in conditions for is_jump in condition.jumps]
+        self.jumps[: len(own)] = own
+        found = {k: v for c in conditions if c.jumps.any() for k, v in c.thresholds().items()}
+        self.thresholds = np.array([found.get(name, 0.0) for name in space.names])
+        """For each variable, the value at which those parts are most likely to jump."""
         self.sizes = typical_sizes(self.measure(samples)[0])
         """The usual size of each part's margin, by which parts in any units can be compared."""
         used = [place for place, name in enumerate(space.names) if scipy or name in self._mentioned]

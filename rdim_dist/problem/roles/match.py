@@ -10,78 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
-from rdim_dist.problem.outcomes.outputs import Cell
-from rdim_dist.tables import dates
+from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.outputs import LAYOUT, PARTS, Cell
+from rdim_dist.problem.roles.target import Mismatch as Mismatch
+from rdim_dist.problem.roles.target import Target as Target
 
 MISFIT = "misfit"
 _VOTES = 32
-_ROUNDING = 1e-9
-"""The share of the data's range by which a grid may fall short of it."""
-
-
-class Mismatch(Exception):
-    """An evaluation's outputs cannot be compared with the data."""
-
-    def __init__(self, cause: str, status: Status = Status.UNDEFINED) -> None:
-        self.cause, self.status = cause, status
-
-
-@dataclass(frozen=True)
-class Target:
-    """The data for one output."""
-
-    output: str
-    data: FloatArray
-    """NaN where a cell is empty. Without dimensions, one number for every entry of the output."""
-    sigma: FloatArray | None = None
-    along: str | None = None
-    positions: FloatArray | None = None
-    """Where along that output each datum lies."""
-    has_dates: bool = False
-
-    @property
-    def takes_any_length(self) -> bool:
-        return self.data.ndim == 0
-
-    def fitted(self, cells: Mapping[str, Cell]) -> FloatArray:
-        """The output where the data are. Raises `Mismatch`."""
-        series = _series(cells, self.output)
-        if self.along is not None:
-            return self._interpolated(series, _series(cells, self.along))
-        if not self.takes_any_length and len(series) != len(self.data):
-            raise Mismatch(
-                f"{self.output} has {len(series):,} numbers, but its data has {len(self.data):,}"
-            )
-        return series
-
-    def residuals(self, cells: Mapping[str, Cell]) -> FloatArray:
-        with np.errstate(over="ignore"):
-            scaled = (self.fitted(cells) - self.data) / (1.0 if self.sigma is None else self.sigma)
-        return scaled if self.takes_any_length else scaled[~np.isnan(self.data)]
-
-    def _interpolated(self, series: FloatArray, grid: FloatArray) -> FloatArray:
-        assert self.positions is not None
-        if len(grid) != len(series):
-            raise Mismatch(
-                f"{self.output} has {len(series):,} numbers, but {self.along} has {len(grid):,}"
-            )
-        if grid[0] > grid[-1]:
-            grid, series = grid[::-1], series[::-1]
-        if (np.diff(grid) < 0).any():
-            raise Mismatch(f"the output {self.along} is not in rising or falling order")
-        wanted = self.positions[~np.isnan(self.data)]
-        first, last = wanted.min(), wanted.max()
-        slack = _ROUNDING * ((last - first) or abs(last))
-        if grid[0] > first + slack or grid[-1] < last - slack:
-            raise Mismatch(
-                f"{self.along} covers {self._span(grid[0], grid[-1])}, but the data of "
-                f"{self.output} covers {self._span(first, last)}"
-            )
-        return np.interp(self.positions, grid, series)
-
-    def _span(self, *ends: float) -> str:
-        return " to ".join(dates.shown(end) if self.has_dates else f"{end:.10g}" for end in ends)
 
 
 @dataclass(frozen=True)
@@ -92,6 +27,11 @@ class Match:
     def outputs(self) -> list[str]:
         names = (name for target in self.targets for name in (target.output, target.along) if name)
         return list(dict.fromkeys(names))
+
+    @property
+    def companions(self) -> list[str]:
+        """The outputs that it reads only if they are there: labels, shapes and complex parts."""
+        return [target.output + ending for target in self.targets for ending in (*LAYOUT, *PARTS)]
 
     @property
     def has_sigma(self) -> bool:
@@ -154,8 +94,12 @@ class Matcher:
     def lengths(self, evaluations: Evaluations) -> list[tuple[int, ...]]:
         """For each row, those of the series whose length the data does not fix."""
         absent = [None] * evaluations.count
-        columns = [evaluations.outputs.get(name, absent) for name in self._open]
-        sizes = [[0 if cell is None else np.size(cell) for cell in column] for column in columns]
+        sizes = []
+        for name in self._open:
+            own, real = (evaluations.outputs.get(n, absent) for n in (name, name + PARTS[0]))
+            sizes.append(
+                [2 * _size(part) or _size(cell) for cell, part in zip(own, real, strict=True)]
+            )
         return list(zip(*sizes, strict=True)) if sizes else [()] * evaluations.count
 
     def wrong_length(self, lengths: Sequence[int]) -> str:
@@ -167,7 +111,8 @@ class Matcher:
     def row(self, cells: Mapping[str, Cell]) -> FloatArray:
         """The residuals of one evaluation. Raises `Mismatch`."""
         parts = [target.residuals(cells) for target in self._targets]
-        if cause := self.wrong_length([np.size(cells[name]) for name in self._open]):
+        pairs = zip(self._targets, parts, strict=True)
+        if cause := self.wrong_length([len(part) for t, part in pairs if t.takes_any_length]):
             raise Mismatch(cause)
         return np.concatenate(parts)
 
@@ -189,15 +134,5 @@ class Matcher:
             return np.asarray(np.square(residuals, out=residuals).sum(axis=1))
 
 
-def _series(cells: Mapping[str, Cell], name: str) -> FloatArray:
-    cell = cells.get(name)
-    if cell is None:
-        raise Mismatch(f"the output {name} is missing", Status.MISSING)
-    if isinstance(cell, str):
-        raise Mismatch(f"the output {name} is a text, where match needs numbers", Status.MALFORMED)
-    series = np.atleast_1d(np.asarray(cell, dtype=np.float64))
-    if not len(series):
-        raise Mismatch(f"the output {name} has 0 numbers")
-    if unusable := np.count_nonzero(~np.isfinite(series)):
-        raise Mismatch(f"{name} is nan or infinite in {unusable:,} of its {len(series):,} numbers")
-    return series
+def _size(cell: Cell | None) -> int:
+    return 0 if cell is None else np.size(cell)

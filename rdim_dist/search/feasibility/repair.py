@@ -16,6 +16,7 @@ _SETBACKS = 6
 """The search gives up after this many discrete moves that bring it no closer."""
 _MOVES = 200
 _DIFFERENCE = 1e-7
+_JUMP = 1e-3 / _DIFFERENCE
 _INSIDE = 1e-10
 """How far inside an inequality's boundary to aim, in the box, so that rounding stays feasible."""
 _SOFTNESS = 1e-5
@@ -50,6 +51,8 @@ class Repair:
         best, least, setbacks = row, np.inf, 0
         for _ in range(_MOVES):
             row = self._newton(row, continuous, _NEWTON_STEPS)
+            if self._constraints.jumps.any() and continuous.any():
+                row = self._with_fewer_in_use(row, continuous, target)
             shortfall = self.shortfalls(row[None])[0]
             setbacks += shortfall >= least
             if shortfall < least:
@@ -83,6 +86,31 @@ class Repair:
         rows = self._random_moves(row, self._discrete, rng)
         rows = rows[self.shortfalls(rows) == 0]
         return np.asarray(rows[self._distances_of(rows, target).argsort(kind="stable")])
+
+    def _with_fewer_in_use(
+        self, row: FloatArray, movable: BoolArray, target: FloatArray
+    ) -> FloatArray:
+        """Meet a limit such as "at most 3 above 0", which holds only on faces of the box.
+
+        The variables nearest to their threshold, or to a bound, are set to it until the count is
+        right. The others then meet the remaining constraints.
+        """
+        constraints, places = self._constraints, np.flatnonzero(movable)
+        if not (constraints.margins(row[None])[0, constraints.jumps] > 0).any():
+            return row
+        found = [row]
+        for rest in (constraints.thresholds.clip(self._low, self._high), self._low, self._high):
+            spans = self._high[places] / 2 - self._low[places] / 2
+            ranks = np.full(len(row), len(row))
+            ranks[places[(np.abs(row - rest)[places] / spans).argsort()]] = range(len(places))
+            is_set = ranks <= np.arange(len(places))[:, None]
+            rows = np.where(is_set, rest, row)
+            fewest = constraints.margins(rows)[:, constraints.jumps].clip(0).sum(axis=1).argmin()
+            found.append(self._newton(rows[fewest], movable & ~is_set[fewest], _NEWTON_STEPS))
+        rows = np.array(found)
+        return np.array(
+            rows[np.lexsort((self._distances_of(rows, target), self.shortfalls(rows)))[0]]
+        )
 
     def _distances_of(self, rows: FloatArray, target: FloatArray) -> FloatArray:
         space = self._space
@@ -170,7 +198,10 @@ class Repair:
         shifted = self._constraints.measure(rows)[1]
         with np.errstate(all="ignore"):
             slopes = (shifted - gaps).T / ((rows[diagonal] - row[places]) / units)
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+        # A jump between two close values of a continuous variable is no slope.
+        is_steep = np.abs(slopes) > _JUMP * self._constraints.sizes[:, None]
+        is_jump = is_steep & self._constraints.jumps[:, None] & ~self._discrete[places]
+        return np.where(np.isfinite(slopes) & ~is_jump, slopes, 0.0)
 
 
 def _shortest_step(
