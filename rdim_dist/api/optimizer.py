@@ -22,6 +22,7 @@ from rdim_dist.evaluation.raised import failure_of
 from rdim_dist.objectives.contract import NoObjective
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.returned import outcome_of
+from rdim_dist.problem.roles.doubts import unmet
 from rdim_dist.problem.roles.judge import Judge
 from rdim_dist.progress import Silent
 from rdim_dist.store.reader import RunReader
@@ -128,13 +129,11 @@ class Optimizer:
             value: What an objective may return. For a failure, NaN or the exception.
         """
         with self._ledger.step():
-            pending = self._ledger.pending()
-            found = np.flatnonzero(pending.ids == getattr(trial, "id", None))
-            if not len(found):
+            if (row := self._ledger.pending_row(getattr(trial, "id", None))) is None:
                 raise InputError(
                     f"{trial!r} is not waiting for a value. Tell each trial of ask() once."
                 )
-            self._ledger.tell([self._outcome(pending.rows[found[0]], value).set(ids=trial.id)])
+            self._ledger.tell([self._outcome(row, value).set(ids=trial.id)])
 
     def add(self, x: Any, value: object) -> None:
         """Give the result of a point that was never asked for. It costs no budget.
@@ -143,7 +142,10 @@ class Optimizer:
             x: A point within the bounds: a list or an array, or a dict for named variables.
             value: As for `tell`.
         """
-        self._ledger.tell([], [self._outcome(self._ledger.problem.space.row(x), value)])
+        row = self._ledger.problem.space.row(x)
+        self._ledger.tell([], [self._outcome(row, value)])
+        for warning in unmet(self._ledger.problem.roles, row[None], lambda _: "the added point"):
+            self._ledger.recorder.notice(warning)
 
     @property
     def pending(self) -> list[Trial]:

@@ -24,16 +24,24 @@ def ask(
     pending: Annotated[
         bool, typer.Option("--pending", help="Print those that wait for a result again instead.")
     ] = False,
+    form: Annotated[
+        str,
+        typer.Option(
+            "--format", metavar="csv|json", help="csv for spreadsheets, json for scripts."
+        ),
+    ] = "csv",
     output: options.Output = None,
     assignments: options.Assignments = None,
 ) -> None:
-    """Print points to evaluate yourself, as CSV."""
+    """Print points to evaluate yourself."""
     from rdim_dist.api.launch import open_ledger, read_problem
     from rdim_dist.driver.ledger import Ledger, refuse_count
     from rdim_dist.progress import Progress
-    from rdim_dist.results.table import write_trials
+    from rdim_dist.results.table import write_trials, write_trials_as_json
     from rdim_dist.search.feasibility.first_point import first_point
 
+    if (write := {"csv": write_trials, "json": write_trials_as_json}.get(form.lower())) is None:
+        raise InputError(f"--format must be csv or json, got {form!r}.")
     settings = options.settings(assignments, output)
     with contextlib.redirect_stdout(sys.stderr):
         if source.is_dir():
@@ -46,7 +54,7 @@ def ask(
             first_point(problem)  # Make no folder for constraints that nothing meets.
             ledger = Ledger(problem, Progress(), is_new=True)
     trials = ledger.pending() if pending else ledger.ask(count)
-    write_trials(options.csv_output(), ledger.problem.space, trials)
+    write(options.csv_output(), ledger.problem.space, trials)
     _say_state(ledger, "" if pending else f"Asked for {len(trials.ids)}. ")
 
 

@@ -10,7 +10,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
 from rdim_dist.config.problem import Problem
 from rdim_dist.problem.outcomes.evaluations import Evaluations
-from rdim_dist.problem.outcomes.outputs import CURVE, Cell, is_constraint
+from rdim_dist.problem.outcomes.outputs import CURVE, LAYOUT, Cell, is_constraint
 from rdim_dist.results.result import best_margins
 from rdim_dist.results.tally import Tally
 from rdim_dist.search.executor import Done, Task
@@ -30,7 +30,7 @@ def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
     cells = {
         name: cell
         for name, cell in evaluation.cells(0).items()
-        if not is_constraint(name) and name not in CURVE
+        if not is_constraint(name) and name not in CURVE and not name.endswith(LAYOUT)
     }
     failure, roles = tally.first_failure, problem.roles
     lines = [

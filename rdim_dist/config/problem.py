@@ -14,6 +14,7 @@ from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.config import yaml_text
 from rdim_dist.config.cases import anchored_cases, build_cases, check_settings
+from rdim_dist.config.hints import hints_for
 from rdim_dist.config.match import anchored_entries, build_match, for_each_case
 from rdim_dist.config.objective import (
     PASSED_FUNCTION,
@@ -184,6 +185,7 @@ def resolve(
             document.mistake(("initial", index), message)
     document.raise_mistakes()
     hints += [*objective.hints(), *role_hints(roles, config)]
+    hints += hints_for(document, config, roles, objective)
     return Problem(
         config.model_copy(update=update),
         space,

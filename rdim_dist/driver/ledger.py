@@ -102,6 +102,10 @@ class Ledger:
         self._catch_up()
         return self._trials(self._pending)
 
+    def pending_row(self, id_: Any) -> FloatArray | None:
+        """Within a `step`: the row of one trial, if it waits for a result."""
+        return self._pending[id_][1] if id_ in self._pending else None
+
     def result(self) -> dict[str, Any]:
         self._catch_up()
         return self.recorder.result(self._stop_reason())

@@ -9,17 +9,13 @@ import numpy as np
 from rdim_dist.config.problem import Problem
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.memory import Memory
+from rdim_dist.driver.prune_watch import PruneWatch
 from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
 from rdim_dist.results.result import result_data
 from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import CaseResults, History, Record, Round
 from rdim_dist.store.writer import RunWriter
-
-_NO_STEPS = (
-    "prune has no effect, since the objective reports no steps. A function has to yield a result "
-    "at each step. A program has to print lines on standard output that objective.progress matches."
-)
 
 Callback = Callable[[dict[str, Any]], bool]
 """Gets the result so far, and returns whether to stop."""
@@ -71,7 +67,7 @@ class Recorder:
         self._display = display
         self._noticed: set[str] = set()
         self._warned = 0
-        self._expects_steps = problem.config.evaluation.prune is not None
+        self._prune_watch = PruneWatch(problem)
 
     def record(self, *records: Record) -> None:
         if self.interrupts.signal_number is not None:
@@ -91,10 +87,8 @@ class Recorder:
         self.tally.add(*new)
         self.cases_ended += sum(len(r.cases) for r in records if isinstance(r, CaseResults))
         self.rounds += sum(isinstance(record, Round) and record.size > 0 for record in records)
-        if self._expects_steps and self.tally.count > self.tally.failed:
-            self._expects_steps = False
-            if not self.tally.steps:
-                self.notice(_NO_STEPS)
+        if idle := self._prune_watch.warning(*new):
+            self.notice(idle)
         if self._warned != len(warnings := self.tally.warnings()):
             self._warned = len(warnings)
             for warning in warnings:

@@ -25,6 +25,7 @@ from rdim_dist.problem.outcomes.outputs import (
     cells_of,
     has_series,
 )
+from rdim_dist.problem.roles.doubts import unmet
 from rdim_dist.problem.roles.match import Matcher
 from rdim_dist.results.table import variable_columns
 from rdim_dist.store.reader import RunReader
@@ -43,6 +44,7 @@ class _Source(NamedTuple):
     unfinished: dict[str, BoolArray]
     run: "_Run | None" = None
     """None for a table."""
+    doubts: tuple[str, ...] = ()
 
     @property
     def is_table(self) -> bool:
@@ -94,6 +96,7 @@ def with_history(problem: Problem, document: Document) -> Problem:
                     "out if they would now come out differently."
                 )
             hints += _on_gone_variables(source, entry, ~is_left)
+            hints += _on_table(source, problem, taken.rows, ~is_left) if source.is_table else []
     if (total := sum(part.count for part in parts)) > MAX_ROWS:
         document.mistake(("history",), f"has {total:,} rows. The limit is {MAX_ROWS:,}.")
     document.raise_mistakes()
@@ -147,7 +150,9 @@ def _read(entry: HistoryEntry, problem: Problem, document: Document) -> _Source:
     if not sheet.count:
         raise InputError(f"{sheet.source} has no rows.")
     columns = TableColumns(sheet, problem.roles, entry.rename)
-    return _Source(sheet, columns.variables, columns.gone, *columns.outcomes())
+    return _Source(
+        sheet, columns.variables, columns.gone, *columns.outcomes(), None, (*columns.doubts,)
+    )
 
 
 def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) -> _Source:
@@ -283,6 +288,14 @@ def _left_out(faults: Mapping[str, BoolArray], source: _Source) -> tuple[BoolArr
             reasons.append(f"{len(new):,} where {reason}{first}")
         is_left |= rows
     return is_left, "; ".join(reasons[:10]) + "; and others" * (len(reasons) > 10)
+
+
+def _on_table(
+    source: _Source, problem: Problem, rows: FloatArray, is_taken: BoolArray
+) -> list[str]:
+    places = np.flatnonzero(is_taken)
+    missed = unmet(problem.roles, rows[places], lambda at: source.sheet.where(places[at]))
+    return [f"history: {text}" for text in (*source.doubts, *missed)]
 
 
 def _on_gone_variables(source: _Source, entry: HistoryEntry, is_taken: BoolArray) -> list[str]:

@@ -121,6 +121,16 @@ def write_trials(file: TextIO, space: Space, trials: Trials) -> None:
     writer.writerows(zip(trials.ids.tolist(), *columns, strict=True))
 
 
+def write_trials_as_json(file: TextIO, space: Space, trials: Trials) -> None:
+    """The same columns for a script: labels are not escaped, and keep their types."""
+    names = dict(zip(space.names, _unique(space.names, "x.", {*_FIRST, VALUE}), strict=True))
+    rows = []
+    for id_, argument in zip(trials.ids.tolist(), space.arguments(trials.rows), strict=True):
+        point = argument if isinstance(argument, dict) else dict(zip(names, argument, strict=True))
+        rows.append(json.dumps({"id": id_} | {names[name]: x for name, x in point.items()}))
+    file.write("[" + ",\n ".join(rows) + "]\n")
+
+
 def variable_columns(space: Space, rows: FloatArray, as_passed: bool = False) -> list[list[Any]]:
     """The user's values. An inactive variable is NaN, or `as_passed` its `otherwise`."""
     columns: list[list[Any]] = rows.T.tolist()

@@ -13,6 +13,7 @@ from rdim_dist.problem.expressions import Condition, Expression
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import (
     CURVE,
+    LAYOUT,
     SCIPY_CONSTRAINTS,
     VALUE,
     Cell,
@@ -22,6 +23,7 @@ from rdim_dist.problem.outcomes.outputs import (
 )
 from rdim_dist.problem.outcomes.returned import described, outcome_of
 from rdim_dist.problem.roles import Roles
+from rdim_dist.problem.roles.doubts import doubts
 from rdim_dist.problem.roles.match import MISFIT, Matcher, Mismatch
 from rdim_dist.problem.roles.returned_constraints import ReturnedConstraints
 from rdim_dist.problem.space import Argument
@@ -56,6 +58,7 @@ class Judge:
         self._seen_here: dict[str, None] = {}
         """Without the outputs that only imported rows have."""
         self._shadowed: list[str] = []
+        self._doubts: dict[str, None] = {}
         self._has_returned = False
 
     def verdict(self, evaluations: Evaluations) -> Verdict:
@@ -153,7 +156,7 @@ class Judge:
         """The outputs seen so far, without the constraints and without `value` as the goal."""
         own = VALUE if any(goal.name == VALUE for goal in self.roles.goals) else None
         names = self._seen | ({MISFIT: None} if self.matcher else {})
-        return [name for name in names if name != own and not is_constraint(name)]
+        return [n for n in names if n != own and not is_constraint(n) and not n.endswith(LAYOUT)]
 
     def warnings(self) -> list[str]:
         is_replaced = self.matcher is not None and MISFIT in self._seen_here
@@ -161,6 +164,7 @@ class Judge:
         return (
             self.returned.warnings()
             + replaced * is_replaced
+            + list(self._doubts)
             + [
                 f"{name} is both a variable and an output. Goals and constraints use the variable; "
                 "rename the output to use that."
@@ -196,6 +200,7 @@ class Judge:
     def _learn(self, evaluations: Evaluations) -> None:
         new = [name for name in evaluations.outputs if name not in self._seen]
         self._seen |= dict.fromkeys(new)
+        self._doubts |= dict.fromkeys(doubts(self.roles, evaluations) if new else ())
         self._seen_here |= {} if evaluations.is_imported else dict.fromkeys(evaluations.outputs)
         self.returned.learn(evaluations.outputs, evaluations.is_imported)
         for name, column in self.roles.space.columns(

@@ -129,7 +129,8 @@ class Roles:
 
     @cached_property
     def _used(self) -> set[str]:
-        return {*self.needed, *(self.match.outputs if self.match else ()), *CURVE}
+        matched = (*self.match.outputs, *self.match.companions) if self.match else ()
+        return {*self.needed, *matched, *CURVE}
 
     def without_unused_series(self, evaluations: Evaluations) -> Evaluations:
         """For whatever holds on to many rows: a series can be a million times a row's size."""
