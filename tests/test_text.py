@@ -1,9 +1,11 @@
+import re
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rdim_dist.errors import InputError
-from rdim_dist.text import read_text, spreadsheet_safe
+from rdim_dist.text import from_spreadsheet, read_text, spreadsheet_safe
 
 TEXT = "Größe: 5 µm, 20 °C\nprix: 3 €\n"
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -82,3 +84,10 @@ def test_a_label_like_a_formula_stays_text(label):
 @pytest.mark.parametrize("label", ["", "rbf", "a=b", "1.10"])
 def test_other_labels_are_unchanged(label):
     assert spreadsheet_safe(label) == label
+
+
+@given(st.text('a=-@;|\t\n" ', max_size=8))
+def test_no_part_of_a_cell_is_a_formula_and_the_cell_comes_back(cell):
+    safe = spreadsheet_safe(cell)
+    assert not any(part.lstrip('" ').startswith(tuple("=-@")) for part in re.split("[;\t\n]", safe))
+    assert from_spreadsheet(safe) == cell

@@ -107,7 +107,7 @@ def _real_or_complex(sheet: Sheet, name: str, missing: frozenset[str]) -> Column
 
 
 def _labels(sheet: Sheet) -> FloatArray | None:
-    """What a table's rows are known by: dates in one of its first columns, or a DataFrame's index."""
+    """What the rows are known by: dates in one of the first columns, or a DataFrame's index."""
     for name in sheet.names[:3]:
         with contextlib.suppress(InputError):
             positions, has_dates = sheet.positions(name)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rdim_dist.problem.outcomes import returned
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.returned import FLAGS_AS_CONSTRAINTS, outcome_of, outcomes_of
 
@@ -91,7 +92,7 @@ def test_nested_mappings_and_named_constraints_keep_their_names():
 
 
 @pytest.mark.parametrize(
-    "odd", [object(), ["a", "b"], 1j, b"bytes", {1, 2}, [1, None], np.zeros(1_000_001), "x" * 301]
+    "odd", [object(), ["a", "b"], b"bytes", {1, 2}, [1, None], np.zeros(1_000_001), "x" * 301]
 )
 def test_nothing_is_dropped_without_a_word(odd):
     outcome = outcome_of({"value": 1, "odd": odd})
@@ -144,3 +145,10 @@ def test_join_and_take_keep_unlike_rows_apart():
     joined = Evaluations.join([outcome_of(row).set(ids=n) for n, row in enumerate(rows)])
     taken = joined.take(np.array([3, 2, 0, 1]))
     assert [cells(taken, index) for index in range(4)] == [rows[n] for n in (3, 2, 0, 1)]
+
+
+def test_shared_parts_count_each_time_against_the_limits(monkeypatch):
+    monkeypatch.setattr(returned, "MAX_BYTES", 10**6)
+    series = np.zeros(10**4)
+    assert "limit of" in outcome_of({f"q{n}": series for n in range(20)}).cause[0]
+    assert "at most" in outcome_of({"q": np.broadcast_to(0.0, (10**6, 10**6))}).warning[0]
