@@ -155,6 +155,8 @@ class Worker:
 
     def _note_signal(self, number: int, _: object) -> None:
         self.signal_number = number
+        # Ray may be slow to start or give up. A second Ctrl-C ends this process, and Ray with it.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def _why_not_joined(self, contact: Contact, error: Exception, logs: Path) -> str:
         if _is_about_token(error):

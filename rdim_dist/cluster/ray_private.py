@@ -55,7 +55,7 @@ _NEEDED_BY_WORKERS = (
 )
 _STORE_NAMESPACE = b"rdim-dist"
 _STORE_SECONDS = 3.0
-_RAYLET_EXIT_SECONDS = 10.0
+_RAYLET_EXIT_SECONDS = 5.0
 
 
 def _do_nothing(*_: Any, **__: Any) -> None:

@@ -56,11 +56,11 @@ class JobKeeper:
     ) -> None:
         """`serving` jobs have a live node, and `joined` ones have had one at some time.
 
-        `draining` jobs are among the serving, but no longer count towards `wanted`.
+        Once a job has been among the `draining`, it no longer counts towards `wanted`.
         """
         if wanted != self._wanted or self._serving - set(serving):
             self._pause = FIRST_POLL_SECONDS
-        self._joined, self._draining = frozenset(joined), frozenset(draining)
+        self._joined, self._draining = frozenset(joined), self._draining.union(draining)
         self._wanted, self._serving = wanted, frozenset(serving)
         if self._thread.ident is None:
             self._thread.start()
@@ -106,7 +106,7 @@ class JobKeeper:
         self._has_listed, self.jobs = True, listed
         self._count_early_deaths({job.id: job for job in listed})
         self._cancel_lingering()
-        counted = [job for job in self.jobs if job.id not in self._draining]
+        counted = [job for job in self.jobs if job.is_queued or job.id not in self._draining]
         surplus = len(counted) - self._wanted
         # The newest have waited least.
         queued = sorted((job.id for job in counted if job.is_queued), key=int, reverse=True)
