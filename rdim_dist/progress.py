@@ -142,7 +142,7 @@ class Progress(Silent):
         best = "none yet"
         if (entry := tally.best) is not None:
             best = f"{entry.value:.6g}" + (" (infeasible)" if entry.violation else "")
-        best = f"best {best}"
+        best = "" if tally.judge.lacks_goal or tally.judge.roles.is_given else f"best {best}"
         if (front := tally.front) is not None:
             best = f"front {len(front.ids)} ({front_extent(front, tally.judge.roles, 3)})"
         parts = [
@@ -154,7 +154,7 @@ class Progress(Silent):
         ]
         if times_left and (rate or not rules.evaluations):
             parts.append(f"{timedelta(seconds=round(min(max(0, min(times_left)), 1e9)))} left")
-        return "  ".join(parts), max(shares, default=None)
+        return "  ".join(filter(None, parts)), max(shares, default=None)
 
 
 def front_extent(front: Front, roles: Roles, digits: int) -> str:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from rdim_dist.algorithms.contract import Algorithm
 from rdim_dist.errors import InputError, suggest
+from rdim_dist.problem.roles.roles import SWEEPS
 
 DEFAULT = "rdim-plus"
 
@@ -23,6 +24,9 @@ _CLASSES = {
     "random": "random_search:RandomSearch",
 }
 NAMES = tuple(_CLASSES)
+"""Of the searches."""
+EVERY_NAME = (*NAMES, *SWEEPS)
+_CLASSES |= {name: f"sweeps:{name.capitalize()}" for name in SWEEPS}
 
 Aim = Literal["value", "front", "fit"]
 """What a run seeks: the best value, the trade-off of several goals, or the least misfit."""
@@ -35,9 +39,9 @@ _FOR_AIMS = {
 
 def find(name: str, aim: Aim = "value") -> type[Algorithm[Any]]:
     if name not in _CLASSES:
-        raise InputError(f"there is no algorithm {name!r}. {suggest(name, NAMES)}")
-    if aim == "front" and (name, aim) not in _FOR_AIMS:
-        raise InputError(f"{name} takes only one goal. Use {DEFAULT}, or random.")
+        raise InputError(f"there is no algorithm {name!r}. {suggest(name, EVERY_NAME)}")
+    if aim == "front" and (name, aim) not in _FOR_AIMS and name not in SWEEPS:
+        raise InputError(f"{name} takes only one goal. Use {DEFAULT}, random or a sweep.")
     module, class_name = _FOR_AIMS.get((name, aim), _CLASSES[name]).split(":")
     found: type[Algorithm[Any]] = getattr(
         import_module(f"rdim_dist.algorithms.{module}"), class_name

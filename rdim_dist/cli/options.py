@@ -7,6 +7,8 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from rdim_dist.errors import InputError
+
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML file.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
 Output = Annotated[
@@ -20,6 +22,30 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in stop.evaluations=500."),
 ]
+WhatIf = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Judge by other goals, constraints or match, for free."
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option("--decimal", metavar="MARK", help='"." or ",", if the file does not show it.'),
+]
+
+
+def decimal_mark(given: str | None) -> str | None:
+    if given not in (None, ".", ","):
+        raise InputError(f'--decimal must be "." or ",", got {given!r}.')
+    return given
+
+
+def what_if(folder: Path, assignments: list[str] | None) -> dict[str, Any]:
+    from rdim_dist.study.folder import is_study
+
+    if assignments and is_study(folder):
+        raise InputError(f"--set: {folder} is a study, which stores no outputs to judge anew.")
+    return settings(assignments)
 
 
 def say_at_once(text: str) -> None:

@@ -16,7 +16,12 @@ _Watch = Annotated[
 ]
 
 
-def report(folder: options.Folder, output: _File = None, watch: _Watch = False) -> None:
+def report(
+    folder: options.Folder,
+    output: _File = None,
+    watch: _Watch = False,
+    assignments: options.WhatIf = None,
+) -> None:
     """Write an HTML page on a live or ended run or study."""
     from rdim_dist.report import watching
     from rdim_dist.report.page import html
@@ -26,9 +31,11 @@ def report(folder: options.Folder, output: _File = None, watch: _Watch = False) 
         raise InputError(f"--output: name a file that ends in .html, got {output}.")
     if output is not None and not output.parent.is_dir():
         raise InputError(f"--output: there is no folder {output.parent}. Create it first.")
-    page = output or folder / "report.html"
+    page, settings = output or folder / "report.html", options.what_if(folder, assignments)
     if watch:
-        watching.watch(folder, page, on_first_page=lambda: print(page, flush=True))
+        watching.watch(
+            folder, page, on_first_page=lambda: print(page, flush=True), settings=settings
+        )
     else:
-        write_text(page, html(folder))
+        write_text(page, html(folder, settings=settings))
         print(page)

@@ -15,6 +15,7 @@ def figures(folder: str | os.PathLike[str]) -> dict[str, "Figure"]:
 
     A run has `convergence`, `variables`, `map`, `workers` and `diversity`; with several goals
     `front`, with data to match `fit`, with steps `curves`, and for a network `predictions`.
+    A sweep has `outputs`, and draws from a fit's uncertainty have `bands`.
     A study has `convergence` and `box_plots`.
 
     Args:

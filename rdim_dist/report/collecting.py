@@ -11,7 +11,7 @@ import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import COMPARISON, ESTIMATE, Evaluations
 from rdim_dist.problem.outcomes.outputs import Column
 from rdim_dist.report import trade_off
 from rdim_dist.report.constraints import ConstraintCounts
@@ -57,8 +57,8 @@ class Collector:
             self.imported_goals.append(points.goals[points.feasible])
             return
         self.failures.add(judge.explained(page, verdict))
-        is_repeat = page.purpose != ""
-        self.spreads.add(page.points[~is_repeat])
+        is_repeat = np.isin(page.purpose, [COMPARISON, ESTIMATE])
+        self.spreads.add(page.points[page.purpose == ""])
         places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
         self._own.append(
             {

@@ -15,11 +15,12 @@ from rdim_dist.problem.space import INACTIVE
 from rdim_dist.report import style
 from rdim_dist.report.run_data import RunData
 from rdim_dist.report.wording import brief, with_error
+from rdim_dist.results import standard_errors
 
 MAX_DRAWN = 8
 _MAX_POINTS = 20_000
 _MAX_ERROR_BARS = 200
-_SECONDS_A_DAY = 86400
+SECONDS_A_DAY = 86400
 
 
 class Matched(NamedTuple):
@@ -74,7 +75,14 @@ def fit_facts(run: RunData) -> dict[str, Any] | None:
             for each in outputs
         ]
     undrawn = max(sum(len(each.data) > 1 for each in outputs) - MAX_DRAWN, 0)
-    return {"outputs": rows, "variables": _estimates(run), "undrawn": undrawn}
+    names, matrix = standard_errors.correlations(run.result)
+    return {
+        "outputs": rows,
+        "variables": _estimates(run),
+        "undrawn": undrawn,
+        "correlations": dict(zip(names, matrix.tolist(), strict=True)) if names[1:] else {},
+        "strong": standard_errors.STRONG_CORRELATION,
+    }
 
 
 def _estimates(run: RunData) -> list[tuple[str, str, str]]:
@@ -101,19 +109,19 @@ def fit(run: RunData) -> Figure | None:
     figure = style.new_figure(0.4 + 2.8 * len(drawn))
     panels = figure.subplots(len(drawn), 2, width_ratios=[3, 2], squeeze=False)
     for each, (over_data, residuals) in zip(drawn, panels, strict=True):
-        _draw(each, over_data, residuals)
+        _draw(each, over_data, residuals, "model" if run.roles.is_given else "best fit")
     style.add_legend(figure, panels[0, 0])
     return figure
 
 
-def _draw(each: Matched, over_data: Axes, residuals: Axes) -> None:
+def _draw(each: Matched, over_data: Axes, residuals: Axes, label: str) -> None:
     target, name = each.target, style.label(each.target.output, 30)
     along = style.label(target.along or "entry", 40)
     style.dress(over_data, name, along)
     unit = "model − data" if each.sigma is None else "(model − data) / sigma"
     style.dress(residuals, f"Residuals of {name}", along, unit)
     shown = slice(None, None, len(each.data) // _MAX_POINTS + 1)
-    x_unit = _SECONDS_A_DAY if target.has_dates else 1
+    x_unit = SECONDS_A_DAY if target.has_dates else 1
     x, data = each.places[shown] / x_unit, _drawable(each.data[shown])
     dots: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0, "ms": style.dot_size(len(x))}
 
@@ -127,18 +135,22 @@ def _draw(each: Matched, over_data: Axes, residuals: Axes) -> None:
     places = np.append(grid[is_inside], each.places)
     order = places.argsort()[:: len(places) // _MAX_POINTS + 1]
     line = _drawable(np.append(output[is_inside], each.fitted)[order])
-    over_data.plot(places[order] / x_unit, line, color=style.BLUE, lw=1.6, label="best fit")
+    over_data.plot(places[order] / x_unit, line, color=style.BLUE, lw=1.6, label=label)
 
     residuals.axhline(0, color=style.INK, lw=0.8)
     residuals.plot(x, _drawable(each.residuals[shown]), color=style.BLUE, **dots)
     for axes in (over_data, residuals):
         axes.set_xlim(limits)
-        if target.along is None:
-            style.count_along(axes)
-        elif target.has_dates:
-            locator = dates.AutoDateLocator(UTC, minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
+        lay_out_along(axes, target)
+
+
+def lay_out_along(axes: Axes, target: Target | None) -> None:
+    if target is None or target.along is None:
+        style.count_along(axes)
+    elif target.has_dates:
+        locator = dates.AutoDateLocator(UTC, minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
 
 
 def _drawable(numbers: FloatArray) -> FloatArray:

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import time
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,20 +25,23 @@ class Report(NamedTuple):
     figures: dict[str, Figure]
 
 
-def read(folder: Path) -> Report:
+def read(folder: Path, settings: Mapping[str, Any] | None = None) -> Report:
     if is_study(folder):
         # Only a study needs SciPy's statistics, which are slow to import.
         from rdim_dist.report.study_page import study_facts, study_figures
 
         results = load(folder)
         return Report("study.html", study_facts(results, folder), study_figures(results))
-    run = read_run(folder)
+    run = read_run(folder, settings)
     return Report("run.html", run_facts(run), run_figures(run))
 
 
-def html(folder: Path, reload_after: float | None = None) -> str:
-    """With `reload_after`, an open page loads itself again after so many seconds."""
-    report = read(folder)
+def html(
+    folder: Path, reload_after: float | None = None, settings: Mapping[str, Any] | None = None
+) -> str:
+    """With `reload_after`, an open page loads itself again after so many seconds. `settings` are
+    those of a what-if."""
+    report = read(folder, settings)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rdim_dist.report"),
         autoescape=True,

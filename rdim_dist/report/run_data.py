@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rdim_dist.algorithms import ranking
+from rdim_dist.api.what_if import open_run
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.config.objective import TOLD_BY_USER
 from rdim_dist.driver.sequel import new_run_command
@@ -21,13 +21,17 @@ from rdim_dist.report.constraints import Constraint
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.importance import Importance, importance
 from rdim_dist.report.points import Outcomes, Points
+from rdim_dist.results import spread
 from rdim_dist.results.estimate import Estimate
 from rdim_dist.results.front import Front
 from rdim_dist.results.result import stored_result
+from rdim_dist.results.spread import Band, Spread
 from rdim_dist.results.tally import Best
-from rdim_dist.store.reader import RunReader, Span
+from rdim_dist.store.reader import Span
 
 MAX_EXPLAINED_CONSTRAINTS = 8
+MAX_SWEPT_OUTPUTS = 6
+MAX_BANDS = 8
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,26 @@ class RunData(Outcomes):
     pending: int
     new_run_command: Callable[[Mapping[str, Any]], str]
     """From settings as for `--set`."""
+    what_if: list[str]
+    """The keys that differ from the stored run's."""
+    has_goal: bool
+    spread: Spread | None
+    """Of a sweep or of given points."""
+    bands: dict[str, Band]
+    """Of draws from a fit's uncertainty."""
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        return spread.origin_of(self.config)
+
+    @property
+    def is_drawn(self) -> bool:
+        return spread.is_drawn(self.config)
+
+    @property
+    def ranks_points(self) -> bool:
+        """Whether a best point means anything."""
+        return self.has_goal and not self.is_drawn
 
     @property
     def is_ask_and_tell(self) -> bool:
@@ -148,20 +172,29 @@ class RunData(Outcomes):
 
     @cached_property
     def importances(self) -> dict[tuple[str, str], Importance]:
-        """By role and name: for each goal, and for the measured constraints that matter most."""
-        if self.best is None or self.space.box.dim < 2:
+        """By role and name: for each goal, and for the measured constraints that matter most.
+        After a sweep, its outputs stand in the place of the constraints."""
+        if self.best is None or self.space.box.dim < 2 or self.roles.is_given:
             return {}
         sample, known = self.sample, self.roles.known
         measured = [each for each in self.constraints if each.name not in known]
         # Without the pruned points, the model would see only the good side of each variable.
         goals = zip(self.roles.goals, [sample.likely_values, *sample.goals.T[1:]], strict=True)
-        targets = {("goal", goal.text): values for goal, values in goals} | {
-            ("constraint", each.name): sample.margins[:, each.column]
-            for each in measured[:MAX_EXPLAINED_CONSTRAINTS]
-        }
-        # On matrices this small, threads gain nothing and would compete with a live run.
-        with threadpool_limits(1):
-            return {key: importance(self.space, sample.rows, y) for key, y in targets.items()}
+        targets = {("goal", goal.text): values for goal, values in goals if self.has_goal}
+        for each in measured[:MAX_EXPLAINED_CONSTRAINTS] if self.spread is None else ():
+            targets["constraint", each.name] = sample.margins[:, each.column]
+        of = partial(importance, self.space, is_sweep=self.roles.is_sweep, known=[*known.values()])
+        found = {key: of(sample.rows, values) for key, values in targets.items()}
+        if self.spread is not None:
+            goals_own = {goal.name or goal.text for goal in self.roles.goals if self.has_goal}
+            for name in self.swept_outputs:
+                if name not in goals_own:
+                    found["output", name] = of(self.spread.rows, self.spread.numbers[name])
+        return found
+
+    @property
+    def swept_outputs(self) -> list[str]:
+        return self.spread.varying(self.roles)[:MAX_SWEPT_OUTPUTS] if self.spread else []
 
     @cached_property
     def ranked_variables(self) -> list[int]:
@@ -173,13 +206,15 @@ class RunData(Outcomes):
         return sorted(free, key=lambda place: -sum(own.get(place, 0.0) for own in shares))
 
 
-def read_run(folder: Path) -> RunData:
-    with RunReader(folder) as reader:
+def read_run(folder: Path, settings: Mapping[str, Any] | None = None) -> RunData:
+    with open_run(folder, settings or {}) as reader:
         clock, pending, roles = _RunningTime(reader.spans()), reader.pending(), reader.roles
         asked = [round_ for round_ in reader.rounds() if round_.size]
         found = collect(reader)
         tally, sample = found.tally, found.sample(reader)
         result = stored_result(reader, tally)
+        varied = spread.of(reader) if roles.is_sweep else None
+        bands = spread.bands(reader, MAX_BANDS) if spread.is_drawn(reader.config) else {}
     ids, first_ids = found.column("ids"), [round_.first_id for round_ in asked]
     sub_swarms = np.array([1, *(round_.sub_swarms for round_ in asked)])
     goal_names = {goal.name for goal in roles.goals}
@@ -218,6 +253,10 @@ def read_run(folder: Path) -> RunData:
         best_imported=found.best_imported,
         pending=len(pending.ids) if pending else 0,
         new_run_command=partial(new_run_command, reader),
+        what_if=list(settings or ()),
+        has_goal=not tally.judge.lacks_goal,
+        spread=varied,
+        bands=bands,
     )
 
 

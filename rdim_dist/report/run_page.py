@@ -9,6 +9,7 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
 from rdim_dist.problem.space import Space, Variable
 from rdim_dist.report import bounds, findings, point_tables
+from rdim_dist.report.bands import bands
 from rdim_dist.report.curves import MAX_CURVES, curves, savings
 from rdim_dist.report.explorer import explorer_data
 from rdim_dist.report.fit import fit, fit_facts
@@ -17,6 +18,7 @@ from rdim_dist.report.map_figure import mapped_variables, variable_map
 from rdim_dist.report.prediction_figure import predictions
 from rdim_dist.report.progress_figures import convergence, diversity
 from rdim_dist.report.run_data import MAX_EXPLAINED_CONSTRAINTS, RunData
+from rdim_dist.report.sweep_figure import outputs
 from rdim_dist.report.variable_figure import drawn_variables, variables
 from rdim_dist.report.wording import exact, shortened
 from rdim_dist.report.worker_figure import workers
@@ -27,17 +29,23 @@ _MAX_SETTINGS_LENGTH = 30_000
 
 
 def run_figures(run: RunData) -> dict[str, Figure]:
-    drawn = {
-        "front": front(run),
-        "fit": fit(run),
-        "curves": curves(run),
-        "convergence": convergence(run),
-        "variables": variables(run),
-        "map": variable_map(run),
-        "workers": workers(run),
-        "diversity": diversity(run),
-        "predictions": predictions(run),
+    drawers = {
+        "front": front,
+        "fit": fit,
+        "bands": bands,
+        "curves": curves,
+        "convergence": convergence,
+        "outputs": outputs,
+        "variables": variables,
+        "map": variable_map,
+        "workers": workers,
+        "diversity": diversity,
+        "predictions": predictions,
     }
+    left_out = ["convergence", "diversity"] * run.roles.is_sweep
+    left_out += ["variables", "map"] * bool(run.roles.is_given or not run.has_goal)
+    left_out += ["fit", "front", "predictions"] * (not run.ranks_points)
+    drawn = {name: draw(run) for name, draw in drawers.items() if name not in left_out}
     return {name: figure for name, figure in drawn.items() if figure is not None}
 
 
@@ -54,18 +62,21 @@ def run_facts(run: RunData) -> dict[str, Any]:
         "result": run.result,
         "state": reason_text(reason, run.roles),
         "point": point,
-        "at_bounds": [entry for entry in point if entry["note"]],
+        "at_bounds": [entry for entry in point if entry["note"] and not run.roles.is_given],
         "wider_run": bounds.wider_run(run),
         "recorded": [(name, value) for name, value in recorded.items() if name not in goal_values],
         "best_points": point_tables.best_points(run),
         "alternatives": point_tables.alternatives(run),
-        "unexplained": max(measured - MAX_EXPLAINED_CONSTRAINTS, 0),
+        "unexplained": max(measured - MAX_EXPLAINED_CONSTRAINTS, 0) * (run.spread is None),
         "mapped": [run.space.names[place] for place in mapped_variables(run)],
-        "fit": fit_facts(run),
+        "fit": fit_facts(run) if run.ranks_points else None,
+        "spread": run.spread.table(run.is_drawn)
+        if run.spread and len(run.spread.ids) > 1
+        else None,
         "goal_values": goal_values,
         "savings": savings(run),
         "most_curves": MAX_CURVES,
-        "explorer": explorer_data(run),
+        "explorer": explorer_data(run) if run.ranks_points else None,
         "budget": findings.more_budget(run),
         "next_command": findings.how_to_go_on(run),
         "infeasible": int((run.valid & ~run.feasible).sum()),
@@ -110,4 +121,6 @@ def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
 def _settings(config: dict[str, Any]) -> str:
     """A page gets passed around, and Ray's environment is where users put their secrets."""
     execution = {key: value for key, value in config["execution"].items() if key != "runtime_env"}
+    if config["algorithm"]["name"] == "given":
+        config = {key: value for key, value in config.items() if key != "initial"}
     return shortened(yaml_text.dump(config | {"execution": execution}), _MAX_SETTINGS_LENGTH)

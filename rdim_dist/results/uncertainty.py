@@ -1,86 +1,174 @@
-"""Standard errors of a fit, from the evaluations that the search made near its best point.
+"""The covariance of a fit, from the evaluations near its best point.
 
-They are the usual local, linear estimate: the roots of the diagonal of σ² (JᵀJ)⁻¹. The Jacobian J
-comes from a regression, which also says how accurate J is, and so when no number can be given.
+It is the usual local, linear estimate σ² (JᵀJ)⁻¹. The Jacobian J comes with its accuracy, which
+decides when no number can be given, and why.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.models import taylor
 from rdim_dist.problem.space import Space
+from rdim_dist.results import jacobian
+from rdim_dist.results.jacobian import Slopes
 
 FIXED = "it is fixed"
 DISCRETE = "it is discrete"
 INACTIVE = "it is inactive"
 ON_BOUND = "it sits on its {} bound"
+NO_EFFECT = "it has no effect on the residuals, so the data cannot pin it down"
 NOT_PINNED = "the data cannot pin it down"
 CONFOUNDED = "it cannot be told apart from {}"
-TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point, or they are too noisy"
+NEAR_BOUND = "it is too close to its bound for its effect to be measured"
+ROUNDED = "rounding hides its effect; let the model read and write more digits"
+ROUGH = "the model is too noisy or too curved near the best point for its effect to be measured"
+TOO_FEW_EVALUATIONS = "there are too few evaluations near the best point"
 TOO_MANY_VARIABLES = f"there are more than {taylor.LARGEST_DIM} continuous variables"
 TOO_FEW_DATA = "there are no more data than variables, so the noise is unknown without a sigma"
 
 # Distances are in the algorithms' box, which is 2 wide.
 WIDTH = 2.0
 AT_BOUND = 1e-7
-SCALES = (1e-3, 1e-2, 1e-4, 1e-2, 1e-3, 1e-5)
-"""For each, D points are read that lie about so far from the best, in different directions."""
-MOST_POINTS = 400
-MOST_CANDIDATES = 5000
-MOST_REFITS = 30
-TOLERANCE = 0.2
+TOLERANCE = 0.3
 """How large the error of J may be, against J, in the direction that decides a standard error."""
 SINGULAR_INFLATION = 1e4
-NO_EFFECT = 1e-4
+NEGLIGIBLE = 1e-4
 """As a share of the largest effect."""
 PARTNER_CORRELATION = 0.5
+MOST_CURVATURE = 0.5
+"""Beyond it, the second-order change over two standard errors exceeds the first-order one."""
+SHORTEST_SHORTFALL = 1e-4
+"""A fit to exact data is always many of its tiny standard errors from the minimum."""
+
+
+class Series(NamedTuple):
+    """The residuals of one entry of `match`."""
+
+    name: str
+    size: int
+    has_sigma: bool
 
 
 class Uncertainty(NamedTuple):
-    errors: FloatArray
-    """The standard error of each variable in the user's units, or NaN."""
+    covariance: FloatArray
+    """In the order and the units of the user's variables. NaN for those that have a reason."""
     reasons: dict[str, str]
-    """For each variable without one, why."""
+    """For each variable without a standard error, why."""
+    fitted: int
+    """How many variables the data had to determine."""
+    sigma: float = 1.0
+    """The noise of the residuals."""
+    freedom: float = math.inf
+    """The degrees of freedom with which the noise was estimated."""
+    is_curved: bool = False
+    """Whether the fit is far from linear within its errors."""
+    shortfall: float = 0.0
+    """How many standard errors a Gauss-Newton step would still move the best point."""
+    unweighted: tuple[tuple[str, float], ...] = ()
+    """Each series that lacks a sigma while others have one, and the noise of its residuals."""
+
+    @property
+    def errors(self) -> FloatArray:
+        return np.sqrt(self.covariance.diagonal())
+
+
+class Neighbourhood:
+    """The evaluations from which the slopes at `rows[best]` follow, with variables on a bound held.
+
+    `rows` are those of the valid evaluations, and `surveyed` indexes the pairs among them.
+    """
+
+    def __init__(self, space: Space, rows: FloatArray, best: int, surveyed: IntArray) -> None:
+        with np.errstate(all="ignore"):  # Imported rows may lie outside the space.
+            points = space.encode(rows)
+        self.centre: FloatArray = points[best]
+        self.reasons = _plain_reasons(space, rows[best], points[best])
+        self.wanted = np.array([space.names[place] not in self.reasons for place in space.free])
+        """Which coordinates of the box get a slope."""
+        moving = (space.box.cells == 0) & space.active(rows[best][None])[0, space.free]
+        self.is_too_large = moving.sum() > taylor.LARGEST_DIM
+        held = np.delete(np.arange(rows.shape[1]), space.free[moving])
+        usable = (rows == space.rounded(rows)).all(axis=1)
+        usable &= (rows[:, held] == rows[best, held]).all(axis=1)
+        near, triples = np.empty(0, dtype=np.int64), np.empty((0, 3), dtype=np.int64)
+        offsets = np.where(usable[:, None], points - points[best], np.inf)[:, moving]
+        if self.wanted.any() and not self.is_too_large:
+            triples = jacobian.symmetric_triples(offsets, surveyed[usable[surveyed]])
+            near = jacobian.spanning(np.where(usable[:, None], offsets, 0.0))
+        self.indices = np.unique([best, *near, *triples.ravel()])
+        """Of the rows whose residuals are needed."""
+        self.best = int(self.indices.searchsorted(best))
+        self._near, self._triples = (self.indices.searchsorted(each) for each in (near, triples))
+        self.is_surveyed = len(triples) >= self.wanted.sum()
+        self._offsets, self._columns = offsets[self.indices], np.flatnonzero(self.wanted[moving])
+
+    def slopes(self, changes: FloatArray) -> Slopes | None:
+        """From the residuals at `indices`, less those of the best point."""
+        if not self.wanted.any() or not np.isfinite(changes).all():
+            return None
+        return jacobian.estimate(self._offsets, changes, self._near, self._triples, self._columns)
 
 
 def uncertainty(
     space: Space,
-    rows: FloatArray,
-    misfits: FloatArray,
-    best: int,
+    near: Neighbourhood,
     residuals_at: Callable[[IntArray], FloatArray],
-    has_sigma: bool,
+    series: Sequence[Series],
 ) -> Uncertainty:
-    """Estimate the standard errors at `rows[best]`, with variables on a bound held there.
+    """`residuals_at` is called at most once, with ascending indices of the rows."""
+    places = space.free[near.wanted]
+    covariance, dim = np.full((len(space.names),) * 2, np.nan), len(places)
 
-    `rows` and `misfits` are those of the valid evaluations. `residuals_at` is called at most once,
-    with at most 6 D + 1 ascending indices. Unless `has_sigma`, σ² is the residual variance.
-    """
-    with np.errstate(all="ignore"):  # Imported rows may lie outside the space.
-        points = space.encode(rows)
-    reasons = _plain_reasons(space, rows[best], points[best])
-    errors = np.full(len(space.names), np.nan)
-    names = [space.names[place] for place in space.free]
-    wanted = np.array([name not in reasons for name in names])
-    if wanted.any():
-        moving = (space.box.cells == 0) & space.active(rows[best][None])[0, space.free]
-        usable = np.isfinite(misfits) & (rows == space.rounded(rows)).all(axis=1)
-        held = np.delete(np.arange(rows.shape[1]), space.free[moving])
-        usable &= (rows[:, held] == rows[best, held]).all(axis=1)
-        offsets = np.where(usable[:, None], points - points[best], 0.0)[:, moving]
-        with np.errstate(all="ignore"):
-            found, why = _in_box(offsets, wanted[moving], best, residuals_at, has_sigma)
-        places = space.free[wanted]
-        errors[places] = found * _units(space, rows[best])[wanted]
-        for place, (reason, partners) in zip(places, why, strict=True):
-            if reason:
-                others = " and ".join(space.names[other] for other in places[partners])
-                errors[place], reasons[space.names[place]] = np.nan, reason.format(others)
-    return Uncertainty(errors, {name: reasons[name] for name in space.names if name in reasons})
+    def with_reasons(why: Sequence[str]) -> Uncertainty:
+        reasons = near.reasons | {space.names[p]: r for p, r in zip(places, why, strict=True) if r}
+        return Uncertainty(covariance, {n: reasons[n] for n in space.names if n in reasons}, dim)
+
+    if near.is_too_large or not dim:
+        return with_reasons(dim * [TOO_MANY_VARIABLES])
+    vectors = np.array(residuals_at(near.indices), dtype=np.float64)
+    is_mixed = len({each.has_sigma for each in series}) > 1
+    groups = series if is_mixed else [Series("", vectors.shape[1], series[0].has_sigma)]
+    edges = np.cumsum([each.size for each in groups])[:-1]
+    # The best point's own row keeps its residuals, and the others become changes.
+    vectors[np.arange(len(vectors)) != near.best] -= vectors[near.best]
+    parts = [taylor.compressed(part) for part in np.split(vectors, edges, axis=1)]
+    squares, changes = [float((part[near.best] ** 2).sum()) for part in parts], np.hstack(parts)
+    residuals = changes[near.best].copy()
+    changes[near.best] = vectors[near.best] = 0.0
+    with np.errstate(all="ignore"):
+        if (slopes := near.slopes(changes)) is None:
+            return with_reasons(dim * [TOO_FEW_EVALUATIONS])
+        widths = [part.shape[1] for part in parts]
+        noise = _Noise.of(slopes.jacobian, groups, widths, squares)
+        if noise.freedom < 0.5:
+            return with_reasons(dim * [TOO_FEW_DATA])
+        unclear = ROUGH if near.is_surveyed else TOO_FEW_EVALUATIONS
+        unclear = ROUNDED if jacobian.is_rounded(vectors) else unclear
+        room = 1 - np.abs(near.centre[near.wanted])
+        kept, why = _diagnosis(slopes, noise.sigma, room, unclear, [space.names[p] for p in places])
+
+    # The weights need not be those of the true noise, so this is the sandwich form.
+    scales = np.linalg.norm(slopes.jacobian[:, kept], axis=0).clip(1e-150)
+    gains = np.linalg.pinv(slopes.jacobian[:, kept] / scales) / scales[:, None]
+    step = gains @ residuals
+    is_short = noise.sigma > 0 and np.abs(step).max() > SHORTEST_SHORTFALL
+    gains *= np.outer(units(space, near.centre)[near.wanted][kept], np.repeat(noise.levels, widths))
+    is_given = np.array([not why[index] for index in kept])
+    gains, given = gains[is_given], places[kept][is_given]
+    covariance[np.ix_(given, given)] = gains @ gains.T
+    shortfall = np.linalg.norm(slopes.jacobian[:, kept] @ step) / noise.sigma if is_short else 0.0
+    levels = zip(groups, noise.levels, strict=True)
+    return with_reasons(why)._replace(
+        sigma=noise.sigma,
+        freedom=noise.freedom,
+        is_curved=len(given) == dim and slopes.curvature * noise.sigma > MOST_CURVATURE,
+        shortfall=float(shortfall) * (len(given) == dim),
+        unweighted=tuple((each.name, n) for each, n in levels if is_mixed and not each.has_sigma),
+    )
 
 
 def _plain_reasons(space: Space, row: FloatArray, point: FloatArray) -> dict[str, str]:
@@ -100,8 +188,9 @@ def _plain_reasons(space: Space, row: FloatArray, point: FloatArray) -> dict[str
     return reasons
 
 
-def _units(space: Space, row: FloatArray) -> FloatArray:
+def units(space: Space, point: FloatArray) -> FloatArray:
     """The derivative of each free variable with respect to its coordinate in the box."""
+    row = space.decode_all(point[None])[0]
     free = [(space.variables[place], row[place]) for place in space.free]
     return np.array(
         [
@@ -111,66 +200,27 @@ def _units(space: Space, row: FloatArray) -> FloatArray:
     )
 
 
-def _in_box(
-    offsets: FloatArray,
-    wanted: BoolArray,
-    best: int,
-    residuals_at: Callable[[IntArray], FloatArray],
-    has_sigma: bool,
-) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
-    """For each wanted coordinate: its error, a reason not to give it, and whom that names."""
-    dim, nobody = int(wanted.sum()), np.empty(0, dtype=np.int64)
-    if offsets.shape[1] > taylor.LARGEST_DIM:
-        return np.full(dim, np.nan), dim * [(TOO_MANY_VARIABLES, nobody)]
-    near = _spanning(offsets)
-    if len(near) < dim:
-        return np.full(dim, np.nan), dim * [(TOO_FEW_EVALUATIONS, nobody)]
-    indices = np.sort(np.append(near, best))
-    vectors = np.array(residuals_at(indices), dtype=np.float64)
-    centre = vectors[indices == best][0]
-    if not has_sigma and len(centre) <= dim:
-        return np.full(dim, np.nan), dim * [(TOO_FEW_DATA, nobody)]
-    sigma = 1.0 if has_sigma else float(np.linalg.norm(centre) / np.sqrt(len(centre) - dim))
-    vectors -= centre
-    changes = taylor.compressed(vectors)[indices != best]
-    jacobian, doubt = _jacobian(offsets[indices[indices != best]], changes)
-    if len(near) < offsets.shape[1] + 2 or not np.isfinite(doubt).all():
-        return np.full(dim, np.nan), dim * [(TOO_FEW_EVALUATIONS, nobody)]
-    return _errors(jacobian[:, wanted], doubt[:, wanted], sigma)
+class _Noise(NamedTuple):
+    levels: list[float]
+    """The standard deviation of the residuals of each group: 1 where a sigma is given."""
+    sigma: float
+    """Their root mean square, each by its group's say in the fit."""
+    freedom: float
 
-
-def _spanning(offsets: FloatArray) -> IntArray:
-    """Few rows that span all directions at each of the scales, chosen by pivoted QR."""
-    distances = np.linalg.norm(offsets, axis=1)
-    left = np.flatnonzero(distances > 1e-12)
-    chosen = [left[:0]]
-    for scale in SCALES[: max(3, MOST_POINTS // offsets.shape[1])]:
-        if not len(left):
-            break
-        # A slope suffers from curvature beyond the scale, and from noise within it.
-        error = distances[left] / scale + scale / distances[left]
-        short = error.argsort(kind="stable")[:MOST_CANDIDATES]
-        directions = offsets[left[short]] / (distances[left] * error)[short, None]
-        pivots = short[
-            scipy.linalg.qr(directions.T, mode="r", pivoting=True)[1][: offsets.shape[1]]
-        ]
-        chosen.append(left[pivots])
-        left = np.delete(left, pivots)
-    return np.concatenate(chosen)
-
-
-def _jacobian(offsets: FloatArray, changes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """J, and the matrix E for which |E v| is the likely error in J v."""
-    distances = np.linalg.norm(offsets, axis=1)
-    order = distances.argsort(kind="stable")
-    kept = order[taylor.tame(offsets[order], changes[order])]
-    smoothness = taylor.Smoothness()
-    for _ in range(MOST_REFITS):
-        model = taylor.refit(offsets[kept], changes[kept], smoothness)
-        if model.smoothness == smoothness:
-            break
-        smoothness = model.smoothness
-    return model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error()
+    @classmethod
+    def of(
+        cls, slopes: FloatArray, groups: Sequence[Series], widths: list[int], squares: list[float]
+    ) -> "_Noise":
+        """Each group has so many rows of the Jacobian, and that sum of squared residuals."""
+        leverages = np.array([float(slopes.shape[1])])
+        if len(groups) > 1:
+            rows = (np.linalg.qr(slopes)[0] ** 2).sum(axis=1)
+            leverages = np.add.reduceat(rows, np.cumsum([0, *widths[:-1]]))
+        is_known = np.array([each.has_sigma for each in groups])
+        freedoms = np.where(is_known, np.inf, [each.size for each in groups] - leverages)
+        variances = np.where(is_known, 1.0, squares / freedoms.clip(0.5))
+        sigma = np.sqrt(np.average(variances, weights=leverages))
+        return cls(np.sqrt(variances).tolist(), float(sigma), float(freedoms.min()))
 
 
 class _Spread(NamedTuple):
@@ -197,15 +247,21 @@ class _Spread(NamedTuple):
         return cls(roots / scales, covariance / np.outer(roots, roots), doubts, roots)
 
 
-def _errors(
-    jacobian: FloatArray, doubt: FloatArray, sigma: float
-) -> tuple[FloatArray, list[tuple[str, IntArray]]]:
-    effects = np.linalg.norm(jacobian, axis=0)
-    largest_effects = effects + np.linalg.norm(doubt, axis=0)
-    is_idle = largest_effects <= max(sigma / WIDTH, NO_EFFECT * effects.max())
+def _diagnosis(
+    slopes: Slopes, sigma: float, room: FloatArray, unclear: str, names: list[str]
+) -> tuple[IntArray, list[str]]:
+    """The coordinates that the covariance is worked out with, and why each gets no error.
+
+    `room` is the distance to the nearer bound, and `unclear` the cause where J is inaccurate.
+    """
+    jacobian, doubt = slopes.jacobian, slopes.doubt
+    effects, doubts = np.linalg.norm(jacobian, axis=0), np.linalg.norm(doubt, axis=0)
+    is_idle = effects + doubts <= max(sigma / WIDTH, NEGLIGIBLE * effects.max())
+    has_no_effect = effects <= np.maximum(1e-9 * effects.max(), 2 * doubts)
 
     def is_open(spread: _Spread) -> BoolArray:
-        return (spread.inflations > SINGULAR_INFLATION) | (sigma * spread.errors > WIDTH)
+        # Where J is in doubt, the errors are only lower limits.
+        return (spread.inflations > SINGULAR_INFLATION) | (sigma * spread.errors > WIDTH / 8)
 
     spread = whole = _Spread.of(jacobian, doubt)
     # A large inflation alone is no fault, as long as J is accurate enough to show it.
@@ -220,15 +276,18 @@ def _errors(
             break
         kept = np.delete(kept, np.argmax(np.where(leaks, spread.inflations, 0.0)))
         spread = _Spread.of(jacobian[:, kept], doubt[:, kept])
-    errors = np.full(len(effects), np.nan)
-    errors[kept] = np.where(spread.doubts <= TOLERANCE, sigma * spread.errors, np.nan)
+    is_measured = np.isin(np.arange(len(effects)), kept[spread.doubts <= TOLERANCE])
 
     reasons = []
     for index, correlations in enumerate(np.abs(whole.correlations) - np.eye(len(effects))):
         partners = np.flatnonzero((correlations > PARTNER_CORRELATION) & undetermined & ~is_idle)
-        if undetermined[index]:
-            reason = CONFOUNDED if len(partners) and not is_idle[index] else NOT_PINNED
+        if not undetermined[index]:
+            is_cramped = unclear == ROUGH and room[index] < sigma * whole.errors[index] / 4
+            reasons.append("" if is_measured[index] else NEAR_BOUND if is_cramped else unclear)
+        elif is_idle[index]:
+            reasons.append(NO_EFFECT if has_no_effect[index] else NOT_PINNED)
+        elif len(partners):
+            reasons.append(CONFOUNDED.format(" and ".join(names[other] for other in partners)))
         else:
-            reason = TOO_FEW_EVALUATIONS if np.isnan(errors[index]) else ""
-        reasons.append((reason, partners))
-    return errors, reasons
+            reasons.append(NOT_PINNED if sigma * whole.errors[index] > WIDTH else unclear)
+    return kept, reasons

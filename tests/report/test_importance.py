@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from rdim_dist.models.gaussian_process import loss
+from rdim_dist.problem.expressions import Condition
 from rdim_dist.problem.space import Space, Variable
 from rdim_dist.report.importance import importance
 from rdim_dist.report.run_data import read_run
@@ -21,22 +20,32 @@ def shares(found):
     return [found.shares[place] for place in sorted(found.shares)]
 
 
-def test_the_likelihood_and_its_gradient_agree_with_scikit_learn():
-    rows, logs = uniform(20, 2)[1], np.log([1.5, 0.1, 0.7, 3.0])
-    targets = np.sin(3 * rows[:, 0])
-    kernel = kernels.ConstantKernel() * kernels.Matern([1, 1], nu=2.5) + kernels.WhiteKernel()
-    peer = GaussianProcessRegressor(kernel, optimizer=None).fit(rows, targets)
-    likelihood, slopes = peer.log_marginal_likelihood(logs[[0, 2, 3, 1]], eval_gradient=True)
-    value, gradient = loss(logs, rows, targets)
-    assert value + np.log(2 * np.pi) / 2 == pytest.approx(-likelihood / 20)
-    assert gradient[[0, 2, 3, 1]] == pytest.approx(-slopes / 20)
+def test_the_sobol_indices_of_the_ishigami_function(tmp_path):
+    def ishigami(x):
+        return np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
+
+    folder = real(tmp_path, ishigami, [(-np.pi, np.pi)] * 4, 256, algorithm="sobol")
+    found = read_run(folder).importances["goal", "value"]
+    known = [(0.3139, 0.5576), (0.4424, 0.4424), (0, 0.2437), (0, 0)]
+    assert np.array([found.indices[place] for place in range(4)]) == pytest.approx(
+        np.array(known), abs=0.03
+    )
+    assert found.indices[3] == (0, 0)
 
 
-def test_the_ishigami_function():
-    space, rows = uniform(300, 3)
-    a, b, c = np.pi * rows.T
-    found = importance(space, rows, np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a))
-    assert shares(found) == pytest.approx(np.array([0.558, 0.442, 0.244]) / 1.244, abs=0.1)
+def test_indices_leave_out_what_a_constraint_on_variables_excludes():
+    space, rows = uniform(200, 2)
+    values = rows[:, 0] + 5 * np.maximum(rows[:, 1], 0) ** 3
+    assert importance(space, rows, values, True).indices[1][1] > 0.5
+    assert importance(space, rows, values, True, [Condition("x1 <= 0")]).indices[1][1] < 0.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_variable_that_only_moves_along_with_another_gets_no_share(seed):
+    space, rows = uniform(70, 4, seed)
+    rows[10:, 3] = (rows[10:, 0] + 0.3 * rows[10:, 3]).clip(-1, 1)
+    found = importance(space, rows, np.minimum(np.exp(2 * rows[:, 0]), 4) + rows[:, 1] * rows[:, 2])
+    assert found.shares.get(3, 0) == 0 and found.shares[0] > 0.7
 
 
 def test_a_crowd_at_the_best_point_lends_no_weight_to_an_idle_variable():

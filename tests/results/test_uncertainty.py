@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 from rdim_dist.problem.space import Space, Variable
-from rdim_dist.results.uncertainty import uncertainty
+from rdim_dist.results.uncertainty import NO_EFFECT, Neighbourhood, Series, uncertainty
 from tests.algorithms.plus.fit.fitting import fit
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,17 +23,20 @@ def curve(times, height, rate, other=0.0):
 DATA = curve(TIMES, 3, 0.7) + np.random.default_rng(0).normal(0, 0.05, 40)
 
 
-def estimate(variables, function, has_sigma=False, budget=120, batch=8):
-    space = Space(variables, named=True)
-    record = fit(space, function, budget, batch)
-
-    def residuals_at(indices):
-        assert len(indices) <= 6 * len(variables) + 1 and (np.diff(indices) > 0).all()
-        return record.residuals[indices]
-
-    found = uncertainty(space, record.rows, record.misfits, record.best, residuals_at, has_sigma)
+def of_rows(space, rows, residuals, best, has_sigma=False):
+    near = Neighbourhood(space, rows, best, np.arange(0))
+    assert len(near.indices) <= 6 * len(space.names) + 1
+    series = [Series("y", residuals.shape[1], has_sigma)]
+    found = uncertainty(space, near, residuals.__getitem__, series)
     assert [name in found.reasons for name in space.names] == np.isnan(found.errors).tolist()
     return found
+
+
+def estimate(variables, function, has_sigma=False, budget=120, batch=8):
+    """From the search's own points alone, as in a run that ends before its survey."""
+    space = Space(variables, named=True)
+    record = fit(space, function, budget, batch)
+    return of_rows(space, record.rows, record.residuals, record.best, has_sigma)
 
 
 def reference(model, start, sigma=None):
@@ -85,7 +88,7 @@ def at_points(variables, function, best, spread=1e-3, count=30):
     offsets = rng.normal(0, spread, (count, len(variables))) * (np.arange(count) > 0)[:, None]
     rows = space.decode(space.encode(np.array([best], dtype=float)) + offsets)
     residuals = np.array([function(row) for row in rows])
-    return uncertainty(space, rows, (residuals**2).sum(axis=1), 0, residuals.__getitem__, False)
+    return of_rows(space, rows, residuals, 0)
 
 
 @pytest.mark.parametrize("effect", [0.0, 1e-3])
@@ -96,7 +99,7 @@ def test_a_variable_with_next_to_no_effect(effect):
     found = at_points(
         [HEIGHT, RATE, OTHER], residuals, [*curve_fit(curve, TIMES, DATA, [3, 0.7])[0], 0.5]
     )
-    assert found.reasons == {"other": "the data cannot pin it down"}
+    assert found.reasons == {"other": "the data cannot pin it down" if effect else NO_EFFECT}
     assert found.errors[:2] == pytest.approx(reference(curve, [3, 0.7]), rel=0.04)
 
 
@@ -132,4 +135,4 @@ def test_as_many_data_as_variables_need_a_sigma(has_sigma):
 
 def test_outputs_that_never_change():
     found = at_points([HEIGHT, OTHER], lambda x: DATA, [3, 0])
-    assert set(found.reasons.values()) == {"the data cannot pin it down"}
+    assert set(found.reasons.values()) == {NO_EFFECT}
