@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 from rdim_dist.errors import InputError, RdimError, RunError
 
 if TYPE_CHECKING:
+    from rdim_dist.api.evaluating import evaluate
     from rdim_dist.api.functions import minimize, resume, run
     from rdim_dist.api.optimizer import Optimizer, Trial
+    from rdim_dist.api.predicting import predict
     from rdim_dist.api.results import load
 
 __version__ = "0.1.0"
@@ -21,8 +23,10 @@ __all__ = [
     "RdimError",
     "RunError",
     "Trial",
+    "evaluate",
     "load",
     "minimize",
+    "predict",
     "resume",
     "run",
 ]
@@ -34,6 +38,8 @@ _HOMES = {
     "Optimizer": "optimizer",
     "Trial": "optimizer",
     "load": "results",
+    "evaluate": "evaluating",
+    "predict": "predicting",
 }
 
 

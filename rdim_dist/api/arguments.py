@@ -14,6 +14,7 @@ from rdim_dist.config.problem import Problem, resolve
 from rdim_dist.config.reader import Document
 from rdim_dist.config.roles import RoleKeys
 from rdim_dist.config.schema import EvaluationSection
+from rdim_dist.config.sweeps import needs_no_stop
 from rdim_dist.errors import InputError, KeyPath
 from rdim_dist.importing.history import with_history
 from rdim_dist.objectives.contract import NoObjective
@@ -72,7 +73,9 @@ def problem_of(arguments: Mapping[str, Any]) -> Problem:
         ("initial",): "x0",
         ("algorithm", "name"): "algorithm",
     }
-    if not given.keys() & {"budget", "max_time", "target", "stall"}:
+    if not given.keys() & {"budget", "max_time", "target", "stall"} and not needs_no_stop(
+        algorithm
+    ):
         raise InputError("budget: say how many evaluations to pay for, as in budget=1000.")
     document.data["history"] = passed_data.history_entries(arguments.get("history"), document)
     fun, args = arguments.get("fun", NoObjective()), arguments.get("args", ())

@@ -5,23 +5,28 @@ from rdim_dist.cli.summary import print_summary
 from rdim_dist.results.tally import Tally
 
 
-def status(folder: options.Folder) -> None:
+def status(folder: options.Folder, assignments: options.WhatIf = None) -> None:
     """Summarize a live or ended run or study."""
+    from rdim_dist.api.what_if import open_run
     from rdim_dist.cluster.overview import status_lines
     from rdim_dist.results.result import failure_text, stored_result
-    from rdim_dist.store.reader import RunReader
     from rdim_dist.study.folder import is_study
 
+    settings = options.what_if(folder, assignments)
     if is_study(folder):
         compare.study_status(folder)
         return
-    with RunReader(folder) as reader:
+    with open_run(folder, settings) as reader:
         rules = ", ".join(f"{rule} {limit}" for rule, limit in reader.config["stop"].items())
         more = {
             "stops at": rules,
             "running time": str(timedelta(seconds=round(reader.seconds()))),
             "algorithm": reader.config["algorithm"]["name"],
         }
+        if settings:
+            more["what if"] = (
+                f"judged with other {', '.join(settings)}; the search did not aim there"
+            )
         if pending := reader.pending():
             more["pending"] = f"{len(pending.ids)} trials wait for their results"
         if rebuilds := [each for each in reader.rounds() if each.rebuilt]:
@@ -29,7 +34,7 @@ def status(folder: options.Folder) -> None:
             more["search rebuilt"] = f"at id {last.first_id}, since {last.rebuilt}"
         more |= status_lines(folder)
         tally = Tally.of(reader)
-        print_summary(stored_result(reader, tally), tally, folder, more)
+        print_summary(stored_result(reader, tally), tally, folder, more, reader)
         for warning in tally.warnings():
             print(f"warning: {warning}")
         if tally.first_failure is not None:

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rdim_dist.problem.roles import Roles
     from rdim_dist.results.tally import Tally
+    from rdim_dist.store.reader import RunReader
 
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
     | {"success", "stop_reason", "message", "seed", "front", "stderr", "stderr_notes"}
     | {"npruned", "nsteps", "fun_error", "cases"}
+    | {"covariance", "reduced_chi_square", "fit_warnings"}
 )
 _WIDEST_NAME = 40
 _FRONT_ROWS = 9
@@ -22,15 +24,28 @@ _CASE_COLUMNS = 6
 
 
 def print_summary(
-    result: Mapping[str, Any], tally: "Tally", folder: Path, more: Mapping[str, str] | None = None
+    result: Mapping[str, Any],
+    tally: "Tally",
+    folder: Path,
+    more: Mapping[str, str] | None = None,
+    reader: "RunReader | None" = None,
 ) -> None:
+    from rdim_dist.cli import answers
     from rdim_dist.progress import front_extent
     from rdim_dist.results.by_case import deciding_cases
     from rdim_dist.results.result import best_margins, reason_text
 
     roles, title = tally.judge.roles, "best point"
     lines = [(f"best {roles.goal.text}", "none" if result["fun"] is None else repr(result["fun"]))]
-    if tally.estimate is not None:
+    if roles.is_sweep and answers.print_outputs(folder, reader, tally):
+        lines, result = [], {**result, "x": None, "extras": {}, "cases": {}}
+    elif roles.is_given and tally.count == 1:
+        goals = result["fun"] if isinstance(result["fun"], list) else [result["fun"]]
+        lines = [
+            (goal.text, _shown(value)) for goal, value in zip(roles.goals, goals, strict=False)
+        ]
+        lines, title = lines * (not tally.judge.lacks_goal), "point"
+    elif tally.estimate is not None:
         error, repeats = tally.estimate.error, tally.estimate.repeats
         lines = [(lines[0][0], f"{result['fun']:.6g} ± {error:.2g}, the mean of {repeats} repeats")]
     elif roles.is_noisy and tally.best is not None:
@@ -46,6 +61,7 @@ def print_summary(
             text = f"NO: no feasible point was found; least violation {result['violation']}"
             lines.append(("feasible", text))
         lines += point_lines(title, _with_errors(result) if result.get("stderr") else result["x"])
+    lines += answers.fit_lines(result)
     figures = {key: value for key, value in result.items() if key not in _SHOWN_APART}
     extras = {
         name: value
@@ -58,7 +74,7 @@ def print_summary(
         deciding = deciding_cases(tally.judge, tally.best.evaluation)
         print(case_table(result["cases"], deciding, roles), end="\n\n")
     lines += indented("outputs", extras | figures)
-    lines += constraint_lines(best_margins(tally), deciding)
+    lines += constraint_lines(best_margins(tally) if result["x"] is not None else [], deciding)
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
         *[("steps", f"{tally.steps}; {tally.pruned} evaluations were pruned")] * bool(tally.steps),

@@ -12,7 +12,7 @@ import numpy as np
 
 from rdim_dist.algorithms import registry
 from rdim_dist.arrays import FloatArray, IntArray
-from rdim_dist.config import yaml_text
+from rdim_dist.config import sweeps, yaml_text
 from rdim_dist.config.cases import anchored_cases, build_cases, check_settings
 from rdim_dist.config.hints import hints_for
 from rdim_dist.config.match import anchored_entries, build_match, for_each_case
@@ -101,6 +101,7 @@ def resolve(
     if document.get("problems") is not None and document.get("objective") is None:
         raise InputError(f"{document.name} describes a study. Run it with `rdim-dist compare`.")
     _anchor_command_line_paths(document)
+    sweeps.allow_no_stop(document)
     config = document.validate(RunConfig)
     output = document.base / Path(config.output).expanduser() if config and config.output else None
     # The sections are read again one by one, so that a mistake in one hides none in another.
@@ -170,7 +171,7 @@ def resolve(
     if cases is not None and not isinstance(objective, Command):
         # Only a program needs to know how the config spelt a number.
         cases = Cases(yaml_text.plain(cases.settings))
-    role_data = config.role_data() | config.model_dump(include={"evaluation"})
+    role_data = config.role_data() | config.model_dump(include={"evaluation", "algorithm"})
     roles = Roles.of(space, role_data, match, cases)
     if isinstance(objective, Command):
         objective.fault = partial(fault, roles)
@@ -183,6 +184,7 @@ def resolve(
         if broken := roles.broken_at(row):
             message = f"does not meet {', '.join(broken)}. Move it, or loosen the constraint."
             document.mistake(("initial", index), message)
+    update["stop"] = sweeps.settled_stop(document, config, space, known, hints)
     document.raise_mistakes()
     hints += [*objective.hints(), *role_hints(roles, config)]
     hints += hints_for(document, config, roles, objective)

@@ -17,6 +17,7 @@ from rdim_dist.problem.expressions.syntax import REDUCTIONS, Node
 from rdim_dist.problem.outcomes.outputs import VALUE
 from rdim_dist.problem.roles import Roles, named_conditions
 from rdim_dist.problem.roles.match import MISFIT
+from rdim_dist.problem.roles.roles import SWEEPS, algorithm_name
 from rdim_dist.problem.space import Space
 from rdim_dist.problem.space.usage import check_usage
 
@@ -146,6 +147,8 @@ def check_roles(
     elif goals is None and has_match and direction == "maximize":
         document.mistake(("direction",), "would seek the worst match. Remove it.")
     elif goals is None and not has_match and outputs is not None and VALUE not in outputs:
+        if algorithm_name(document.get("algorithm")) in SWEEPS:
+            return
         example = min(outputs, default="NAME")
         message = f"is required, as no output is called value. Try goals: {{{example}: minimize}}."
         document.mistake(("goals",), message)

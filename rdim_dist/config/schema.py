@@ -31,8 +31,8 @@ MAX_SWARM_NUMBERS = 20_000_000
 
 
 def _algorithm_name(name: str) -> str:
-    if name not in registry.NAMES:
-        raise ValueError(f"there is no algorithm {name!r}. {suggest(name, registry.NAMES)}")
+    if name not in registry.EVERY_NAME:
+        raise ValueError(f"there is no algorithm {name!r}. {suggest(name, registry.EVERY_NAME)}")
     return name
 
 
@@ -41,7 +41,7 @@ class AlgorithmSection(Section):
 
     name: Annotated[
         str,
-        Field(json_schema_extra={"enum": list(registry.NAMES)}),
+        Field(json_schema_extra={"enum": list(registry.EVERY_NAME)}),
         AnyCase,
         AfterValidator(_algorithm_name),
     ] = registry.DEFAULT
@@ -56,7 +56,7 @@ class AlgorithmSection(Section):
     @classmethod
     def keys(cls, data: Mapping[str, Any]) -> list[str]:
         name = str(data.get("name", registry.DEFAULT)).strip().lower()
-        own = registry.find(name).options_type.model_fields if name in registry.NAMES else data
+        own = registry.find(name).options_type.model_fields if name in registry.EVERY_NAME else data
         return [*cls.model_fields, *own]
 
     def check(self) -> None:
@@ -170,12 +170,12 @@ def json_schema() -> dict[str, Any]:
     schema = RunConfig.model_json_schema()
     sections = schema["$defs"]
     algorithm = sections["AlgorithmSection"]
-    for name in registry.NAMES:
+    for name in registry.EVERY_NAME:
         algorithm["properties"] |= registry.find(name).options_type.model_json_schema()[
             "properties"
         ]
     algorithm["additionalProperties"] = False
-    sections["AlgorithmSection"] = {"anyOf": [algorithm, {"enum": list(registry.NAMES)}]}
+    sections["AlgorithmSection"] = {"anyOf": [algorithm, {"enum": list(registry.EVERY_NAME)}]}
     pair = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
     sections["VariableSection"] = {"anyOf": [sections["VariableSection"], pair]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_standard(schema)}

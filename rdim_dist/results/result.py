@@ -71,14 +71,13 @@ def result_data(
         data["cases"] = _cases(tally)
     if tally.judge.roles.has_several_goals:
         data |= _trade_off(tally)
-    if tally.judge.roles.is_fit and pages is not None:
-        from rdim_dist.results.standard_errors import standard_errors
+    if tally.judge.lacks_goal:
+        data["fun"] = None
+    if tally.judge.roles.is_fit and not tally.judge.roles.is_sweep and pages is not None:
+        from rdim_dist.results.standard_errors import sentences, standard_errors
 
         data |= standard_errors(tally, pages)
-        data["message"] += "".join(
-            f" No standard error for {name}: {reason}."
-            for name, reason in list(data["stderr_notes"].items())[:10]
-        )
+        data["message"] = " ".join([data["message"], *sentences(data)])
     return data | {name: _finite(value) for name, value in (figures or {}).items()}
 
 
@@ -91,6 +90,8 @@ def stored_result(reader: RunReader, tally: Tally | None = None) -> dict[str, An
 def reason_text(stop_reason: str, roles: Roles) -> str:
     if stop_reason == "stall" and roles.has_several_goals:
         return "the front stopped gaining points"
+    if stop_reason == "evaluations" and roles.is_given:
+        return "the points are evaluated"
     return STOP_REASONS.get(stop_reason, stop_reason)
 
 
@@ -157,7 +158,7 @@ def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -
         where = f", of {', '.join(broken)}" if broken else ""
         least = f"the least violation is {best.violation:g}{where}"
         sentences.insert(0, f"No feasible point was found; {least}.")
-    if roles.is_noisy and best is not None and tally.estimate is None:
+    if roles.is_noisy and best is not None and tally.estimate is None and not roles.is_given:
         sentences.append("The best value may be luck, since no repeats have measured it.")
     if best is not None and best.evaluation.is_imported:
         sentences.append(f"The best point was imported from {best.evaluation.source[0]}.")

@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TextIO
 
 import numpy as np
@@ -39,7 +39,7 @@ class HistoryTable:
         self._fields = [name for name in FIELDS if name in shown]
         # One goal is called value. Of several, each has its own name, unless it is a variable.
         labels = [goal.name or goal.text for goal in roles.goals]
-        labels = labels if roles.has_several_goals else [VALUE]
+        labels = labels if roles.has_several_goals else [VALUE] * (not judge.lacks_goal)
         self._goals = [i for i, n in enumerate(labels) if n == VALUE or n not in roles.space.names]
         goals = [labels[index] for index in self._goals]
         repeated = goals if roles.has_several_goals else ()
@@ -131,6 +131,12 @@ def write_trials_as_json(file: TextIO, space: Space, trials: Trials) -> None:
     file.write("[" + ",\n ".join(rows) + "]\n")
 
 
+def write_columns(file: TextIO, columns: Mapping[str, Any]) -> None:
+    writer = csv.writer(file, lineterminator="\r\n")
+    writer.writerow(map(spreadsheet_safe, columns))
+    writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
+
+
 def variable_columns(space: Space, rows: FloatArray, as_passed: bool = False) -> list[list[Any]]:
     """The user's values. An inactive variable is NaN, or `as_passed` its `otherwise`."""
     columns: list[list[Any]] = rows.T.tolist()
@@ -166,7 +172,7 @@ def _unique(names: Iterable[str], prefix: str, taken: set[str]) -> list[str]:
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return "" if math.isnan(value) else value
+        return "" if math.isnan(value) else float(value)
     if isinstance(value, str):
         return spreadsheet_safe(value)
     return json.dumps(value) if value is None or isinstance(value, bool) else value

@@ -116,9 +116,10 @@ class Loop:
         if self._winds_up_for is not None:
             return None
         reason = reason_to_stop(self._plan, self._tally, self._earlier_failures)
-        if not self._plan.roles.is_noisy or reason == "failures":
+        repeats_follow = self._plan.roles.is_noisy and not self._plan.roles.is_sweep
+        if not (repeats_follow or reason == "stall") or reason == "failures":
             return reason
-        for_repeats = repeats.SHARE * (self._plan.config.stop.time or 0.0)
+        for_repeats = repeats.SHARE * (self._plan.config.stop.time or 0.0) * repeats_follow
         ending = reason or ("time" if time.monotonic() >= self._deadline - for_repeats else None)
         if ending is not None and self._proposer.wind_up():
             self._winds_up_for = ending

@@ -13,6 +13,8 @@ from rdim_dist.search.noise.repeats import NoisySearcher
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.replay import Backlog
 from rdim_dist.search.searcher import Searcher
+from rdim_dist.search.survey import SurveySearcher, is_surveyed
+from rdim_dist.search.sweeps import SweepSearcher
 from rdim_dist.store.records import History, Round, Trials
 
 _OTHER_VERSION = "another version of the search made the earlier rounds"
@@ -56,7 +58,7 @@ class Proposer:
         return bool(self._untold or self._unobserved or self._searcher.outdated)
 
     def wind_up(self) -> bool:
-        """Lower the budget to what a noisy run's repeats need. Returns whether any are left."""
+        """Lower the budget to what repeats or a fit's survey need. Returns whether any are left."""
         if not self.asked:
             return False
         self.budget = min(self.budget or 2**62, self._searcher.budget_to_end(self.asked))
@@ -88,7 +90,12 @@ class Proposer:
         return round_._replace(rebuilt=rebuilt) if rebuilt else round_, task
 
     def _new_searcher(self, first_id: int) -> Searcher:
-        return (NoisySearcher if self._plan.roles.is_noisy else Searcher)(self._plan, first_id)
+        plan = self._plan
+        if plan.roles.is_sweep:
+            return SweepSearcher(plan, first_id)
+        if plan.roles.is_noisy:
+            return NoisySearcher(plan, first_id)
+        return (SurveySearcher if is_surveyed(plan) else Searcher)(plan, first_id)
 
     def _rebuild(self, rows: History, budget: int | None) -> None:
         purposes, self._searcher = self._searcher.purposes, self._new_searcher(self.asked)

@@ -60,6 +60,8 @@ class Judge:
         self._shadowed: list[str] = []
         self._doubts: dict[str, None] = {}
         self._has_returned = False
+        self.lacks_goal = roles.may_lack_goal
+        """Until a sweep's objective returns a value, each evaluation without one counts as 0."""
 
     def verdict(self, evaluations: Evaluations) -> Verdict:
         outputs, count = evaluations.outputs, evaluations.count
@@ -72,6 +74,8 @@ class Judge:
             self.matcher.learn(evaluations)
         columns = self.columns(evaluations)
         values, goals = self._values(self.roles.goal, evaluations, columns), None
+        if self.lacks_goal:
+            values = self._without_goal(values, evaluations)
         if self.roles.has_several_goals:
             goals = np.column_stack(
                 [self._values(g, evaluations, columns) for g in self.roles.goals]
@@ -98,7 +102,8 @@ class Judge:
     @property
     def version(self) -> int:
         """Grows whenever rows that were judged before may now mean something else."""
-        return self.returned.version + (self.matcher.changes if self.matcher else 0)
+        found_goal = self.roles.may_lack_goal and not self.lacks_goal
+        return self.returned.version + (self.matcher.changes if self.matcher else 0) + found_goal
 
     def relative(self, margins: FloatArray) -> FloatArray:
         """The one scale of violations: a condition's margin as a share of its limit."""
@@ -175,6 +180,10 @@ class Judge:
     def never_returned(self) -> str:
         """What to say if a needed output has not come back from any evaluation, else nothing."""
         missing = [name for name in self.roles.needed if name not in self._seen_here]
+        if self.lacks_goal:
+            missing = [
+                name for name in missing if name not in self.roles.needed_by(self.roles.goal)
+            ]
         is_silent = self.roles.is_default and self._seen_here.keys() <= {SCIPY_CONSTRAINTS}
         if not missing or not self._has_returned or is_silent:
             return ""
@@ -196,6 +205,15 @@ class Judge:
         if odd := [name for name in names if not name.isidentifier()]:
             text += f" Write a name such as `{odd[0]}` in backticks."
         return text
+
+    def _without_goal(self, values: FloatArray, evaluations: Evaluations) -> FloatArray:
+        """A bare NaN is still a failure."""
+        self.lacks_goal = not np.isfinite(values[evaluations.status == Status.OK]).any()
+        needed = self.roles.needed_by(self.roles.goal)
+        is_absent = np.full(evaluations.count, self.lacks_goal)
+        for name in evaluations.outputs.keys() & needed:
+            is_absent &= [cell is None for cell in evaluations.outputs[name]]
+        return np.where(is_absent, 0.0, values)
 
     def _learn(self, evaluations: Evaluations) -> None:
         new = [name for name in evaluations.outputs if name not in self._seen]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,6 +16,9 @@ from rdim_dist.problem.outcomes.outputs import CURVE, VALUE, has_series, is_cons
 from rdim_dist.problem.roles.match import MISFIT, Match
 from rdim_dist.problem.space import Space
 
+SWEEPS = ("sobol", "grid", "given")
+"""The algorithms whose points depend on no outcome, so that they take any goals, or none."""
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -28,6 +31,10 @@ class Roles:
     """The data from which the output `misfit` is worked out."""
     is_noisy: bool = False
     cases: Cases | None = None
+    sweep: str | None = None
+    """The algorithm, if it is one of `SWEEPS`."""
+    may_lack_goal: bool = False
+    """A sweep without `goals` has the default goal only if the objective returns that."""
 
     @classmethod
     def of(
@@ -43,7 +50,19 @@ class Roles:
         conditions = {name: _condition(text, space) for name, text in texts.items()}
         is_noisy = bool(config.get("evaluation", {}).get("noisy"))
         expressions = tuple(map(Expression, goals))
-        return cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy, cases)
+        roles = cls(space, expressions, tuple(goals.values()), conditions, match, is_noisy, cases)
+        if (name := algorithm_name(config.get("algorithm"))) not in SWEEPS:
+            return roles
+        return replace(roles, sweep=name, may_lack_goal=not (config.get("goals") or match))
+
+    @property
+    def is_sweep(self) -> bool:
+        return self.sweep is not None
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the points are the user's, or those that `evaluate` chose."""
+        return self.sweep == "given"
 
     @cached_property
     def goal(self) -> Expression:
@@ -175,6 +194,11 @@ def _condition(text: str, space: Space) -> Condition:
     discrete = {variable.name for variable in space.variables if variable.is_discrete}
     condition = Condition(text)
     return Condition(text, forgives_rounding=True) if {*condition.names} <= discrete else condition
+
+
+def algorithm_name(section: Any) -> str:
+    """Of a config's `algorithm`, as it is written."""
+    return str(section.get("name") if isinstance(section, Mapping) else section).strip().lower()
 
 
 def goals_of(config: Mapping[str, Any]) -> dict[str, str]:
