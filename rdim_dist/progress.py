@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdim_dist.config.problem import Problem
+from rdim_dist.config.schema import StopSection
 from rdim_dist.driver.recorder import Ending
 from rdim_dist.problem.roles import Roles
 from rdim_dist.results.front import Front
@@ -58,6 +59,9 @@ class Silent:
 
     def notice(self, message: str) -> None:
         warnings.warn(f"rdim-dist: {message}", stacklevel=2)
+
+    def follow(self, rules: StopSection) -> None:
+        self._rules = rules
 
     def stop(self) -> None:
         pass

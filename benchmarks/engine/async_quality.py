@@ -30,6 +30,9 @@ class Collector:
         if isinstance(record, Evaluations):
             self.parts.append(record)
 
+    def steering(self) -> None:
+        pass
+
     def rows(self) -> History:
         return History(Evaluations.join(self.parts))
 

@@ -121,13 +121,19 @@ class Optimizer:
             raise InputError(f"n: must be a whole number of at least 1, got {n!r}.")
         return self._listed(self._ledger.ask(n and int(n)))
 
-    def tell(self, trial: Trial, value: object) -> None:
+    def tell(self, trial: Trial, value: object, *, replace: bool = False) -> None:
         """Give the result of a trial.
 
         Args:
             trial: One from `ask` or `pending`.
             value: What an objective may return. For a failure, NaN or the exception.
+            replace: Correct the result of a trial that was told before, which may also be given
+                by its id. A folder keeps the old one.
         """
+        if replace and _id_of(trial) not in self._ledger.pending().ids:
+            old = self._ledger.stored(_id_of(trial))
+            self._ledger.replace(self._outcome(old.rows[0], value).set(ids=old.ids))
+            return
         with self._ledger.step():
             if (row := self._ledger.pending_row(getattr(trial, "id", None))) is None:
                 raise InputError(
@@ -146,6 +152,14 @@ class Optimizer:
         self._ledger.tell([], [self._outcome(row, value)])
         for warning in unmet(self._ledger.problem.roles, row[None], lambda _: "the added point"):
             self._ledger.recorder.notice(warning)
+
+    def drop(self, id: int | Trial) -> None:
+        """Withdraw a result. It stays in the history, but counts for nothing except the budget.
+
+        Args:
+            id: That of a trial, or the negative one of an imported or added point.
+        """
+        self._ledger.drop(_id_of(id))
 
     @property
     def pending(self) -> list[Trial]:
@@ -183,3 +197,10 @@ class Optimizer:
         if status == Status.MISSING:
             self._ledger.recorder.notice(f"a trial is invalid: {explained.cause[0]}.")
         return outcome
+
+
+def _id_of(given: object) -> int:
+    id_ = given.id if isinstance(given, Trial) else given
+    if isinstance(id_, bool) or not isinstance(id_, int | np.integer) or abs(int(id_)) > 2**62:
+        raise InputError(f"{given!r} is neither a trial nor the id of a result.")
+    return int(id_)

@@ -20,6 +20,7 @@ from rdim_dist.cli import (
     run,
     schema,
     status,
+    steer,
     worker,
 )
 from rdim_dist.errors import InputError, RdimError
@@ -48,6 +49,10 @@ for _command in (
     schema.schema,
 ):
     app.command()(_command)
+# The ids of imported rows are negative, and must not be taken for options.
+app.command(context_settings={"ignore_unknown_options": True})(steer.drop)
+app.command("try")(steer.try_)
+app.command("set")(steer.set_)
 
 
 def _show_version(wanted: bool) -> None:

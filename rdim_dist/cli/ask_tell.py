@@ -11,6 +11,7 @@ from rdim_dist.cli import options
 from rdim_dist.errors import InputError
 
 if TYPE_CHECKING:
+    from rdim_dist.config.problem import Problem
     from rdim_dist.driver.ledger import Ledger
 
 
@@ -67,6 +68,9 @@ def tell(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help='"." or ",", if the file does not show it.')
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct results that were told before.")
+    ] = False,
 ) -> None:
     """Give the results of points that ask printed."""
     from rdim_dist.api.launch import open_ledger
@@ -78,6 +82,8 @@ def tell(
         raise InputError(f'--decimal must be "." or ",", got {decimal!r}.')
     with contextlib.redirect_stdout(sys.stderr):
         ledger = open_ledger(folder, {}, Progress())
+    if replace and not _correct(folder, file, ledger.problem, decimal):
+        return
     with ledger.step():
         with RunReader(folder) as reader:
             filled = read_results(file, ledger.problem, reader, decimal)
@@ -92,6 +98,24 @@ def tell(
     }
     more = "".join(f"; {name}: {count}" for name, count in counts.items() if count)
     _say_state(ledger, f"Results taken: {len(filled.told)}{more}. ")
+
+
+def _correct(folder: Path, file: Path, problem: "Problem", decimal: str | None) -> bool:
+    """As a request, which a live run takes too. Returns whether the file also has new results."""
+    from rdim_dist.driver.requests import send
+    from rdim_dist.importing.results import read_results
+    from rdim_dist.steering.effects import correction_of
+    from rdim_dist.steering.requests import Replace
+    from rdim_dist.store.reader import RunReader
+
+    with RunReader(folder) as reader:
+        filled = read_results(file, problem, reader, decimal, replace=True)
+    results = [correction_of(one, problem.roles, keeps_others=True) for one in filled.corrected]
+    print(send(folder, Replace(results=results)) if results else "No stored result differs.")
+    has_more = bool(filled.told or filled.added)
+    for remark in () if has_more else filled.remarks:
+        print(remark, file=sys.stderr)
+    return has_more
 
 
 def _say_state(ledger: "Ledger", start: str) -> None:

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 _SHOWN_APART = frozenset(
     {"x", "fun", "feasible", "violation", "constraints", "extras", "nfev", "nfail", "nit"}
     | {"success", "stop_reason", "message", "seed", "front", "stderr", "stderr_notes"}
-    | {"npruned", "nsteps", "fun_error", "cases"}
     | {"covariance", "reduced_chi_square", "fit_warnings"}
+    | {"npruned", "nsteps", "fun_error", "ndropped", "cases"}
 )
 _WIDEST_NAME = 40
 _FRONT_ROWS = 9
@@ -78,6 +78,7 @@ def print_summary(
     lines += [
         ("evaluations", f"{result['nfev']}, of which {result['nfail']} failed"),
         *[("steps", f"{tally.steps}; {tally.pruned} evaluations were pruned")] * bool(tally.steps),
+        *[("dropped", f"{len(tally.dropped)}, which count for nothing")] * bool(tally.dropped),
         *[("imported", _imported(tally))] * bool(tally.imported),
         ("state", reason_text(result["stop_reason"], roles)),
         *(more or {}).items(),

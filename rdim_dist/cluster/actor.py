@@ -17,7 +17,7 @@ from rdim_dist.evaluation.parcel import Parcel
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.search.feasibility.vetting import NoPointLeft
 from rdim_dist.search.loop import Loop
-from rdim_dist.store.records import CaseResults, History, Record, Round
+from rdim_dist.store.records import CaseResults, History, Record, Round, Steering
 
 _DELIVERY_SECONDS = 0.15
 """The least time between two deliveries, each of which costs a call and a commit."""
@@ -35,6 +35,7 @@ class Assignment(NamedTuple):
     history: History
     takes_groups: bool
     has_callback: bool
+    steering: Steering | None
 
 
 class Delivery(NamedTuple):
@@ -78,6 +79,7 @@ class LoopHost:
             if not self._has_started:
                 self._has_started, self._heard_at = True, time.monotonic()
                 self._supplies, self._has_callback = assignment.supplies, assignment.has_callback
+                self._steering = assignment.steering
                 threading.Thread(target=self._run, args=[assignment], daemon=True).start()
 
     def deliver(self, received: int, stop: bool, wait: bool) -> bytes:
@@ -108,6 +110,9 @@ class LoopHost:
             latest = self._latest
         return pickle.dumps(latest)
 
+    def steer(self, steering: Steering) -> None:
+        self._steering = steering
+
     def supply(self, received: int, rows: History) -> None:
         """Answer the last of the deliveries `received`, which asked for the stored rows."""
         with self._changed:
@@ -115,6 +120,9 @@ class LoopHost:
             self._changed.notify_all()
 
     # For the loop.
+
+    def steering(self) -> Steering | None:
+        return self._steering
 
     def rows(self) -> History:
         with self._changed:

@@ -17,7 +17,7 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.errors import RunError
 from rdim_dist.evaluation.parcel import Parcel
 from rdim_dist.search.plan import divide
-from rdim_dist.store.records import History
+from rdim_dist.store.records import History, Steering
 
 SILENCE_SECONDS = 60.0
 """An actor that has not answered for this long counts as lost."""
@@ -58,13 +58,14 @@ class ActorClient:
         self._pending: Any = None
         self._received = self._unanswered = 0
 
-    def start(self, history: History, has_callback: bool) -> None:
+    def start(self, history: History, steering: Steering | None, has_callback: bool) -> None:
         """Start a new actor that continues the search from `history`."""
         self.kill()
         name = f"rdim-dist-{secrets.token_hex(6)}"
         assignment = Assignment(
-            name, self._plan, self._supplies, history, self._takes_groups, has_callback
+            name, self._plan, self._supplies, history, self._takes_groups, has_callback, steering
         )
+        self._steering = steering
         with self._translated_errors():
             self._actor = self._actor_class.options(name=name).remote(self._package)
             # Without a time limit, since a runtime_env may take minutes to install.
@@ -92,6 +93,12 @@ class ActorClient:
             self._vitals.check()
         self._pending, self._received, self._unanswered = None, self._received + 1, 0
         return delivery
+
+    def steer(self, steering: Steering | None) -> None:
+        if steering is not self._steering:
+            with self._translated_errors():
+                self._wait_for(self._actor.call.remote("steer", steering))
+            self._steering = steering
 
     def supply(self, rows: History) -> None:
         """Answer the last delivery, which asked for the stored rows."""

@@ -12,6 +12,7 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Callback, Display, Ending, Recorder
+from rdim_dist.driver.requests import Watcher
 from rdim_dist.errors import RdimError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.objectives.process_tree import ProcessTree
@@ -71,6 +72,7 @@ class _Driver:
         self._interrupts = Interrupts()
         self._recorder = Recorder(problem, writer, display, callback, self._interrupts)
         self._has_started = False
+        self._watcher: Watcher | None = None
 
     def run(self) -> Ending:
         # The stack closes after the result is saved, as Ray may be slower to stop than a
@@ -80,6 +82,8 @@ class _Driver:
                 try:
                     stopped = self._search(stack)
                 finally:
+                    if self._watcher is not None:
+                        self._watcher.close()
                     self._display.stop()
             except KeyboardInterrupt:
                 self._interrupts.signal_number = self._interrupts.signal_number or 2
@@ -133,6 +137,9 @@ class _Driver:
                 run_folder.reopen(self._writer, self._problem)
         self._has_started = True
         self._display.start(self._problem, workers, self._recorder.tally, seconds)
+        if self._writer is not None and self._problem.config.output is not None:
+            recorder, constraints = self._recorder, self._problem.constraints
+            self._watcher = Watcher(self._writer, constraints, recorder.steer, recorder.notice)
         return self._problem
 
     def _history(self) -> History:
@@ -144,6 +151,7 @@ class _Driver:
             return reader.history()
 
     def _finish(self, stopped: str | NoPointLeft) -> dict[str, Any]:
+        self._recorder.steering()  # A last request may have changed the rows.
         tally, output = self._recorder.tally, self._problem.config.output
         figures = {}
         if tally.best is not None:

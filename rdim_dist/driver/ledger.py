@@ -1,7 +1,8 @@
 """A run whose evaluations the user makes: the loop's proposer and recorder, moved step by step."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ from rdim_dist.config.problem import Problem
 from rdim_dist.driver import folder as run_folder
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.recorder import Display, Recorder
+from rdim_dist.driver.requests import send
 from rdim_dist.errors import InputError
 from rdim_dist.problem.outcomes.evaluations import OWN_POINTS, Evaluations
 from rdim_dist.search.plan import divide
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
+from rdim_dist.steering.effects import corrected, correction_of, dropped, no_result
+from rdim_dist.steering.requests import Drop, Replace, Request
 from rdim_dist.store.reader import RunReader
 from rdim_dist.store.records import Record, Trials
 from rdim_dist.store.writer import RunWriter
@@ -45,6 +49,7 @@ class Ledger:
         self._writer: RunWriter | None = None
         self._revision: object = None
         self._stored_reason = "running"
+        self._has_wishes = False
         if not is_new:
             return
         for note in problem.notes:
@@ -86,7 +91,7 @@ class Ledger:
         """Outcomes of pending trials, and of the user's own points, all with their rows."""
         with self.step():
             records = [self._of_trial(outcome) for outcome in told]
-            for record in records if self._plan.roles.is_noisy else ():
+            for record in records if self._plan.roles.is_noisy or self._has_wishes else ():
                 self._live_proposer().label(record)
             for number, outcome in enumerate(added, self.recorder.tally.imported + 1):
                 records.append(self.problem.completed(outcome, np.array([-number])))
@@ -97,6 +102,36 @@ class Ledger:
                 if self._proposer is not None:
                     self._proposer.receive(record)
             self._store([*records])
+
+    def drop(self, id_: int) -> None:
+        self._amend(Drop(ids=[id_]), id_, dropped)
+
+    def replace(self, outcome: Evaluations) -> None:
+        """`outcome` has the id of a result, and its row."""
+        roles = self._plan.roles
+        new = correction_of(self.problem.completed(outcome, outcome.ids), roles, False)
+        self._amend(Replace(results=[new]), new.id, lambda old: corrected(old, new, roles))
+
+    def stored(self, id_: int) -> Evaluations:
+        if self.recorder.memory is not None:
+            row = self.recorder.memory.find(id_)
+        else:
+            with RunReader(Path(str(self._folder))) as reader:
+                row = reader.evaluation(id_)
+        if row is None:
+            raise no_result(id_)
+        return row
+
+    def _amend(
+        self, request: Request, id_: int, change: Callable[[Evaluations], Evaluations]
+    ) -> None:
+        if self._folder is not None:
+            send(self._folder, request)
+            return
+        assert self.recorder.memory is not None
+        self.recorder.memory.amend(change(self.stored(id_)))
+        self.recorder.recall(self.recorder.rounds)
+        self._live_proposer().rows_were_amended()
 
     def pending(self) -> Trials:
         self._catch_up()
@@ -141,7 +176,10 @@ class Ledger:
                 pairs = zip(trials.points, trials.rows, strict=True)
                 self._pending = dict(zip(trials.ids.tolist(), pairs, strict=True))
                 self._proposer, self._revision = None, reader.revision
-                self._stored_reason = reader.stop_reason
+                self._stored_reason, steering = reader.stop_reason, reader.steering()
+                self._has_wishes = bool(len(steering.wishes))
+                config = self._plan.config.model_copy(update={"stop": steering.stop})
+                self._plan = dataclasses.replace(self._plan, config=config)
 
     def _store(self, records: list[Record]) -> None:
         if self._writer is not None:
@@ -172,6 +210,7 @@ class Ledger:
                 if id_ in self._pending:
                     continue
                 if count is None or len(new) < count:
+                    proposer.grant_wish(task, id_)
                     new[id_] = task.points[index], task.rows[index]
                 else:
                     proposer.unfinished.append(task.part(slice(index, index + 1)))

@@ -25,6 +25,7 @@ class Memory:
         self._recent: list[Evaluations] = []
         self._bytes = 0
         self._join_at = 1
+        self._amended: dict[int, Evaluations] = {}
 
     def add(self, *new: Evaluations) -> None:
         for rows in new:
@@ -35,12 +36,19 @@ class Memory:
             if len(self._recent) >= self._join_at:
                 self._join()
 
+    def find(self, id_: int) -> Evaluations | None:
+        found = (page.take(page.ids == id_) for page in self.pages() if id_ in page.ids)
+        return next(found, None)
+
+    def amend(self, row: Evaluations) -> None:
+        self._amended[row.ids.item()] = row
+
     def used_pages(self) -> Iterator[Evaluations]:
         """In order of arrival. They may lack the series that no goal or constraint uses."""
         self._refuse_if(self._bytes > MAX_BYTES)
-        yield from [self._imported.rows] if self._imported else []
-        yield from self._joined
-        yield from [Evaluations.join(self._recent)] if self._recent else []
+        pages = [self._imported.rows] if self._imported else []
+        pages += self._joined + ([Evaluations.join(self._recent)] if self._recent else [])
+        return map(self._as_amended, pages)
 
     def pages(self) -> Iterator[Evaluations]:
         """In order of id, and whole."""
@@ -51,9 +59,14 @@ class Memory:
                 joined = Evaluations.join(records)
                 order = joined.ids.argsort()
                 for rows in np.split(order, range(_PAGE_ROWS, len(order), _PAGE_ROWS)):
-                    yield joined.take(rows)
+                    yield self._as_amended(joined.take(rows))
             if is_imported and self._imported:
-                yield from self._imported.pages()
+                yield from map(self._as_amended, self._imported.pages())
+
+    def _as_amended(self, page: Evaluations) -> Evaluations:
+        if not np.isin(page.ids, list(self._amended)).any():
+            return page
+        return Evaluations.join([self._amended.get(one.ids.item(), one) for one in page.singly()])
 
     def _join(self) -> None:
         joined = Evaluations.join(self._recent)

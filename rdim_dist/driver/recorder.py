@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rdim_dist.config.problem import Problem
+from rdim_dist.config.schema import StopSection
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.memory import Memory
 from rdim_dist.driver.prune_watch import PruneWatch
@@ -14,7 +15,7 @@ from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
 from rdim_dist.results.result import result_data
 from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
-from rdim_dist.store.records import CaseResults, History, Record, Round
+from rdim_dist.store.records import CaseResults, History, Record, Round, Steering
 from rdim_dist.store.writer import RunWriter
 
 Callback = Callable[[dict[str, Any]], bool]
@@ -39,6 +40,9 @@ class Display(Protocol):
         """`tally` stays up to date for the display to read; `seconds` were run before."""
 
     def notice(self, message: str) -> None: ...
+
+    def follow(self, rules: StopSection) -> None:
+        """The run now stops by these."""
 
     def stop(self) -> None: ...
 
@@ -67,6 +71,8 @@ class Recorder:
         self._display = display
         self._noticed: set[str] = set()
         self._warned = 0
+        self._steering: Steering | None = None
+        self._requested: Steering | None = None
         self._prune_watch = PruneWatch(problem)
 
     def record(self, *records: Record) -> None:
@@ -99,6 +105,21 @@ class Recorder:
         self.rounds = rounds
         self.tally.recount()
         self.count()
+
+    def steer(self, steering: Steering, what: str) -> None:
+        """From any thread: a request has been stored."""
+        self._requested = steering
+        self._display.note(what)
+        self._display.follow(steering.stop)
+
+    def steering(self) -> Steering | None:
+        """What requests have made of the run, if any came. The tally follows here."""
+        before, now = self._steering, self._requested
+        if now is not None and now is not before:
+            if now.amendments != (before.amendments if before else 0):
+                self.tally.recount()
+            self._steering = now
+        return now
 
     def rows(self) -> History:
         return History.of(self._pages(), self._problem.roles)

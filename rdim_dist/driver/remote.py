@@ -57,8 +57,13 @@ def _supervise(
     cleanup.callback(actor.kill)
 
     def tend() -> None:
+        steering = recorder.steering()
+        settings = steering or problem.config
         if fleet is not None:
-            left = (problem.config.stop.evaluations or math.inf) - recorder.tally.count
+            if (jobs := settings.execution.worker_jobs) is not None:
+                fleet.jobs = jobs.jobs
+            fleet.workers = settings.execution.workers
+            left = (settings.stop.evaluations or math.inf) - recorder.tally.count
             fleet.tend(left * problem.roles.tasks_a_point)
 
     fruitless = 0
@@ -66,7 +71,7 @@ def _supervise(
         before = recorder.tally.count + recorder.cases_ended
         try:
             tend()
-            actor.start(history(), has_callback=recorder.callback is not None)
+            actor.start(history(), recorder.steering(), recorder.callback is not None)
             return _follow(actor, recorder, tend)
         except ActorLost as loss:
             is_fruitless = recorder.tally.count + recorder.cases_ended == before
@@ -87,6 +92,7 @@ def _follow(actor: ActorClient, recorder: Recorder, tend: Callable[[], None]) ->
     try:
         while True:
             tend()
+            actor.steer(recorder.steering())
             with recorder.interrupts.held():
                 if (delivery := actor.receive(stop)) is None:
                     continue

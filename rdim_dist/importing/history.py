@@ -187,7 +187,10 @@ def _read_run(folder: Path, name: str, entry: HistoryEntry, problem: Problem) ->
         outputs.setdefault(old, _as_output(table[old]))
     outcomes = Evaluations(stored.count, outputs, {})
     outcomes.set(ids=stored.ids, status=stored.status, cause=stored.cause)
-    pruned = {"the evaluation was pruned": stored.status == Status.PRUNED}
+    pruned = {
+        "the evaluation was pruned": stored.status == Status.PRUNED,
+        "the result was dropped": stored.status == Status.DROPPED,
+    }
     return _Source(
         MemorySheet(table, name),
         variables,

@@ -21,19 +21,30 @@ _FAR = sys.float_info.max / 4
 
 
 def read_points(
-    given: Any, roles: Roles, may_leave_bounds: bool = False, decimal: str | None = None
+    given: Any,
+    roles: Roles,
+    may_leave_bounds: bool = False,
+    decimal: str | None = None,
+    defaults: FloatArray | None = None,
 ) -> tuple[FloatArray, Sheet]:
-    """Raises `InputError` unless each is a point of the space. Other columns are ignored."""
+    """Raises `InputError` unless each is a point of the space. Other columns are ignored.
+
+    A variable that is left out has its value in the row `defaults`, if there is one.
+    """
     space, sheet = roles.space, _sheet(given, roles, decimal)
     if not sheet.count:
         raise InputError(f"{sheet.source} has no rows.")
     columns = TableColumns(sheet, roles, {}).variables
-    for variable in space.variables:
+    if defaults is not None and not columns:
+        remedy = suggest(sheet.names[0], space.names)
+        raise InputError(f"{sheet.source} has no column of a variable. {remedy}")
+    for variable in space.variables if defaults is None else ():
         if variable.name not in columns and variable.size > 1 and variable.when is None:
             others = [name for name in sheet.names if name not in columns.values()]
             remedy = suggest(variable.name, others) if others else "Give every variable."
             raise InputError(f"{sheet.source} has no column {variable.name}. {remedy}")
     fixed = np.array([v.low if v.size == 1 else np.nan for v in space.variables])
+    fixed = fixed if defaults is None else defaults
     rows, faults = settings.rows_in(
         sheet, _unbounded(space) if may_leave_bounds else space, columns, fixed
     )

@@ -30,9 +30,12 @@ class Filled(NamedTuple):
     """Rows without an id, which are the user's own points."""
     repeated: list[Evaluations]
     remarks: list[str]
+    corrected: list[Evaluations]
 
 
-def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str | None) -> Filled:
+def read_results(
+    path: Path, problem: Problem, reader: RunReader, decimal: str | None, replace: bool = False
+) -> Filled:
     """Raises `InputError` with every row that cannot be taken."""
     sheet = read_sheet(path, str(path), problem.roles, ["id"], decimal)
     columns = TableColumns(sheet, problem.roles, {})
@@ -53,8 +56,9 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
     rows = np.where(np.isclose(rows, before, rtol=_SAME, atol=0), before, rows)
     own = _OwnPoints(reader if None in ids else None, problem.roles)
 
-    filled, moved, mistakes = Filled([], [], [], [*columns.doubts]), [], []
+    filled, moved, mistakes = Filled([], [], [], [*columns.doubts], []), [], []
     new: list[int] = []
+    correctable = set(known)
     for index, id_ in enumerate(ids):
         one = outcomes.take(slice(index, index + 1)).set(rows=rows[index : index + 1])
         where, lacking = sheet.where(index), _lacking(one, problem.roles)
@@ -80,6 +84,12 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
             filled.told.append(one)
             new.append(index)
             moved += [] if np.array_equal(rows[index], before[index]) else [id_]
+        elif known[id_].status[0] == Status.DROPPED:
+            filled.remarks.append(f"{where}: not taken, since {id_} is dropped.")
+        elif replace and id_ in correctable and not _says_nothing_new(one, known[id_]):
+            correctable.remove(id_)
+            known[id_] = one.set(ids=id_)
+            filled.corrected.append(one)
         elif _is_same(one, known[id_]) and not _lacking(known[id_], problem.roles):
             filled.repeated.append(one)
             if late := sorted(one.cells(0).keys() - known[id_].cells(0).keys()):
@@ -88,8 +98,8 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
                 )
         else:
             mistakes.append(
-                f"{where}: trial {id_} already has another result. Remove the row, or clear its "
-                "id to add it as a further measurement."
+                f"{where}: trial {id_} already has another result. Use --replace to correct "
+                "it, or clear the row's id to add it as a further measurement."
             )
     if mistakes:
         raise InputError("\n".join([*mistakes[:30], "Nothing of the file was taken."]))
@@ -100,6 +110,14 @@ def read_results(path: Path, problem: Problem, reader: RunReader, decimal: str |
             f"Kept at the file's settings, which differ from those asked: id {listed}."
         )
     return filled
+
+
+def _says_nothing_new(new: Evaluations, stored: Evaluations) -> bool:
+    cells = stored.cells(0)
+    return _is_same(new, stored) and all(
+        name in cells and (not isinstance(cell, str) or cell == cells[name])
+        for name, cell in new.cells(0).items()
+    )
 
 
 def _lacking(one: Evaluations, roles: Roles) -> list[str]:

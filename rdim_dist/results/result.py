@@ -26,10 +26,11 @@ STOP_REASONS = {
     "infeasible": "no point meets the constraints",
     "interrupted": "the run was interrupted",
     "error": "an error ended the run",
+    "amended": "the result that had reached the target was changed",
     "killed": "the run was killed",
     "running": "the run is in progress",
 }
-UNFINISHED = ("interrupted", "error", "killed", "running")
+UNFINISHED = ("interrupted", "amended", "error", "killed", "running")
 
 _LARGEST = sys.float_info.max
 """JSON has no infinity, so an infinite margin is written as this."""
@@ -63,6 +64,8 @@ def result_data(
         "message": _message(tally, stop_reason, margins),
         "seed": seed,
     }
+    if tally.dropped:
+        data["ndropped"] = len(tally.dropped)
     if tally.steps:
         data |= {"npruned": tally.pruned, "nsteps": tally.steps}
     if tally.judge.roles.is_noisy:
@@ -163,7 +166,7 @@ def _message(tally: Tally, stop_reason: str, margins: list[tuple[str, float]]) -
     if best is not None and best.evaluation.is_imported:
         sentences.append(f"The best point was imported from {best.evaluation.source[0]}.")
     sentences += [f"Warning: {warning}" for warning in tally.warnings()]
-    if failure is not None and tally.failed == tally.count:
+    if failure is not None and tally.all_failed:
         new = "" if best is None else " new"
         sentences[:1] = [f"No valid{new} value: {tally.count} evaluated, all failed."]
         sentences += [tally.judge.never_returned(), failure_text(failure, roles.space)]

@@ -60,6 +60,8 @@ class Tally:
         self.count = 0
         self.failed = 0
         self.pruned = 0
+        self.dropped: list[int] = []
+        """Their ids. They are in `count` or `imported`, and in nothing else."""
         self.steps = 0
         self.imported = 0
         """Not in `count` or `failed`."""
@@ -92,14 +94,19 @@ class Tally:
 
     def _add(self, evaluations: Evaluations) -> bool:
         """Returns whether the rows before these still mean what they did."""
-        judge, version = self.judge, self.judge.version
-        verdict = judge.verdict(evaluations)
-        if judge.version != version and self.best is not None:
-            return False
         if evaluations.is_imported:
             self.imported += evaluations.count
         else:
             self.count += evaluations.count
+        if (kept := evaluations.undropped()) is not evaluations:
+            ids = evaluations.ids[evaluations.status == Status.DROPPED].tolist()
+            self.dropped, evaluations = self.dropped + ids, kept
+            if not kept.count:
+                return True
+        judge, version = self.judge, self.judge.version
+        verdict = judge.verdict(evaluations)
+        if judge.version != version and self.best is not None:
+            return False
         if evaluations.has("warning") and len(self._warnings) < _MAX_WARNINGS:
             lines = (line for text in set(evaluations.warning) for line in text.splitlines())
             self._warnings |= dict.fromkeys(sorted(lines))
@@ -124,7 +131,18 @@ class Tally:
         """How many of the run's evaluations came after the best one, or the front's newest."""
         best = self._best_single
         newest = self.front.ids.max() if self.front else best.id if best else -1
-        return self.count - 1 - max(int(newest), -1)
+        newest = max(int(newest), -1)
+        return self.count - 1 - newest - sum(id_ > newest for id_ in self.dropped)
+
+    def has_reached(self, target: float | None) -> bool:
+        if (best := self.best) is None or target is None:
+            return False
+        return best.violation == 0 and self.sign * best.value <= self.sign * target
+
+    @property
+    def all_failed(self) -> bool:
+        """Of the run's own evaluations, if there are any."""
+        return 0 < self.failed == self.count - sum(id_ >= 0 for id_ in self.dropped)
 
     def scores(self, verdict: Verdict) -> ranking.Scores:
         return ranking.score(self.sign * verdict.values, self.judge.relative(verdict.margins))

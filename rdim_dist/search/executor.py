@@ -52,6 +52,9 @@ class Executor(Protocol):
     def capacity(self) -> int:
         """Return how many evaluations can run at once now."""
 
+    def set_workers(self, workers: int | None) -> None:
+        """Change the limit on evaluations at once. Those that are running go on."""
+
     def free(self) -> int:
         """Return how many more tasks can be submitted now."""
 

@@ -19,6 +19,9 @@ class InlineExecutor:
     def capacity(self) -> int:
         return 1
 
+    def set_workers(self, workers: int | None) -> None:
+        """There is always one."""
+
     def free(self) -> int:
         return int(self._task is None)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rdim_dist.arrays import BoolArray, IntArray
 from rdim_dist.problem.cases import of_case
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import CURVE, Cell
@@ -54,17 +55,17 @@ class Joiner:
             if id_ not in self._points:
                 self._points[id_] = _Point()
 
-    def needed(self, task: Task, only_begun: bool = False) -> Task:
+    def is_begun(self, ids: IntArray) -> BoolArray:
+        return np.isin(ids, list(self._points))
+
+    def needed(self, task: Task) -> Task:
         """Without the cases that follow a failed one."""
         assert task.cases is not None
-        if not (self._last_needed or only_begun):
+        if not self._last_needed:
             return task
         ids, places = np.unique(task.ids, return_inverse=True)
-        last = [
-            -1 if only_begun and id_ not in self._points else self._last_needed.get(id_, np.inf)
-            for id_ in ids.tolist()
-        ]
-        return task.part(np.flatnonzero(task.cases <= np.array(last)[places]))
+        last = np.array([self._last_needed.get(id_, np.inf) for id_ in ids.tolist()])
+        return task.part(np.flatnonzero(task.cases <= last[places]))
 
     def add(self, results: CaseResults) -> bool:
         """Returns whether any has failed."""

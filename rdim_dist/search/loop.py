@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from dataclasses import replace
 from typing import Protocol, cast
 
 import numpy as np
@@ -19,7 +20,7 @@ from rdim_dist.search.noise import repeats, watch
 from rdim_dist.search.plan import Plan
 from rdim_dist.search.proposer import Proposer
 from rdim_dist.search.stop import reason_to_stop
-from rdim_dist.store.records import Capacity, CaseResults, History, Record
+from rdim_dist.store.records import Capacity, CaseResults, History, Record, Steering
 
 MAX_LOST_NODES = 5
 """A lost node is not the point's fault, unless it happens to the same point this often."""
@@ -32,6 +33,9 @@ class Sink(Protocol):
 
     def rows(self) -> History:
         """All that are recorded, to count them again or to rebuild the search."""
+
+    def steering(self) -> Steering | None:
+        """What requests have made of the run. The same object, until another one comes."""
 
     def notice(self, message: str) -> None: ...
 
@@ -58,6 +62,10 @@ class Loop:
         self._tasks_a_point = plan.roles.tasks_a_point
         self._queue: deque[Task] = deque()
         self._enqueue(*self._proposer.unfinished)
+        self._held_back: list[Task] = []
+        """What a stop rule keeps from starting. A request may yet relax the rule."""
+        self._steering: Steering | None = None
+        self._amendments = history.amendments
         self._running = 0
         self._capacity = -1
         self._tally = sinks_tally or Tally(plan.roles, lambda: sink.rows().pages())
@@ -66,7 +74,8 @@ class Loop:
             self._tally.add(*history.pages())
         self._earlier_failures = self._tally.failed
         self._judged = self._tally.count
-        self._deadline = time.monotonic() + (plan.config.stop.time or math.inf) - history.seconds
+        self._began = time.monotonic() - history.seconds
+        self._deadline = self._began + (plan.config.stop.time or math.inf)
         self._stop_reason: str | None = None
         self._winds_up_for: str | None = None
         """The rule that ends a noisy run once its repeats are made."""
@@ -80,11 +89,13 @@ class Loop:
         if self._joiner is not None:
             self._store(self._joiner.finished())
         while True:
+            if (steering := self._sink.steering()) is not self._steering and steering is not None:
+                self._steer(steering)
             self._follow_capacity()
             if self._stop_reason is None:
                 self._stop_reason = self._reason_to_stop()
             if self._stop_reason is not None:
-                self._prune_queue()
+                self._hold_back(0)
             self._submit()
             if not self._running:
                 if self._stop_reason is not None and not (self._queue and self._capacity):
@@ -95,6 +106,35 @@ class Loop:
                     if self._executor.free():
                         continue
             self._collect()
+
+    def _steer(self, steering: Steering) -> None:
+        config, self._steering = self._plan.config, steering
+        if steering.execution.workers != config.execution.workers:
+            self._executor.set_workers(steering.execution.workers)
+        update = {"stop": steering.stop, "execution": steering.execution}
+        self._plan = replace(self._plan, config=config.model_copy(update=update))
+        self._deadline = self._began + (steering.stop.time or math.inf)
+        if steering.amendments != self._amendments and self._keeps_tally:
+            self._tally.recount()
+        self._amendments = steering.amendments
+        self._earlier_failures = min(self._earlier_failures, self._tally.failed)
+        if self._stop_reason != "callback":
+            self._stop_reason = self._winds_up_for = None
+        self._queue.extend(self._held_back)
+        self._held_back.clear()
+        self._enqueue(*self._proposer.steer(steering))
+        self._hold_back(steering.stop.evaluations or math.inf)
+
+    def _hold_back(self, first_id: float) -> None:
+        """Start no point from this id on. One whose first cases have started is still finished."""
+        tasks = list(self._queue)
+        self._queue.clear()
+        for task in tasks:
+            is_held = task.ids >= first_id
+            if self._joiner is not None:
+                is_held &= ~self._joiner.is_begun(task.ids)
+            self._held_back += [task.part(np.flatnonzero(is_held))] * bool(is_held.any())
+            self._queue += [task.part(np.flatnonzero(~is_held))] * (not is_held.all())
 
     def _reason_to_stop(self) -> str | None:
         # A sync run is judged between batches only, so that its end does not depend on timing.
@@ -135,6 +175,8 @@ class Loop:
                 return
             task = queue.popleft()
             size = 1 if task.isolated else size
+            if self._proposer.has_wishes and task.attempt == 1 and not task.isolated:
+                self._grant_wishes(task, size)
             if len(task.ids) > size:
                 queue.appendleft(task.part(slice(size, None)))
                 task = task.part(slice(size))
@@ -144,6 +186,11 @@ class Loop:
             executor.submit(task)
             if self._sync and not queue:
                 return
+
+    def _grant_wishes(self, task: Task, size: int) -> None:
+        ids = np.unique(task.ids[:size])
+        for id_ in ids if self._joiner is None else ids[~self._joiner.is_begun(ids)]:
+            self._proposer.grant_wish(task, int(id_))
 
     def _ask(self, at_most: int | None) -> bool:
         """Whether it got anything to evaluate."""
@@ -163,14 +210,6 @@ class Loop:
     def _enqueue(self, *tasks: Task) -> None:
         split = map(self._joiner.split, tasks) if self._joiner else tasks
         self._queue.extend(task for task in split if len(task.ids))
-
-    def _prune_queue(self) -> None:
-        """Drop the cases after a failed one. A run that stops keeps only its begun points."""
-        tasks, joiner = list(self._queue), self._joiner
-        self._queue.clear()
-        if joiner is not None:
-            tasks = [joiner.needed(task, self._stop_reason is not None) for task in tasks]
-            self._queue.extend(task for task in tasks if len(task.ids))
 
     def _collect(self) -> None:
         parts, reports, queued = [], self._executor.collect(), len(self._queue)
@@ -194,7 +233,8 @@ class Loop:
             self._sink.record(results)
             has_failed = self._joiner.add(results)
         if has_failed or len(self._queue) > queued:
-            self._prune_queue()
+            needed = map(self._joiner.needed, self._queue)
+            self._queue = deque(task for task in needed if len(task.ids))
         self._store(self._joiner.finished())
 
     def _store(self, parts: list[Evaluations]) -> None:

@@ -15,9 +15,11 @@ from rdim_dist.search.replay import Backlog
 from rdim_dist.search.searcher import Searcher
 from rdim_dist.search.survey import SurveySearcher, is_surveyed
 from rdim_dist.search.sweeps import SweepSearcher
-from rdim_dist.store.records import History, Round, Trials
+from rdim_dist.search.wishes import OpenWishes
+from rdim_dist.store.records import History, Round, Steering, Trials
 
 _OTHER_VERSION = "another version of the search made the earlier rounds"
+_AMENDED = "results were corrected or dropped"
 _OTHER_ROUNDS = "the stored rounds could not be repeated"
 
 
@@ -43,11 +45,14 @@ class Proposer:
         self._unobserved: list[Evaluations] = []
         self._backlog: Backlog | None = None
         self._pending = history.pending
+        self._amendments = history.amendments
+        self._beyond_budget: list[Task] = []
         needs_vetting = plan.config.evaluation.cache or plan.constraints is not None
         self._vetting = Vetting(plan) if needs_vetting else None
         self._remember(history.evaluations, history.imported, history.pending)
         self.unfinished = self._restore(history)
         """What was asked for before, but has no stored outcome."""
+        self._wishes = OpenWishes(plan, history, self._searcher.purposes)
 
     @property
     def is_spent(self) -> bool:
@@ -56,6 +61,28 @@ class Proposer:
     @property
     def has_news(self) -> bool:
         return bool(self._untold or self._unobserved or self._searcher.outdated)
+
+    @property
+    def has_wishes(self) -> bool:
+        return bool(self._wishes.rows)
+
+    def steer(self, steering: Steering) -> list[Task]:
+        """Returns the proposals that the old budget had cut off, and that the new one allows."""
+        self._wishes.extend(steering.wishes)
+        if steering.amendments > self._amendments:
+            self._amendments = steering.amendments
+            self.rows_were_amended()
+        self.budget = steering.stop.evaluations
+        waiting, self._beyond_budget = self._beyond_budget, []
+        return [self._ready(task) for task in waiting]
+
+    def rows_were_amended(self) -> None:
+        self._searcher.outdated = _AMENDED
+
+    def grant_wish(self, task: Task, id_: int) -> None:
+        """Call it for a point that is about to start for the first time."""
+        if (row := self._wishes.grant(task, id_)) is not None and self._vetting is not None:
+            self._vetting.remember(row[None])
 
     def wind_up(self) -> bool:
         """Lower the budget to what repeats or a fit's survey need. Returns whether any are left."""
@@ -113,6 +140,8 @@ class Proposer:
         rounds = history.rounds[start:]
         if any(stored.version != self._searcher.version for stored in rounds):
             return self._give_up_replay(history, _OTHER_VERSION)
+        if rounds and rounds[-1].amended != history.amendments:
+            return self._give_up_replay(history, _AMENDED)
         if history.evaluations is not None:
             self._backlog = Backlog(history.evaluations)
         lost: list[Task] = []
@@ -150,6 +179,7 @@ class Proposer:
 
     def _give_up_replay(self, history: History, reason: str) -> list[Task]:
         self.asked, self._backlog, self.dead_end = history.next_id, None, None
+        self._beyond_budget.clear()
         self._rounds = sum(stored.first_id < self.asked for stored in history.rounds)
         self._searcher = self._new_searcher(self.asked)
         self._searcher.outdated = reason
@@ -158,9 +188,7 @@ class Proposer:
     def _stand_ins(self, history: History, end: int) -> list[Task]:
         """New points for the ids below `end` that were in flight under an earlier algorithm."""
         plan, own = self._plan, history.evaluations
-        ids: IntArray = np.setdiff1d(
-            np.arange(min(end, self.budget or end)), own.ids if own else []
-        )
+        ids: IntArray = np.setdiff1d(np.arange(end), own.ids if own else [])
         if not len(ids):
             return []
         points = np.random.default_rng([plan.seed, end]).uniform(
@@ -179,7 +207,7 @@ class Proposer:
         for index in np.flatnonzero(ids < len(plan.initial)):
             task.rows[index] = plan.initial[ids[index]]
             task.points[index] = plan.space.encode(task.rows[index][None])
-        return [self._vetted(task)]
+        return [self._ready(task)]
 
     def _hand_over(self, history: History, arrived: int | None, imported: int | None) -> None:
         """Queue the stored rows, up to these counts, that the algorithm has yet to hear of."""
@@ -209,16 +237,23 @@ class Proposer:
             searcher.sub_swarms(),
             self._observed,
             searcher.version,
+            amended=self._amendments,
         )
         self._rounds += 1
         self.asked += round_.size
-        if self.budget is not None and self.asked > self.budget:
-            task = task.part(slice(max(0, self.budget - first)))
         if self._backlog is not None:
             task = task.part(np.flatnonzero(~self._backlog.has(task.ids)))
+        return round_, self._ready(task)
+
+    def _ready(self, task: Task) -> Task:
+        """The part that the budget allows, vetted and with its cutoffs."""
+        if self.budget is not None and self.asked > self.budget:
+            end = int(task.ids.searchsorted(self.budget))
+            self._beyond_budget += [task.part(slice(end, None))] * (end < len(task.ids))
+            task = task.part(slice(end))
         task = self._vetted(task)
-        cutoffs = searcher.cutoffs(task.ids, task.points)
-        return round_, task if cutoffs is None else task._replace(cutoffs=cutoffs)
+        cutoffs = self._searcher.cutoffs(task.ids, task.points)
+        return task if cutoffs is None else task._replace(cutoffs=cutoffs)
 
     def _vetted(self, task: Task) -> Task:
         """Pending trials keep their points."""
@@ -245,8 +280,10 @@ class Proposer:
             if (ids := news.ids.tolist()) != sorted(ids):
                 news = news.take(news.ids.argsort())
             self._told += news.count
-            self._searcher.tell(news)
+            if not self._searcher.outdated:
+                self._searcher.tell(news)
         if self._unobserved:
             news, self._unobserved = Evaluations.join(self._unobserved), []
             self._observed += news.count
-            self._searcher.observe(news)
+            if (kept := news.undropped()).count:
+                self._searcher.observe(kept)

@@ -37,9 +37,10 @@ class Searcher:
 
     def start_from(self, rows: History) -> None:
         """Show it all that was evaluated before its time."""
-        for page in reversed(rows.pages()):
+        pages = [kept for page in rows.pages() if (kept := page.undropped()).count]
+        for page in reversed(pages):
             self._teller.judge.verdict(page)  # First learn what the rows mean.
-        for page in rows.pages():
+        for page in pages:
             self.observe(page)
 
     def set_budget(self, budget: int | None) -> None:

@@ -13,15 +13,11 @@ FEWEST_TO_MISS_AN_OUTPUT = 4
 def reason_to_stop(plan: Plan, tally: Tally, earlier_failures: int) -> str | None:
     """Failures from before a resume do not count, as their cause may be mended by now."""
     rules, best = plan.config.stop, tally.best
-    if tally.failed == tally.count and tally.failed - earlier_failures >= _patience(plan, tally):
+    if tally.all_failed and tally.failed - earlier_failures >= _patience(plan, tally):
         return "failures"
     if best is None:
         return None
-    if (
-        rules.target is not None
-        and best.violation == 0
-        and tally.sign * best.value <= tally.sign * rules.target
-    ):
+    if tally.has_reached(rules.target):
         return "target"
     if rules.stall is not None and tally.since_progress >= rules.stall:
         return "stall"

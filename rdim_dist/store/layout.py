@@ -38,9 +38,16 @@ EVALUATIONS_TABLE = f"""
     CREATE TABLE evaluations (arrival INTEGER PRIMARY KEY, {_EVALUATION}, UNIQUE (id));"""
 TABLES_SINCE_3 = (
     f"CREATE TABLE cases (place INTEGER NOT NULL, {_EVALUATION}, UNIQUE (id, place));",
+    f"CREATE TABLE amendments (number INTEGER PRIMARY KEY, {_EVALUATION});",
+    "CREATE TABLE wishes (number INTEGER PRIMARY KEY, x BLOB NOT NULL);",
+    "CREATE TABLE answers (key TEXT PRIMARY KEY, time REAL, is_applied INTEGER, text TEXT);",
 )
 TRIALS_TABLE = "CREATE TABLE trials (id INTEGER PRIMARY KEY, point BLOB NOT NULL, x BLOB NOT NULL);"
-ROUNDS_SINCE_3 = ("version INTEGER NOT NULL DEFAULT 1", "rebuilt TEXT NOT NULL DEFAULT ''")
+ROUNDS_SINCE_3 = (
+    "version INTEGER NOT NULL DEFAULT 1",
+    "rebuilt TEXT NOT NULL DEFAULT ''",
+    "amended INTEGER NOT NULL DEFAULT 0",
+)
 SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE} {"".join(TABLES_SINCE_3)}
     CREATE TABLE rounds (
         number INTEGER PRIMARY KEY, first_id INTEGER NOT NULL, size INTEGER NOT NULL,
@@ -52,6 +59,7 @@ SCHEMA = f"""{EVALUATIONS_TABLE} {TRIALS_TABLE} {"".join(TABLES_SINCE_3)}
 _NAMES = [*(field.stored_as for field in FIELDS.values()), "kinds", "numbers", "texts"]
 COLUMNS = ", ".join(_NAMES)
 INSERT = f"INSERT INTO evaluations ({COLUMNS}) VALUES ({', '.join('?' * len(_NAMES))})"
+INSERT_AMENDMENT = INSERT.replace("evaluations", "amendments")
 INSERT_CASE = f"INSERT INTO cases ({COLUMNS}, place) VALUES ({'?, ' * len(_NAMES)}?)"
 CLEAR_CASES = "UPDATE cases SET kinds = '{}', numbers = x'', texts = NULL WHERE id = ?"
 """Once a point's own row has the outputs, its cases keep only when and where they ran."""
@@ -71,7 +79,7 @@ def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluatio
     columns: dict[str, Column] = {}
     for (name, field), cells in zip(FIELDS.items(), fields, strict=True):
         if field.is_matrix:
-            columns[name] = _matrix(cells, widths[name])
+            columns[name] = matrix_from(cells, widths[name])
             continue
         if name == "status":
             cells = tuple(_STATUS_CODES[cell] for cell in cells)
@@ -81,12 +89,14 @@ def evaluations_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Evaluatio
 
 
 def rows_of_trials(trials: Trials) -> Iterable[tuple[Any, ...]]:
-    return zip(trials.ids.tolist(), _blobs(trials.points), _blobs(trials.rows), strict=True)
+    return zip(trials.ids.tolist(), blobs_of(trials.points), blobs_of(trials.rows), strict=True)
 
 
 def trials_from(rows: Sequence[tuple[Any, ...]], space: Space) -> Trials:
     ids, points, xs = zip(*rows, strict=True)
-    return Trials(np.array(ids), _matrix(points, space.box.dim), _matrix(xs, len(space.names)))
+    return Trials(
+        np.array(ids), matrix_from(points, space.box.dim), matrix_from(xs, len(space.names))
+    )
 
 
 def size_of(row: tuple[Any, ...]) -> int:
@@ -97,7 +107,7 @@ def size_of(row: tuple[Any, ...]) -> int:
 def _stored(name: str, field: Field, evaluations: Evaluations) -> list[Any]:
     column = getattr(evaluations, name)
     if field.is_matrix:
-        return _blobs(column)
+        return blobs_of(column)
     if name == "status":
         column = _STATUS_NAMES[column]
     elif field.dtype.kind == "O" and evaluations.has(name):
@@ -113,7 +123,7 @@ def _stored_outputs(columns: Outputs, count: int) -> list[list[Any]]:
         numbers = [column for column in group.values() if column.dtype != object]
         texts = [column for column in group.values() if column.dtype == object]
         stored[0, indices] = json.dumps(kinds)
-        blobs = _blobs(np.column_stack([np.empty((len(indices), 0)), *numbers]))
+        blobs = blobs_of(np.column_stack([np.empty((len(indices), 0)), *numbers]))
         stored[1, indices] = np.array(blobs, dtype=object)
         if texts:
             stored[2, indices] = [json.dumps(row) for row in zip(*texts, strict=True)]
@@ -137,7 +147,7 @@ def _outputs(kinds: Sequence[str], numbers: Sequence[bytes], texts: Sequence[str
 
 def _alike_outputs(kinds: dict[str, Any], numbers: list[bytes], texts: list[str]) -> Outputs:
     widths = [kind if isinstance(kind, int) else _WIDTHS[kind] for kind in dict(kinds).values()]
-    matrix = _matrix(numbers, sum(widths))
+    matrix = matrix_from(numbers, sum(widths))
     text_columns = zip(*map(json.loads, filter(None, texts)), strict=True)
     columns: Outputs = {}
     start = 0
@@ -152,9 +162,9 @@ def _alike_outputs(kinds: dict[str, Any], numbers: list[bytes], texts: list[str]
     return columns
 
 
-def _blobs(matrix: FloatArray) -> list[bytes]:
+def blobs_of(matrix: FloatArray) -> list[bytes]:
     return list(map(np.ndarray.tobytes, matrix.astype(_FLOAT, copy=False)))
 
 
-def _matrix(blobs: Sequence[bytes], width: int) -> FloatArray:
+def matrix_from(blobs: Sequence[bytes], width: int) -> FloatArray:
     return np.frombuffer(b"".join(blobs), _FLOAT).reshape(len(blobs), width).astype(np.float64)

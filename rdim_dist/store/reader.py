@@ -8,7 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from rdim_dist.arrays import FloatArray
 from rdim_dist.config import stored
+from rdim_dist.config.execution import ExecutionSection
+from rdim_dist.config.schema import StopSection
 from rdim_dist.problem.cases import Cases
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
@@ -19,11 +22,13 @@ from rdim_dist.store.database import check_integrity, read_meta, unreadable_as_d
 from rdim_dist.store.files import explained
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import CaseResults, History, Round, Trials
+from rdim_dist.store.records import Answer, CaseResults, History, Round, Steering, Trials
 
 _PAGE_BYTES = 2_000_000
 _UNFINISHED = "id NOT IN (SELECT id FROM evaluations)"
-_REVISION = "SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM rounds) FROM evaluations"
+_REVISION = """
+    SELECT coalesce(max(arrival), 0), (SELECT count(*) FROM amendments),
+        (SELECT count(*) FROM rounds), (SELECT count(*) FROM answers) FROM evaluations"""
 
 
 class Span(NamedTuple):
@@ -52,7 +57,10 @@ class RunReader:
                 cases = Cases(self.meta.pop("cases")) if "cases" in self.meta else None
                 self.roles = Roles.of(self.space, self.config, match, cases)
             self.revision = self._rows(_REVISION)[0]
-            """Changes with every evaluation and every round that is stored."""
+            """Changes with every evaluation, round and request that is stored."""
+            query = "SELECT id, number FROM amendments WHERE number <= ? ORDER BY number"
+            self._amended: dict[int, int] = dict(self._rows(query, (self.revision[1],)))
+            """By id: the number of the newest amendment, which is laid over the row."""
         except BaseException:
             self.close()
             raise
@@ -95,7 +103,7 @@ class RunReader:
                 contextlib.closing(self._connection.execute(query, (after, self.revision[0]))) as c,
             ):
                 while size < _PAGE_BYTES and (row := c.fetchone()):
-                    rows.append(row[:-1])
+                    rows.append(self._as_amended(row[:-1]))
                     after, size = row[-1], size + layout.size_of(rows[-1])
             if not rows:
                 return
@@ -104,10 +112,32 @@ class RunReader:
 
     def evaluations_with(self, ids: Iterable[int]) -> Evaluations | None:
         """Those of `ids` that are stored, in that order, without the series that no role uses."""
-        query = f"SELECT {layout.COLUMNS} FROM evaluations WHERE id = ?"
-        found = (self._decoded(rows) for id_ in ids if (rows := self._rows(query, (id_,))))
+        found = filter(None, map(self.evaluation, ids))
         parts = list(map(self.roles.without_unused_series, found))
         return Evaluations.join(parts) if parts else None
+
+    def evaluation(self, id_: int, undropped: bool = False) -> Evaluations | None:
+        """One whole row, as it is now or else as it was before it was dropped."""
+        rows = self._rows(f"SELECT {layout.COLUMNS} FROM evaluations WHERE id = ?", (id_,))
+        if rows and undropped:
+            query = f"SELECT {layout.COLUMNS} FROM amendments WHERE id = ? AND status != 'dropped'"
+            return self._decoded((rows + self._rows(f"{query} ORDER BY number", (id_,)))[-1:])
+        return self._decoded([self._as_amended(rows[0])]) if rows else None
+
+    def answers(self, key: str | None = None) -> list[Answer]:
+        """To all requests, or to one."""
+        query = "SELECT * FROM answers WHERE ?1 IS NULL OR key = ?1 ORDER BY rowid"
+        return [Answer(*row) for row in self._rows(query, (key,))]
+
+    def wishes(self) -> FloatArray:
+        blobs = [blob for (blob,) in self._rows("SELECT x FROM wishes ORDER BY number")]
+        with unreadable_as_damage(self._path):
+            return layout.matrix_from(blobs, len(self.space.names))
+
+    def steering(self) -> Steering:
+        stop = StopSection.model_validate(self.config["stop"])
+        execution = ExecutionSection.model_validate(self.config["execution"])
+        return Steering(self.revision[1], self.wishes(), stop, execution)
 
     def pending(self, with_begun: bool = False) -> Trials | None:
         """The trials that were asked for and not yet told, and the points of `begun`."""
@@ -129,6 +159,10 @@ class RunReader:
     def rounds(self) -> list[Round]:
         return [Round(*row) for row in self._rows("SELECT * FROM rounds ORDER BY number")]
 
+    def own_count(self) -> int:
+        """How many rows are not imported."""
+        return int(self._rows("SELECT count(*) FROM evaluations WHERE id >= 0")[0][0])
+
     def round_count(self) -> int:
         return int(self._rows("SELECT count(*) FROM rounds WHERE size > 0")[0][0])
 
@@ -144,7 +178,15 @@ class RunReader:
             seconds=self.seconds(),
             pending=self.pending(True),
             begun=self.begun(),
+            amendments=self.revision[1],
+            wishes=self.wishes(),
         )
+
+    def _as_amended(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
+        if row[0] not in self._amended:
+            return row
+        query = f"SELECT {layout.COLUMNS} FROM amendments WHERE number = ?"
+        return self._rows(query, (self._amended[row[0]],))[0]
 
     def _decoded(self, rows: list[tuple[Any, ...]]) -> Evaluations:
         with unreadable_as_damage(self._path):

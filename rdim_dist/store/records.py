@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
+from rdim_dist.config.execution import ExecutionSection
+from rdim_dist.config.schema import StopSection
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 
@@ -28,6 +30,8 @@ class Round(NamedTuple):
     """Of the algorithm."""
     rebuilt: str = ""
     """Why a fresh algorithm took over here and was shown all rows, if one did."""
+    amended: int = 0
+    """How many amendments the rows had had."""
 
 
 class Trials(NamedTuple):
@@ -60,7 +64,37 @@ class Capacity(NamedTuple):
     workers: int
 
 
-Record = Evaluations | CaseResults | Round | Trials | Capacity
+class Amendment(NamedTuple):
+    """One row as it is from now on. The store keeps what it was."""
+
+    row: Evaluations
+
+
+class Wishes(NamedTuple):
+    """Points that the user wants evaluated next."""
+
+    rows: FloatArray
+
+
+class Answer(NamedTuple):
+    """What became of a request. It is stored with the effects, so none is applied twice."""
+
+    key: str
+    time: float
+    is_applied: bool
+    text: str
+
+
+Record = Evaluations | CaseResults | Round | Trials | Capacity | Amendment | Wishes | Answer
+
+
+class Steering(NamedTuple):
+    """All that requests can change in a live run, as it stands."""
+
+    amendments: int
+    wishes: FloatArray
+    stop: StopSection
+    execution: ExecutionSection
 
 
 class History(NamedTuple):
@@ -76,6 +110,8 @@ class History(NamedTuple):
     """Points without an outcome that must stay as they are: trials, and those in `begun`."""
     begun: CaseResults | None = None
     """The cases of points that are not finished."""
+    amendments: int = 0
+    wishes: FloatArray | None = None
 
     @classmethod
     def of(cls, pages: Iterable[Evaluations], roles: Roles) -> "History":

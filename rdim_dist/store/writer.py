@@ -16,7 +16,16 @@ from rdim_dist.store.database import Database, set_meta
 from rdim_dist.store.files import refuse_long_path, write_text
 from rdim_dist.store.formats import RUN
 from rdim_dist.store.lock import WriterLock
-from rdim_dist.store.records import Capacity, CaseResults, Record, Round, Trials
+from rdim_dist.store.records import (
+    Amendment,
+    Answer,
+    Capacity,
+    CaseResults,
+    Record,
+    Round,
+    Trials,
+    Wishes,
+)
 
 COMMIT_SECONDS = 0.05
 """Records that come closer together than this share a commit."""
@@ -81,11 +90,17 @@ class RunWriter:
         if starts_span or (is_due and not isinstance(records[-1], Round)):
             self.commit()
 
-    def add_at_once(self, records: list[Record]) -> None:
+    def add_at_once(self, records: list[Record], meta: Mapping[str, Any] | None = None) -> None:
         """All of them are stored when this returns, and none if it raises."""
+
+        def write(connection: sqlite3.Connection) -> None:
+            for record in records:
+                _insert(connection, record)
+            set_meta(connection, meta or {})
+
         with self._mutex:
             self._database = self._database or Database(RUN, self.folder)
-            self._database.commit(lambda connection: [_insert(connection, r) for r in records])
+            self._database.commit(write)
 
     def commit(self, meta: Mapping[str, Any] | None = None) -> None:
         def write(connection: sqlite3.Connection) -> int | None:
@@ -159,6 +174,14 @@ def _insert(connection: sqlite3.Connection, record: Record) -> int | None:
         connection.execute(f"INSERT INTO rounds VALUES ({', '.join('?' * len(record))})", record)
     elif isinstance(record, Trials):
         connection.executemany("INSERT INTO trials VALUES (?, ?, ?)", layout.rows_of_trials(record))
+    elif isinstance(record, Amendment):
+        connection.executemany(layout.INSERT_AMENDMENT, layout.rows_of(record.row))
+    elif isinstance(record, Wishes):
+        connection.executemany(
+            "INSERT INTO wishes (x) VALUES (?)", zip(layout.blobs_of(record.rows))
+        )
+    elif isinstance(record, Answer):
+        connection.execute("INSERT INTO answers VALUES (?, ?, ?, ?)", record)
     elif isinstance(record, CaseResults):
         rows = zip(layout.rows_of(record.evaluations), record.cases.tolist(), strict=True)
         connection.executemany(layout.INSERT_CASE, ((*row, place) for row, place in rows))

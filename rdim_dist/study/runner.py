@@ -138,6 +138,9 @@ class _Curve:
         self.tally.recount()
         self._note_best()
 
+    def steering(self) -> None:
+        """A study takes no requests."""
+
     def rows(self) -> History:
         return History.of(self._memory.used_pages(), self.tally.judge.roles)
 

@@ -127,7 +127,7 @@ def test_jobs_left_by_a_kill_are_adopted_only_if_they_are_the_same(tmp_path, sit
     site.set(hold="Priority")
     for keys, expected in [({}, "1001"), ({}, "1001"), ({"time": "1h"}, "1002")]:
         with keeping(tmp_path, 1, is_killed=True, **keys) as keeper:
-            wait_for(lambda: keeper.jobs)  # noqa: B023
+            wait_for(lambda: keeper.jobs)
         assert list(site.jobs(*ACTIVE)) == [expected]
     (tmp_path / overview.FILE_NAME).touch()
     overview.cancel_leftovers(tmp_path, pytest.fail)

@@ -32,6 +32,8 @@ class Status(IntEnum):
     """What came back is not of the kind needed, which is a bug in the objective."""
     PRUNED = 8
     """Ended early as hopeless. It has no value, but is no failure."""
+    DROPPED = 9
+    """Withdrawn by the user. It counts for nothing but the budget."""
 
     @property
     def label(self) -> str:
@@ -43,6 +45,8 @@ class Status(IntEnum):
 OWN_POINTS = "your own points"
 """The `source` of what is added to a run of ask and tell."""
 COMPARISON, ESTIMATE = "comparison", "estimate"
+TRIED = "tried"
+"""The `purpose` of a point that the user wished for."""
 
 WORTH_RETRYING = (Status.ERROR, Status.CRASHED)
 """A timeout or a NaN would only come again."""
@@ -155,6 +159,18 @@ class Evaluations:
         columns = {name: column[which] for name, column in self.__dict__.items()}
         taken = {name: column[which] for name, column in self.outputs.items()}
         return Evaluations(len(columns["ids"]), taken, columns)
+
+    def undropped(self) -> "Evaluations":
+        """Without the dropped rows, and without the outputs that only those have."""
+        if not self.has("status") or (is_kept := self.status != Status.DROPPED).all():
+            return self
+        kept = self.take(is_kept)
+        kept.outputs = {
+            name: column
+            for name, column in kept.outputs.items()
+            if kept.count and (column.dtype != object or any(cell is not None for cell in column))
+        }
+        return kept
 
     def without(self, names: Container[str]) -> "Evaluations":
         """Without these outputs, whose memory is then free."""

@@ -65,6 +65,8 @@ class Judge:
 
     def verdict(self, evaluations: Evaluations) -> Verdict:
         outputs, count = evaluations.outputs, evaluations.count
+        if (kept := evaluations.undropped()) is not evaluations:
+            return self._with_dropped(evaluations, kept)
         if not outputs.keys() <= self._seen_here.keys():
             self._learn(evaluations)
         if not (self._has_returned or evaluations.is_imported) and _any_returned(evaluations):
@@ -214,6 +216,18 @@ class Judge:
         for name in evaluations.outputs.keys() & needed:
             is_absent &= [cell is None for cell in evaluations.outputs[name]]
         return np.where(is_absent, 0.0, values)
+
+    def _with_dropped(self, evaluations: Evaluations, kept: Evaluations) -> Verdict:
+        """A dropped row has no value, and nothing is learnt from it."""
+        verdict = self.verdict(kept) if kept.count else None
+        self._seen |= dict.fromkeys(evaluations.outputs)
+        goals = np.full((evaluations.count, len(self.roles.goals)), np.nan)
+        margins = np.full((evaluations.count, len(self.roles.scales) + self.returned.width), np.nan)
+        if verdict is not None:
+            rows = evaluations.status != Status.DROPPED
+            goals[rows] = verdict.values[:, None] if verdict.goals is None else verdict.goals
+            margins[rows] = verdict.margins
+        return Verdict(goals[:, 0], margins, False, goals if self.roles.has_several_goals else None)
 
     def _learn(self, evaluations: Evaluations) -> None:
         new = [name for name in evaluations.outputs if name not in self._seen]

@@ -1,0 +1,1 @@
+"""Requests that correct or steer a run, live or ended."""
