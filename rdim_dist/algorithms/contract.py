@@ -6,12 +6,14 @@ a pure function of its seed and of the calls made to it: a run resumes by making
 
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from rdim_dist.algorithms.ranking import Scores
+from rdim_dist.algorithms.units import ConstraintUnits
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.problem.space import Box
 
@@ -30,6 +32,10 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+Formula = Callable[[FloatArray], FloatArray]
+"""From n × k entries to n × p numbers, of which the largest in each row is the value."""
+
+
 class Told(NamedTuple):
     """The outcomes of n proposals."""
 
@@ -41,16 +47,21 @@ class Told(NamedTuple):
     values: FloatArray
     """To minimize; NaN where the evaluation failed."""
     constraints: FloatArray
-    """n × m, each ≤ 0 when met, NaN where unknown. m starts at 0 and never shrinks."""
+    """n × m, each ≤ 0 when met, NaN where unknown. m starts at 0 and never shrinks. Their units
+    are arbitrary, and a limit on a series may have a column for each entry."""
     scores: Scores
-    """To compare through `ranking`."""
+    """To compare through `ranking`. They rank as the run's result does."""
     goals: FloatArray | None = None
     """With several goals: n × k, each to minimize, NaN where failed. `values` is the first."""
     residuals: FloatArray | None = None
     """Where the goal is a misfit: n × r, whose squares sum to `values`, and NaN where failed."""
+    entries: FloatArray | None = None
+    """Where the value is worked out from smoother numbers: n × k, NaN where they are unknown."""
+    formula: Formula | None = None
+    """Given with `entries`, and the same throughout a run."""
 
     def take(self, which: IntArray | BoolArray) -> "Told":
-        return Told._make(None if field is None else field[which] for field in self)
+        return Told._make(each[which] if isinstance(each, np.ndarray) else each for each in self)
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -76,6 +87,7 @@ class Algorithm(ABC, Generic[OptionsT]):
         self.rng = np.random.default_rng(seed)
         self.asked = 0
         self.told = 0
+        self._constraint_units = ConstraintUnits()
 
     @classmethod
     @abstractmethod
@@ -105,7 +117,7 @@ class Algorithm(ABC, Generic[OptionsT]):
     def tell(self, told: Told) -> None:
         """Take the outcomes of earlier proposals, each exactly once."""
         self.told += len(told.ids)
-        self._learn(told)
+        self._learn(self._without_units(told))
 
     def observe(self, told: Told) -> None:
         """Take the outcomes of points that were never proposed, such as those of an earlier run.
@@ -117,7 +129,14 @@ class Algorithm(ABC, Generic[OptionsT]):
             # With the seed of the observed run, the same stream would repeat that run's points.
             entropy = [int(self.rng.integers(2**63)), zlib.crc32(told.points.tobytes())]
             self.rng.bit_generator.state = np.random.default_rng(entropy).bit_generator.state
-            self._observe(told)
+            self._observe(self._without_units(told))
+
+    def _without_units(self, told: Told) -> Told:
+        """Feasible rows rank as before. The way to a first one no longer depends on units."""
+        if not told.constraints.size:
+            return told
+        constraints, scores = self._constraint_units.removed(told.values, told.constraints)
+        return told._replace(constraints=constraints, scores=scores)
 
     def sub_swarms(self) -> int:
         """How many groups search apart from each other now, for the report."""

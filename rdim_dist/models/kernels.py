@@ -32,6 +32,13 @@ def inverse_quadratic(squares: FloatArray) -> tuple[FloatArray, FloatArray]:
     return squares, squares * squares
 
 
+def bent(points: FloatArray, bends: FloatArray) -> FloatArray:
+    """A logarithmic map of [-1, 1] that is exp(2·bend) times as steep at -1 as at 1."""
+    bends = bends + 1e-30
+    moved: FloatArray = np.log1p(np.tanh(bends) * points) / bends
+    return moved
+
+
 class LogNormal(NamedTuple):
     """A prior that is cut off at `low` and `high`. If they are equal, the value is fixed."""
 
@@ -52,6 +59,8 @@ class Priors(NamedTuple):
     """In units of √D, as points lie further apart in more dimensions (Hvarfner et al., 2024)."""
     noise: LogNormal = LogNormal(1e-3, 3.0, 1e-8, 10.0)
     trend: LogNormal = LogNormal(0.1, 2.0, 1e-6, 1e4)
+    bend: LogNormal | None = None
+    """Of exp(bend), for each coordinate. With it, the points must lie in [-1, 1]."""
 
 
 class Kernel(NamedTuple):
@@ -66,18 +75,28 @@ class Kernel(NamedTuple):
     trend: float = 0.0
     unordered: BoolArray | None = None
     correlation: Correlation = matern
+    bends: FloatArray | None = None
+    """If given, x is `bent` first, which suits an effect that is stronger at one end of a range."""
 
     def sites(self, points: FloatArray) -> FloatArray:
         """z, with 0 in the unordered coordinates."""
         scales = 1 / self.lengths
+        points = points if self.bends is None else bent(points, self.bends)
         return points * (scales if self.unordered is None else scales * ~self.unordered)
 
     def choices(self) -> list[int]:
         return [] if self.unordered is None else np.flatnonzero(self.unordered).tolist()
 
-    def with_slopes(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The covariances of two sets of points, and -2 times the correlations' slopes by r²."""
-        ours, theirs = self.sites(first), self.sites(second)
+    def with_slopes(
+        self, first: FloatArray, second: FloatArray, theirs: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """The covariances of two sets of points, and -2 times the correlations' slopes by r².
+
+        `theirs` are the sites of the second set, if they are at hand.
+        """
+        ours = self.sites(first)
+        if theirs is None:
+            theirs = ours.copy() if second is first else self.sites(second)
         products = ours @ theirs.T
         squares = products * -2.0
         squares += np.einsum("ij,ij->i", ours, ours)[:, None]

@@ -39,7 +39,7 @@ class Likelihood(NamedTuple):
     by_sites: FloatArray
     """By each point's coordinates, in units of the lengths."""
     by_logs: FloatArray
-    """By the logarithms of the noise, the trend and each length."""
+    """By the logarithms of the noise, the trend and each length, and by any bends."""
     by_targets: FloatArray
 
 
@@ -78,6 +78,9 @@ def negative_log_likelihood(
         differ = points[:, axis, None] != points[:, axis]
         by_lengths[axis] = (pulls * differ).sum() / (2 * kernel.lengths[axis] ** 2)
     by_logs = np.concatenate([[by_noise, np.vdot(by_trend, sites) / 2], by_lengths])
+    if kernel.bends is not None:
+        more, less = (kernel._replace(bends=kernel.bends + h).sites(points) for h in (1e-4, -1e-4))
+        by_logs = np.append(by_logs, np.einsum("ij,ij->j", by_sites, more - less) / 2e-4)
     return Likelihood(float(value), by_sites, by_logs, by_targets)
 
 
@@ -105,20 +108,24 @@ def learn_kernel(
     targets = targets[:, :: max(1, -(-targets.shape[1] // MOST_OUTPUTS))]
 
     dim = points.shape[1]
-    table = np.array([priors.noise, priors.trend, *[priors.length] * dim])
+    bend_priors = [] if priors.bend is None else [priors.bend] * dim
+    table = np.array([priors.noise, priors.trend, *[priors.length] * dim, *bend_priors])
     sigmas = table[:, 1]
     table = np.log(np.maximum(table, _TINY))
-    table[2:] += np.log(dim) / 2
+    table[2 : 2 + dim] += np.log(dim) / 2
     medians, _, lows, highs = table.T
     first = medians
     if start is not None:
         first = np.log(np.maximum([start.noise, start.trend, *start.lengths], _TINY))
+        first = first if start.bends is None else np.append(first, start.bends)
     first = first.clip(lows, highs)
     units = _STEP * np.minimum(sigmas, 3.0)
 
     def kernel_at(step: FloatArray) -> Kernel:
-        noise, trend, *lengths = np.exp(first + units * step).tolist()
-        return Kernel(np.array(lengths), noise, trend * (trend > 1e-200), unordered, correlation)
+        logs = first + units * step
+        noise, trend = np.exp(logs[:2]).tolist()
+        lengths, bends = np.exp(logs[2 : 2 + dim]), logs[2 + dim :] if bend_priors else None
+        return Kernel(lengths, noise, trend * (trend > 1e-200), unordered, correlation, bends)
 
     def cost(step: FloatArray) -> tuple[float, FloatArray]:
         found = negative_log_likelihood(kernel_at(step), points, targets, factors, noise_variance)

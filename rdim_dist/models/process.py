@@ -31,7 +31,7 @@ class GaussianProcess:
         if len(points) > MOST_ROWS:
             self.rows = np.sort(far_apart(points, MOST_ROWS))
             points, targets = points[self.rows], targets[self.rows]
-        self.points = points
+        self.points, self._sites = points, kernel.sites(points)
         factors = 1.0 if noise_factors is None else noise_factors[self.rows]
         self._root = inverse_factor(kernel(points, points), kernel.noise * factors)
         self._given_noise = noise_variance
@@ -62,18 +62,23 @@ class GaussianProcess:
         return other
 
     def mean(self, points: FloatArray) -> FloatArray:
-        return self.constant + self.kernel(points, self.points) @ self.weights
+        covariances = self.kernel.with_slopes(points, self.points, self._sites)[0]
+        return self.constant + covariances @ self.weights
+
+    def mean_and_whitened(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The mean, and rows whose inner products the data take off the prior's covariances."""
+        covariances = self.kernel.with_slopes(points, self.points, self._sites)[0]
+        return self.constant + covariances @ self.weights, covariances @ self._root.T
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The mean and the standard deviation of the function, without its noise."""
-        covariances = self.kernel(points, self.points)
-        known = covariances @ self._root.T
+        means, known = self.mean_and_whitened(points)
         shares = self.kernel.variances(points) - np.einsum("ij,ij->i", known, known)
         variances = np.multiply.outer(np.maximum(shares, 0.0), self.variance)
-        return self.constant + covariances @ self.weights, np.sqrt(variances)
+        return means, np.sqrt(variances)
 
     def with_slopes(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The mean at one point, and its gradient: a row for each output."""
+        """The mean at one point, and its gradient: a row for each output. Not with bends."""
         kernel = self.kernel
         covariances, slopes = kernel.with_slopes(point[None], self.points)
         sites = kernel.sites(self.points)
@@ -100,6 +105,7 @@ class GaussianProcess:
         corner = inverse_factor(prior - known @ known.T, self.kernel.noise + 1e-9 * prior.max())
         old, other = len(self.points), copy.copy(self)
         other.points = np.vstack([self.points, points])
+        other._sites = self.kernel.sites(other.points)
         other._root = np.zeros((len(other.points),) * 2)
         other._root[:old, :old], other._root[old:, old:] = self._root, corner
         other._root[old:, :old] = -(corner @ known) @ self._root

@@ -25,6 +25,7 @@ def guided_evaluations(dim: int, budget: int | None) -> int:
 
 
 class RdimPlus(Algorithm[Options]):
+    version = 2
     has_async_form = True
     outgrows_swarm = True
 
@@ -32,7 +33,7 @@ class RdimPlus(Algorithm[Options]):
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
     ) -> None:
         super().__init__(box, swarm_size, options, budget, seed)
-        self._guided = Guided(box, swarm_size, budget, self.rng)
+        self._guided = Guided(box, swarm_size, self.rng)
         self._population: Population | None = None
         self._best_point = np.zeros(box.dim)
         self._best_score = ranking.WORST

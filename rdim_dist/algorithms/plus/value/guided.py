@@ -1,4 +1,4 @@
-"""The model-guided phase: local searches that start from good, far-apart points of one design."""
+"""The model-guided phase: it shares each batch between the global search and the local ones."""
 
 from collections import deque
 
@@ -8,10 +8,12 @@ from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
-from rdim_dist.algorithms.plus.value import design
-from rdim_dist.algorithms.plus.value.archive import Archive
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.value import design, starts
+from rdim_dist.algorithms.plus.value.allocation import EARLY, Allocation
+from rdim_dist.algorithms.plus.value.global_search import GlobalSearch
+from rdim_dist.algorithms.plus.value.local import CAPACITY, LocalSearch
 from rdim_dist.algorithms.plus.value.offers import Proposal
-from rdim_dist.algorithms.plus.value.search import Search
 from rdim_dist.algorithms.plus.value.sweep import Sweep
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
@@ -21,11 +23,10 @@ GIVEN_WIDTH = 0.07
 """A point from the user that beats the whole design is likely near an optimum."""
 SHARE_PER_DIM = 8
 """More points in a batch than this teach one search little, so the rest go to another."""
-SMALLEST_SHARE = 16
-SWEEP_SPREAD = 0.003
-"""A search whose region is this narrow has chosen its basin."""
+RESOLUTION = 2e-6
+"""Points closer than this count as one: early on, or where the values have only a few digits."""
 
-Owner = Search | Sweep | None
+Owner = GlobalSearch | LocalSearch | Sweep | None
 """Who proposed a point: nobody, if it is one of the design's."""
 
 # Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
@@ -36,20 +37,20 @@ np.empty(2**21)
 
 
 class Guided:
-    def __init__(self, box: Box, batch: int, budget: int | None, rng: np.random.Generator) -> None:
+    def __init__(self, box: Box, batch: int, rng: np.random.Generator) -> None:
         self.box = box
         self.batch = batch
         self.rng = rng
-        self.design_size = design.size_for(box.dim, budget)
-        self.design = design.first(box, self.design_size, rng)
+        self.design = design.first(box, batch, rng)
         """The design points that are yet to be proposed."""
-        self.design_due = self.design_size
+        self.design_due = min(box.dim + 3, design.LARGEST_DESIGN)
         """How many more of their outcomes the next search waits for."""
         self.shared = Archive.empty(box.dim)
-        """The outcomes of design points and observed points, with which each search begins."""
-        self.searches: list[Search] = []
+        """All outcomes but those of local searches and sweeps. Each search begins with them."""
+        self.global_search = GlobalSearch(box, rng)
+        self.searches: list[LocalSearch] = []
         self.sweep: Sweep | None = None
-        self._swept: Search | None = None
+        self._swept: LocalSearch | None = None
         """The search from whose best point the sweep has found nothing better."""
         self.visited = np.empty((0, box.dim))
         """Where searches began and ended."""
@@ -59,8 +60,10 @@ class Guided:
         self.pending: dict[int, tuple[Owner, Proposal]] = {}
         self._taken: set[int] = set()
         """Hashes of the points that are queued, pending or evaluated."""
-        self._first_width = FIRST_WIDTH
-        self._is_warm = False
+        self._allocation = Allocation()
+        self._given = ranking.WORST
+        """The best score of the points that the user put in the place of the design's."""
+        self._is_rounded = True
         self._told = 0
         self._news = 0
 
@@ -71,10 +74,14 @@ class Guided:
             return max(4, self.batch // 2)
         return max(min(4, 1 + self._told // 100), self.batch // 2)
 
+    @property
+    def _is_early(self) -> bool:
+        return self.global_search.outcomes < EARLY
+
     def propose(self, first_id: int, count: int) -> FloatArray:
         if self._news >= self.plan_size:
             # The last in the queue are those that a refit would choose better.
-            while self.queue and isinstance(self.queue[-1][0], Search):
+            while self.queue and isinstance(self.queue[-1][0], LocalSearch | GlobalSearch):
                 self._taken.discard(hash(self.queue.pop()[1].point.tobytes()))
         points = np.empty((count, self.box.dim))
         for row in range(count):
@@ -88,48 +95,61 @@ class Guided:
 
     def learn(self, told: Told) -> None:
         owners, proposals = zip(*map(self.pending.pop, told.ids.tolist()), strict=True)
-        if not len(self.visited):
-            best = ranking.best_index(told.scores)
-            if ranking.better(told.scores[best], self.record):
-                is_given = not np.allclose(self.box.snap(told.points)[best], proposals[best].point)
-                self._first_width = GIVEN_WIDTH if is_given else FIRST_WIDTH
         record, news = self.record, self._note(told)
         self._told += news.size
+        best = ranking.best_index(news.scores)
+        if ranking.better(news.best, record):
+            is_local = isinstance(owner := owners[best], LocalSearch) and not (
+                self._is_early and owner.is_narrow
+            )
+            self._allocation.leader = (
+                "global" if owner is self.global_search else "local" * is_local
+            )
+            if owner is None and not np.allclose(news.points[best], proposals[best].point):
+                self._given = news.best
         for owner in dict.fromkeys(owners):
             rows = np.flatnonzero([each is owner for each in owners])
             own, proposed = news.rows(rows), [proposals[row] for row in rows]
             if isinstance(owner, Sweep):
                 with np.errstate(all="ignore"):
                     owner.learn(own, proposed, record)
-                if not self.searches:
-                    self.shared = self.shared.extended(own)
-                elif ranking.better(own.best, record):
+                if self.searches and ranking.better(own.best, record):
                     self.searches[0].observe(own)
                     self._swept = None
-            elif owner in self.searches:
+            elif isinstance(owner, LocalSearch) and owner in self.searches:
                 owner.learn(own, proposed)
             else:
-                self.shared = self.shared.extended(own)
-                self.design_due -= 0 if owner else len(rows)
+                self._share(own, record)
+                self.design_due -= 0 if isinstance(owner, LocalSearch) else len(rows)
 
     def observe(self, told: Told) -> None:
         record, news = self.record, self._note(told)
-        self.shared = self.shared.extended(news)
-        self._is_warm = not len(self.visited)
+        self._share(news, record)
+        if not len(self.visited):
+            self.design_due -= int(news.valid.sum())
         if ranking.better(self.record, record):
-            self._news, self._first_width = max(self._news, self.plan_size), FIRST_WIDTH
+            self._news = max(self._news, self.plan_size)
+
+    def _share(self, news: Archive, record: ranking.Score) -> None:
+        self.shared = self.shared.extended(news).limited(CAPACITY)
         if self.searches:
             search = self.searches[0]
-            if self.record == record:
+            if not ranking.better(news.best, record):
                 # These would only draw a search that is behind into a basin that is known.
                 news = news.rows(~ranking.better(news.scores, search.best))
             search.observe(news)
 
     def _note(self, told: Told) -> Archive:
-        news = Archive(self.box.snap(told.points), told.values, told.constraints, told.scores)
+        news = Archive.of(told._replace(points=self.box.snap(told.points)))
         self.record = ranking.best_of(news.scores, self.record)
         self._taken.update(hash(point.tobytes()) for point in news.points)
         self._news += news.size
+        self.global_search.learn(news)
+        self._is_rounded = self._is_rounded and all(
+            value
+            in (float(f"{value:.8g}"), float(np.float32(min(abs(value), 1e38)) * np.sign(value)))
+            for value in news.values[news.valid][:20].tolist()
+        )
         return news
 
     def _plan(self, count: int) -> None:
@@ -144,17 +164,10 @@ class Guided:
             if not is_awaited and search.is_spent(self.record):
                 self.searches.remove(search)
                 self.visited = np.vstack([self.visited, search.region.centre])
-        if self._is_warm:
-            missing = self.design_size - self.shared.size - len(self.pending)
-            self.design = design.still_needed(self.design, self.shared.points, missing)
-            self.design_due = min(self.design_due, len(self.design) + len(self.pending))
 
-        if self.sweep:
-            self._take_offers(self.sweep, count)
-        share, turn = max(SMALLEST_SHARE, SHARE_PER_DIM * self.box.dim), 0
-        while len(self.queue) < count and (turn < len(self.searches) or self._start()):
-            self._take_offers(self.searches[turn], min(share, count - len(self.queue)))
-            turn += 1
+        scores = self.shared.scores[self.shared.valid]
+        if len(self.visited) or (self.design_due <= 0 and (scores != scores[:1]).any()):
+            self._plan_searches(count)
         missing = count - len(self.queue)
         if len(self.design) < missing:
             more = design.latin_hypercube(missing - len(self.design), self.box.dim, self.rng)
@@ -163,21 +176,48 @@ class Guided:
         for point in points:
             self._queue(None, Proposal(point, point, ranking.WORST))
 
+    def _plan_searches(self, count: int) -> None:
+        if self._given == self.record:
+            self._allocation.opening = 0
+        owed = self._allocation.for_global(count, self.global_search.outcomes, self._told)
+        if self.sweep and count > owed:
+            self._take_offers(self.sweep, count - owed)
+        share, turn = max(16, SHARE_PER_DIM * self.box.dim), 0
+        while (left := count - owed - len(self.queue)) and (self.searches[turn:] or self._start()):
+            before, search = len(self.queue), self.searches[turn]
+            self._take_offers(search, min(share, left))
+            search.is_exhausted = len(self.queue) == before and not self._is_early
+            turn += 1
+        if len(self.queue) < count and (owed or self._is_early):
+            for point in self.global_search.propose(count - len(self.queue), self._awaited()):
+                self._queue(self.global_search, Proposal(point, point, ranking.WORST))
+
+    def _awaited(self) -> FloatArray:
+        points = [each.point for _, each in (*self.pending.values(), *self.queue)]
+        return np.reshape(points, (-1, self.box.dim))
+
+    def _is_new(self, point: FloatArray) -> bool:
+        if hash(point.tobytes()) in self._taken:
+            return False
+        if not self._is_early and not self._is_rounded:
+            return True
+        known = np.vstack([self.global_search.archive.points, self._awaited()])
+        return bool(cdist(point[None], known, "chebyshev").min() > RESOLUTION)
+
     def _new_sweep(self) -> Sweep | None:
-        """One on the lines of the first design, and one from each best basin that is found."""
-        if not len(self.visited):
-            is_due = self.design_due <= 0 and not self._is_warm and not self.sweep
-            return Sweep.of_design(self.box, self.shared) if is_due else None
+        """A test after the early evaluations, and then a sweep from each best basin."""
         if not self.searches or (search := self.searches[0]) is self._swept:
             return None
         if search.best != self.record or ranking.violation(search.best) or search.region.is_coarse:
             return None
-        if search.region.spreads.max() > SWEEP_SPREAD and not search.is_spent(self.record):
+        is_narrow = search.is_narrow or search.is_spent(self.record)
+        if self._is_early or (self.sweep and not is_narrow):
             return None
-        self._swept, archive = search, search.archive
-        return Sweep(self.box, archive.points[ranking.best_index(archive.scores)], search.best)
+        self._swept = search if is_narrow else None
+        best = search.archive.points[ranking.best_index(search.archive.scores)]
+        return Sweep(self.box, best, search.best, is_test=not is_narrow)
 
-    def _take_offers(self, owner: Search | Sweep, count: int) -> None:
+    def _take_offers(self, owner: LocalSearch | Sweep, count: int) -> None:
         """Queue up to `count` of its points, of which none is pending or evaluated."""
         end = len(self.queue) + count
         for offer in owner.offers(count, self.rng):
@@ -185,7 +225,7 @@ class Guided:
             for point in offer.points[np.isfinite(offer.points).all(axis=1)]:
                 if len(self.queue) == full:
                     break
-                if hash(point.tobytes()) not in self._taken:
+                if self._is_new(point):
                     self._queue(owner, owner.proposal(offer, point))
             if len(self.queue) == end:
                 return
@@ -195,23 +235,22 @@ class Guided:
         self.queue.append((owner, proposal))
 
     def _start(self) -> bool:
-        """Begin another search, unless the design is unfinished or all its values are equal."""
-        shared = self.shared
-        scores = shared.scores[shared.valid]
-        if self.design_due > 0 or not len(scores) or (scores == scores[0]).all():
+        """Begin another search, unless it waits for more of the design."""
+        if self.design_due > 0:
             return False
         if len(self.visited):
             others = np.vstack([self.visited, *(search.region.centre for search in self.searches)])
-            remoteness = cdist(shared.points[shared.valid], others).min(axis=1)
-            usual = cdist(self.rng.uniform(-1.0, 1.0, (25, self.box.dim)), others).min(axis=1)
-            is_far = remoteness >= min(float(np.median(usual)), np.quantile(remoteness, 0.9))
-            start = ranking.best_of(scores[is_far])
-            shared = shared.rows(~ranking.better(shared.scores, start))
-        search = Search(self.box, shared, self._first_width)
-        if self._is_warm:
+            search = LocalSearch(
+                self.box, starts.far_from(self.shared, others, self.rng), FIRST_WIDTH
+            )
+        else:
+            is_warm = self.global_search.outcomes > self._told
+            rows = starts.without_stale_cluster(self.shared) if is_warm else self.shared
+            search = LocalSearch(
+                self.box, rows, GIVEN_WIDTH if self._given == self.record else FIRST_WIDTH
+            )
             search.catch_up()
         self.searches.append(search)
         self.visited = np.vstack([self.visited, search.region.centre])
-        self.design_due = self.design_size // 2
-        self._first_width, self._is_warm = FIRST_WIDTH, False
+        self.design_due = min(self.box.dim, 50)
         return True

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.plus.value.archive import Archive
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.arrays import FloatArray, IntArray
 
 
@@ -36,6 +36,14 @@ class Merit:
         margins = near.constraints[:, columns]
         unit = float(spread(near.values + margins @ multipliers))
         return cls(columns, multipliers, spread(margins), unit)
+
+    @classmethod
+    def carried_over(cls, earlier: "Merit | None", near: Archive, columns: IntArray) -> "Merit":
+        """Of other constraints, with the multipliers of an earlier one."""
+        multipliers = np.zeros(near.constraints.shape[1])
+        if earlier:
+            multipliers[earlier.columns] = earlier.multipliers
+        return cls.of(near, columns, multipliers[columns])
 
     def __call__(self, values: FloatArray, margins: FloatArray) -> FloatArray:
         pulls = self.multipliers * self.scales

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from rdim_dist.algorithms.plus.moves import jumps as jumped
+from rdim_dist.algorithms.plus.moves import log_uniform
 from rdim_dist.algorithms.plus.value.region import Region
 from rdim_dist.arrays import FloatArray
-
-JUMP_WIDTH = 0.3
+from rdim_dist.problem.space import Box
 
 
 def draws(region: Region, means: FloatArray, width: float, rng: np.random.Generator) -> FloatArray:
@@ -20,22 +21,21 @@ def draws(region: Region, means: FloatArray, width: float, rng: np.random.Genera
         points[:, region.choices] = np.where(redrawn, anywhere, points[:, region.choices])
     if region.is_coarse:
         # A narrow region would otherwise hold no point but its centre.
-        points = _jumped(region, points, rng)
+        points = jumped(region.box, points, rng)
     return region.legal(points)
 
 
 def jumps(region: Region, count: int, rng: np.random.Generator) -> FloatArray:
-    """The centre with a coordinate or two moved far, at least to another cell."""
-    return region.legal(_jumped(region, np.tile(region.centre, (count, 1)), rng))
+    return region.legal(jumped(region.box, np.tile(region.centre, (count, 1)), rng))
 
 
-def _jumped(region: Region, points: FloatArray, rng: np.random.Generator) -> FloatArray:
-    box, count = region.box, len(points)
-    moved = rng.random(points.shape) < 0.3 / box.dim
-    moved[np.arange(count), rng.integers(box.dim, size=count)] = True
-    steps = JUMP_WIDTH * rng.standard_normal(moved.shape)
+def around(box: Box, parents: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """Steps of all sizes in some of the coordinates, most of them from the first parents."""
+    points = parents[(len(parents) * rng.random(count) ** 2).astype(np.int64)]
+    is_moved = rng.random(points.shape) < rng.random((count, 1)) ** 2
+    is_moved[np.arange(count), rng.integers(box.dim, size=count)] = True
+    steps = log_uniform((0.01, 1.0), count, rng)[:, None] * rng.standard_normal(points.shape)
     cell = np.where(box.cells > 0, 2.0 / np.maximum(box.cells, 1), 0.0)
     targets = points + np.copysign(np.maximum(np.abs(steps), cell), steps)
-    anywhere = box.unordered | (np.abs(targets) > 1.0)
-    targets = np.where(anywhere, rng.uniform(-1.0, 1.0, moved.shape), targets)
-    return np.where(moved, targets, points)
+    targets = np.where(box.unordered, rng.uniform(-1.0, 1.0, points.shape), targets)
+    return box.snap(np.where(is_moved, targets.clip(-1.0, 1.0), points))

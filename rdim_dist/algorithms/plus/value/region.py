@@ -14,21 +14,26 @@ FEWEST_CELLS_TO_ROTATE = 33
 LONGEST_CODE = 12
 
 
+def unordered(box: Box) -> BoolArray:
+    """The choices whose order means nothing. Many numbers listed by size count as ordered."""
+    is_choice: BoolArray = box.unordered & (box.cells > 2)
+    is_choice[list(box.may_be_ordered)] &= box.cells[list(box.may_be_ordered)] <= LONGEST_CODE
+    return is_choice
+
+
 def _codes(cells: int, may_be_ordered: bool) -> FloatArray:
     """A row for each choice, all about as far apart as two uniform draws of a coordinate.
 
-    They are one-hot, so the kernel sees a Hamming distance. Many choices get random codes. Where
+    They are one-hot, so that a quadratic can take them too. Many choices get random codes. Where
     the order may matter, half of the distance is along it, and the metric learns how much does.
     """
-    codes = np.eye(cells) / math.sqrt(3) if cells <= LONGEST_CODE else _random_codes(cells)
+    if cells > LONGEST_CODE:
+        codes = np.random.default_rng(cells).standard_normal((cells, LONGEST_CODE))
+        return codes / math.sqrt(3 * LONGEST_CODE)
+    codes = np.eye(cells) / math.sqrt(3)
     if may_be_ordered:
         codes = np.column_stack([codes, np.linspace(-1.0, 1.0, cells)]) / math.sqrt(2)
     return codes
-
-
-def _random_codes(cells: int) -> FloatArray:
-    codes = np.random.default_rng(cells).standard_normal((cells, LONGEST_CODE))
-    return codes / math.sqrt(3 * LONGEST_CODE)
 
 
 class Region:
@@ -38,7 +43,7 @@ class Region:
         self.box = box
         self.centre = centre
         self.width = width
-        is_choice = box.unordered & (box.cells > 2)
+        is_choice = unordered(box)
         self.ordered, self.choices = np.flatnonzero(~is_choice), np.flatnonzero(is_choice)
         self._codes = [_codes(int(box.cells[i]), i in box.may_be_ordered) for i in self.choices]
         cells = box.cells[self.ordered]
@@ -52,15 +57,11 @@ class Region:
         """The inverse of the metric on the ordered coordinates. Its determinant is 1."""
 
     @property
-    def is_rotated(self) -> bool:
-        """In many dimensions the data cannot pay for more than a scale for each."""
-        return len(self.metric) <= LARGEST_ROTATED_DIM
-
-    @property
     def learnable(self) -> BoolArray:
         """The entries of the metric that may change. Rounding would undo a slanted step."""
         entries = np.eye(len(self.metric), dtype=np.bool_)
-        if self.is_rotated:
+        # In many dimensions the data cannot pay for more than a scale for each.
+        if len(self.metric) <= LARGEST_ROTATED_DIM:
             fine = np.flatnonzero(self.is_fine)
             entries[np.ix_(fine, fine)] = True
         return entries
@@ -80,9 +81,10 @@ class Region:
         ]
         return np.hstack([points[:, self.ordered], *coded])
 
-    def offsets(self, points: FloatArray) -> FloatArray:
-        """From the centre, in the metric."""
-        return (self.features(points) - self.features(self.centre[None])) @ self.metric
+    def offsets(self, points: FloatArray, centre: FloatArray | None = None) -> FloatArray:
+        """From the centre, or from that one, in the metric."""
+        origin = self.features((self.centre if centre is None else centre)[None])
+        return (self.features(points) - origin) @ self.metric
 
     def distances(self, points: FloatArray) -> FloatArray:
         """From the centre, in the unit of the width: a draw lies about one width away."""
@@ -100,6 +102,7 @@ class Region:
         size = count or len(metric)
         self.metric = metric / np.exp(np.linalg.slogdet(metric[:size, :size])[1] / size)
         self.shape = np.linalg.inv(self.metric[:count, :count])
+        self.shape *= self.learnable[:count, :count]
 
     def legal(self, points: FloatArray) -> FloatArray:
         return self.box.snap(np.clip(points, -1.0, 1.0))

@@ -15,7 +15,7 @@ def gaps(values: FloatArray) -> tuple[FloatArray, float]:
     return np.minimum(above / half_unit, 1e30), 2 * half_unit
 
 
-class Warp(NamedTuple):
+class BoxCox(NamedTuple):
     """The Box-Cox transform of 1 + rate·gap. Power 1 is linear, 0 the logarithm, 2 the square."""
 
     power: int

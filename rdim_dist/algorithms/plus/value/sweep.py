@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdim_dist.algorithms import ranking
-from rdim_dist.algorithms.plus.value.archive import Archive
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.value.line import Line
 from rdim_dist.algorithms.plus.value.offers import Offer, Proposal
 from rdim_dist.arrays import FloatArray
@@ -26,28 +26,17 @@ _ROUNDING = 1e-13
 
 
 class Sweep:
-    def __init__(self, box: Box, base: FloatArray, score: ranking.Score) -> None:
-        """`base` is feasible."""
+    def __init__(self, box: Box, base: FloatArray, score: ranking.Score, is_test: bool) -> None:
+        """`base` is feasible. A test takes one turn, and goes on only if the effects add up."""
+        self._is_test = is_test
         self._box, self._base, self._score = box, base, score
         self._lines = [Line(place) for place in base.tolist()]
         self._has_dip = False
         self._made = self._explored = 0
-        self._end = FIRST_TURNS * box.dim
+        self._end = box.dim * (1 if is_test else FIRST_TURNS)
         self._additive_end = 0
         self._news = 0
         """Heights since the best places were last tried together."""
-
-    @classmethod
-    def of_design(cls, box: Box, design: Archive) -> "Sweep | None":
-        """One on the design's lines through the box's centre. It opens only if they add up."""
-        scores = design.scores[~design.points.any(axis=1)]
-        if not len(scores) or ranking.violation(scores[0]):
-            return None
-        centre = np.zeros(box.dim)
-        sweep = cls(box, centre, scores[0])
-        sweep._end = 0
-        sweep.learn(design, [Proposal(row, centre, scores[0]) for row in design.points], scores[0])
-        return sweep
 
     @property
     def is_open(self) -> bool:
@@ -64,8 +53,8 @@ class Sweep:
         """Offer its share of `count` points."""
         if self._news >= (self._box.dim if self.is_open else 1):
             self._news = 0
-            # The test of a design must move every variable, even if none has gained.
-            places = [line.best(at_origin=self._made > 0) for line in self._lines]
+            # A test must move every variable, even if none has gained.
+            places = [line.best(at_origin=not self._is_test) for line in self._lines]
             yield Offer(self._box.snap(np.array([places])), 1)
         if not self.is_open:
             return
@@ -100,7 +89,8 @@ class Sweep:
                 parts = np.array([line.heights[to] - line.heights[at] for line, at, to in moved])
                 if not _add_up(parts, rise, level):
                     self._additive_end = 0
-                elif self._has_dip or not self._made or ranking.better(score, record):
+                elif self._has_dip or self._is_test or ranking.better(score, record):
+                    self._is_test = False
                     self._prolong()
             else:
                 continue

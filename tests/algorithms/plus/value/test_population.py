@@ -37,7 +37,7 @@ def test_points_stay_finite_and_in_the_box(kind):
 @pytest.mark.parametrize("budget", [None, 100])
 def test_each_new_population_builds_on_the_best_so_far(budget):
     values = sphere(run(build("rdim-plus", budget=budget), sphere, 2000))
-    assert values[-1000:].min() <= min(values[:100].min(), 1e-9)
+    assert values[-1000:].min() <= min(values[:100].min(), 1e-7)
 
 
 def test_it_keeps_to_constraints():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rdim_dist.algorithms.plus.value import design
-from rdim_dist.algorithms.plus.value.archive import Archive
+from rdim_dist.algorithms.contract import Told
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.value.line import Line
 from rdim_dist.algorithms.plus.value.sweep import FIRST_TURNS, TURNS_AFTER_A_DIP, Sweep
 from rdim_dist.algorithms.ranking import WORST, score
@@ -17,7 +17,7 @@ BASE = np.full(DIM, -0.9)
 
 def evaluated(function, points):
     values, constraints = function(points), np.empty((len(points), 0))
-    return Archive(points, values, constraints, score(values, constraints))
+    return Archive.of(Told(None, points, values, constraints, score(values, constraints)))
 
 
 def drive(sweep, function):
@@ -34,7 +34,7 @@ def drive(sweep, function):
 
 def lone_moves(function):
     """The points of a sweep from the function's minimum, as offsets from it."""
-    sweep = Sweep(BOX, BASE, evaluated(function, np.zeros((1, DIM))).scores[0])
+    sweep = Sweep(BOX, BASE, evaluated(function, np.zeros((1, DIM))).scores[0], is_test=False)
     offsets = drive(sweep, lambda x: function(x - BASE)) - BASE
     return offsets[offsets.any(axis=1)]
 
@@ -63,13 +63,14 @@ def test_a_dip_prolongs_it_once():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("coupling", [0, 300])
-def test_the_first_design_is_swept_only_if_the_effects_add_up(seed, coupling):
+def test_a_test_goes_on_only_if_the_effects_add_up(seed, coupling):
     def function(x):
         return ripples(x - 0.63) + coupling * (x - 0.63).sum(axis=1) ** 2
 
-    points = design.first(BOX, 2 * DIM + 1, np.random.default_rng(seed))
-    swept = drive(Sweep.of_design(BOX, evaluated(function, points)), function)
-    assert len(swept) == 1 if coupling else function(swept).min() < 1e-8
+    base = np.random.default_rng(seed).uniform(-1, 1, (1, DIM))
+    sweep = Sweep(BOX, base[0], evaluated(function, base).scores[0], is_test=True)
+    swept = drive(sweep, function)
+    assert len(swept) < 6 * DIM if coupling else function(swept).min() < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdim_dist.algorithms import ranking
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.value import moves
-from rdim_dist.algorithms.plus.value.archive import Archive
 from rdim_dist.algorithms.plus.value.merit import Merit, judged
-from rdim_dist.algorithms.plus.value.minimizer import minimizer
 from rdim_dist.algorithms.plus.value.momentum import Momentum
 from rdim_dist.algorithms.plus.value.offers import Offer, Proposal
-from rdim_dist.algorithms.plus.value.recombination import Recombination, rank_weights
+from rdim_dist.algorithms.plus.value.recombination import Recombination
 from rdim_dist.algorithms.plus.value.region import Region
 from rdim_dist.algorithms.plus.value.surrogate import Learner, Surrogate
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
+CAPACITY = 1500
 TRUSTED_SKILL = 0.9
 ROUGH_SKILL = 0.85
 ROUGH_NOISE = 0.05
@@ -28,9 +28,6 @@ JUMP_SHARE = 0.125
 ON_A_WALL = 1 - 1e-9
 DRAWS_PER_SAMPLE = 15
 DRAWS_PER_ROUGH_SAMPLE = 3
-DRAWS_PER_COARSE_SAMPLE = 100
-COARSE_OPTIMISM = 2.0
-"""With few values for each variable, samples are picked by a lower confidence bound."""
 
 # In widths.
 SAMPLE_SPREAD = 0.75
@@ -48,7 +45,7 @@ def width_factor(kept_up: float, step: float, skill: float) -> float:
     return max(by_step, by_samples) if kept_up else by_step
 
 
-class Search:
+class LocalSearch:
     def __init__(self, box: Box, archive: Archive, width: float) -> None:
         self.archive = archive
         self.best = archive.best
@@ -57,6 +54,8 @@ class Search:
         self.merit: Merit | None = None
         """Set while constraints may bind."""
         self.skill = 0.0
+        self.is_exhausted = False
+        """Set when it has no new point to offer."""
         self.recombination: Recombination | None = None
         """Set while the values are noisy or rugged."""
         self._may_recombine = not self.region.is_coarse
@@ -70,6 +69,11 @@ class Search:
         self._kept_up: list[bool] = []
         """For each sample among them, whether it was as good as the centre."""
         self._anchor = self.region.centre
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether it has chosen its basin."""
+        return not self.region.is_coarse and bool(self.region.spreads.max() < 0.003)
 
     def catch_up(self) -> None:
         """Learn the metric and the width from observed points, as if they had come worst first."""
@@ -88,7 +92,7 @@ class Search:
         return Proposal(point, self.region.centre, self._to_beat, self.merit, offer.are_samples)
 
     def observe(self, news: Archive) -> None:
-        self.archive = self.archive.extended(news)
+        self.archive = self.archive.extended(news).limited(CAPACITY)
         self._news += news.size
         if ranking.better(news.best, self.best):
             self.best, self._since_best = news.best, 0
@@ -96,7 +100,7 @@ class Search:
     def learn(self, news: Archive, proposals: list[Proposal]) -> None:
         self._since_best += news.size
         self.observe(news)
-        news = news.padded(self.archive.constraints.shape[1])
+        news = self.archive.rows(slice(0)).extended(news)  # With every constraint.
         scores = {merit: judged(news, merit) for merit in {each.merit for each in proposals}}
         self._outcomes += news.size
         self._kept_up += [
@@ -108,6 +112,8 @@ class Search:
     def is_spent(self, record: ranking.Score) -> bool:
         """Whether a fresh start promises more, given the best score of all searches."""
         box = self.region.box
+        if self.is_exhausted:
+            return True
         if self.archive.size < 10 * box.dim or self._news >= self.archive.size:
             return False
         if self._since_best > PATIENCE_PER_DIM * box.dim + 50:
@@ -132,10 +138,6 @@ class Search:
             self._adapt_width()
         surrogate = self.learner.fit(archive, region, self.merit, news, bool(self.recombination))
         self.skill = surrogate.skill if surrogate else 0.0
-        if news == archive.size:
-            # With many variables, the mean of a design's better half beats all of its points.
-            parents = archive.points[ranking.order(archive.scores)[: (news + 1) // 2]]
-            yield Offer(region.legal(rank_weights(len(parents))[None] @ parents), 1)
         if self.recombination:
             newest = archive.rows(np.arange(archive.size) >= archive.size - news)
             yield from self._recombine(self.recombination, newest, surrogate)
@@ -153,12 +155,10 @@ class Search:
             yield Offer(self._samples(surrogate, mean, count, rng), count, are_samples=True)
         centres = np.tile(region.centre, (5 * count, 1))
         yield Offer(moves.draws(region, centres, region.width, rng), count, are_samples=True)
-        # The region may hold no point that is new.
-        yield Offer(moves.jumps(region, len(centres), rng), count)
 
     def _choose_mode(self) -> None:
         """Recombine while the Gaussian process estimates high noise, for as long as that helps."""
-        dim, noise = self.region.box.dim, self.learner.kernel.noise
+        dim, noise = self.region.box.dim, self.learner.hyperparameters.noise
         if self.recombination is None:
             is_rough = noise > ROUGH_NOISE and self.skill < ROUGH_SKILL
             if is_rough and self._may_recombine and self.archive.size > 6 * dim:
@@ -201,9 +201,9 @@ class Search:
         region, scores = self.region, judged(newest, self.merit)
         predicted, step = None, None
         if surrogate:
-            predicted = surrogate.scores(region.offsets(newest.points), self.merit)
-            step = minimizer(region, surrogate, 1.0)
-            self.merit = surrogate.merit(step.multipliers)
+            predicted = surrogate.scores(newest.points, self.merit)
+            step = surrogate.step(1.0)
+            self.merit = surrogate.merit(step)
         recombination.step(region, newest.points, scores, predicted)
         self._anchor, self._outcomes, self._kept_up = region.centre, 0, []
         if step:
@@ -214,19 +214,25 @@ class Search:
     ) -> tuple[Offer, FloatArray]:
         """The trust-region steps, and the point around which to sample. It updates the merit."""
         region = self.region
-        wanted = max(1, int(MINIMIZER_SHARE * count)) if count > 1 else int(rng.random() < 0.4)
-        far = near = minimizer(region, surrogate, FAR_REACH)
-        self.merit = surrogate.merit(far.multipliers)
+        wanted = max(1, int(MINIMIZER_SHARE * count))
+        if count == 1 and self._since_best:
+            # After a miss, the models need samples too.
+            wanted = int(rng.random() < 0.4)
+        far = near = surrogate.step(FAR_REACH)
+        self.merit, self.learner.weights = surrogate.merit(far), far.weights
         steps = [far]
         if np.abs(far.point).max() > ON_A_WALL:
             # A slope flattens the region against itself, and no slanted step then fits the wall.
-            steps.append(minimizer(region, surrogate, FAR_REACH, along_axes=True))
+            steps.append(surrogate.step(FAR_REACH, along_axes=True))
         if far.widths > 1:
-            steps.append(near := minimizer(region, surrogate, 1.0))
+            steps.append(near := surrogate.step(1.0))
         if self.merit:
             for caution in (4.0, 0.0)[: max(0, wanted - len(steps))]:
-                steps.append(minimizer(region, surrogate, FAR_REACH, caution))
+                steps.append(surrogate.step(FAR_REACH, caution))
         mean = far.point if self.skill > TRUSTED_SKILL else (region.centre + near.point) / 2
+        if self.skill > TRUSTED_SKILL and far.widths < 1e-3 and not region.is_coarse:
+            # The models see nothing left to gain at this scale.
+            region.widen(0.2)
         return Offer(np.array([step.point for step in steps]), wanted), mean
 
     def _samples(
@@ -234,11 +240,10 @@ class Search:
     ) -> FloatArray:
         """Random points, in the order in which the models favour them."""
         region, means = self.region, np.tile(mean, (count, 1))
-        spread, tries, optimism = SAMPLE_SPREAD, DRAWS_PER_SAMPLE, 0.0
+        spread, tries = SAMPLE_SPREAD, DRAWS_PER_SAMPLE
         if region.is_coarse:
             cell = min(float(np.mean(2 / region.box.cells)), 0.4)
             spread = max(spread, cell / region.width)
-            tries, optimism = DRAWS_PER_COARSE_SAMPLE, COARSE_OPTIMISM
         elif self.recombination:
             spread, tries = 1.0, DRAWS_PER_ROUGH_SAMPLE
         elif self.skill > TRUSTED_SKILL:
@@ -247,7 +252,7 @@ class Search:
             means += self._momentum.leads(count, rng)
         tries = max(2, min(tries, 3000 // count))
         drawn = moves.draws(region, np.tile(means, (tries, 1)), spread * region.width, rng)
-        order = ranking.order(surrogate.scores(region.offsets(drawn), self.merit, optimism))
+        order = ranking.order(surrogate.scores(drawn, self.merit))
         if not region.is_coarse and not self.recombination:
             # The best of each group lie further apart than the best of all, and so teach more.
             winners = order[np.unique(order % count, return_index=True)[1]]
