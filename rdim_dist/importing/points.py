@@ -70,11 +70,11 @@ def _sheet(given: Any, roles: Roles, decimal: str | None) -> Sheet:
     if is_plain or (
         isinstance(given, list | tuple) and given and not isinstance(given[0], Mapping)
     ):
-        vectors = list(given) if np.ndim(given[0]) or len(names) == 1 else [given]
+        vectors = [given] if len(given) and not np.ndim(given[0]) and names[1:] else list(given)
         if wrong := [vector for vector in vectors if np.size(vector) != len(names)]:
             raise InputError(f"points: each has {len(names)} values, got {wrong[0]!r:.80}.")
         vectors = [vector if np.ndim(vector) else [vector] for vector in vectors]
-        given = dict(zip(names, zip(*vectors, strict=True), strict=True))
+        given = {name: [vector[place] for vector in vectors] for place, name in enumerate(names)}
     return MemorySheet(given, "points")
 
 

@@ -24,6 +24,9 @@ MOST_POINTS = 400
 MOST_CANDIDATES = 5000
 MOST_REFITS = 30
 SAME_POINT = 1e-12
+_CAUTION = 1.5
+"""The regression extrapolates, and tends to understate its error."""
+_TIES = 0.3
 AGREEMENT = 0.02
 """The share of a central difference by which the regression may miss it."""
 
@@ -53,12 +56,12 @@ class Differences(NamedTuple):
         return cls(steps, (plus - minus) / 2, (plus + minus) / 2 - centre)
 
 
-def spanning(offsets: FloatArray) -> IntArray:
+def spanning(offsets: FloatArray, scales: tuple[float, ...] = SCALES) -> IntArray:
     """Few rows that span all directions at each of the scales, chosen by pivoted QR."""
     distances = np.linalg.norm(offsets, axis=1)
     left = np.flatnonzero(distances > SAME_POINT)
     chosen = [left[:0]]
-    for scale in SCALES[: max(3, MOST_POINTS // offsets.shape[1])]:
+    for scale in scales[: max(3, MOST_POINTS // offsets.shape[1])]:
         if not len(left):
             break
         # A slope suffers from curvature beyond the scale, and from noise within it.
@@ -91,30 +94,34 @@ def symmetric_triples(offsets: FloatArray, surveyed: IntArray) -> IntArray:
 
 
 def estimate(
-    offsets: FloatArray, changes: FloatArray, near: IntArray, triples: IntArray, wanted: IntArray
+    offsets: FloatArray,
+    changes: FloatArray,
+    near: IntArray,
+    triples: IntArray,
+    wanted: IntArray,
+    rounding: float,
 ) -> Slopes | None:
-    """By the `wanted` coordinates, from the rows `near` and `triples`. None if they are too few."""
-    fine = _regression(offsets[near], changes[near])
+    """By the `wanted` coordinates, from the rows `near` and `triples`. None if they are too few.
+    The noise is at least `rounding`."""
+    fine = _regression(offsets[near], changes[near], rounding)
     if fine is not None:
-        fine = Slopes(fine.jacobian[:, wanted], fine.doubt[:, wanted])
+        fine = Slopes(fine.jacobian[:, wanted], fine.doubt[:, wanted], fine.noise)
     pairs = Differences.of(offsets, changes, triples)
     is_inside = np.abs(np.delete(pairs.steps, wanted, axis=1)).sum(axis=1) < SAME_POINT
     pairs = Differences(pairs.steps[is_inside][:, wanted], *(each[is_inside] for each in pairs[1:]))
     if len(pairs.steps) < len(wanted) or np.linalg.matrix_rank(pairs.steps) < len(wanted):
         return fine
-    coarse, third_order = _central(pairs)
+    coarse, allowed = _central(pairs, rounding)
     if fine is None:
         return coarse
     misses = np.linalg.norm(pairs.steps @ fine.jacobian.T - pairs.first, axis=1)
-    sizes, bends = (np.linalg.norm(each, axis=1) for each in (pairs.first, pairs.second))
-    allowed = AGREEMENT * sizes + 3 * third_order + 0.3 * np.minimum(bends, sizes)
     doubts = [np.linalg.norm(pairs.steps @ each.doubt.T) for each in (fine, coarse)]
     if (misses <= allowed).all() and doubts[0] <= doubts[1]:
-        return fine._replace(curvature=coarse.curvature)
+        return fine._replace(noise=coarse.noise, curvature=coarse.curvature)
     return coarse
 
 
-def _regression(offsets: FloatArray, changes: FloatArray) -> Slopes | None:
+def _regression(offsets: FloatArray, changes: FloatArray, rounding: float) -> Slopes | None:
     if len(offsets) < offsets.shape[1] + 2:
         return None
     order = np.linalg.norm(offsets, axis=1).argsort(kind="stable")
@@ -125,12 +132,17 @@ def _regression(offsets: FloatArray, changes: FloatArray) -> Slopes | None:
         if model.smoothness == smoothness:
             break
         smoothness = model.smoothness
-    found = Slopes(model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error())
-    return found if np.isfinite(found.jacobian).all() and np.isfinite(found.doubt).all() else None
+    slopes, doubt = model.jacobian(np.zeros(offsets.shape[1])), model.jacobian_error()
+    if not (np.isfinite(slopes).all() and np.isfinite(doubt).all()):
+        return None
+    # Rounded outputs that do not change at all look exact to the model.
+    doubt = np.vstack([_CAUTION * doubt, rounding * np.linalg.pinv(offsets[kept]).T])
+    noise = smoothness.noise * float(np.linalg.norm(slopes)) / offsets.shape[1] ** 0.5
+    return Slopes(slopes, doubt, max(noise, rounding))
 
 
-def _central(pairs: Differences) -> tuple[Slopes, FloatArray]:
-    """By weighted least squares. Also returns the likely third-order change along each step."""
+def _central(pairs: Differences, rounding: float) -> tuple[Slopes, FloatArray]:
+    """By weighted least squares. Also returns how far the true slope may miss each difference."""
     steps, first, second = pairs
     count, dim = steps.shape
     sizes, bends = np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1)
@@ -141,7 +153,8 @@ def _central(pairs: Differences) -> tuple[Slopes, FloatArray]:
     harmful = bends
     for _ in range(2):
         # White noise of norm n gives second differences of norm n·√1.5, and first ones of n/√2.
-        noise = float(np.quantile(harmful, 0.5, method="lower")) / 1.5**0.5
+        typical = max(np.quantile(harmful, 0.5, method="lower"), bends.min())
+        noise = max(float(typical) / 1.5**0.5, rounding)
         errors = np.hypot(noise / 2**0.5, harmful * shrinking) + 1e-9 * sizes.max() + 1e-150
         inverse = np.linalg.pinv(steps * (errors.min() / errors)[:, None]) * errors.min()
         jacobian = (inverse @ (first / errors[:, None])).T
@@ -151,12 +164,17 @@ def _central(pairs: Differences) -> tuple[Slopes, FloatArray]:
             harmful = np.linalg.norm(second - second @ basis @ basis.T, axis=1)
     misses = np.linalg.norm(steps @ jacobian.T - first, axis=1) / errors
     scatter = max(1.0, float(misses @ misses) / max(count - dim, 1)) ** 0.5
-    clear = sizes > 3 * noise
-    curvature = ((bends - 2 * noise)[clear] / sizes[clear] ** 2).max(initial=0.0)
-    return Slopes(jacobian, scatter * inverse.T, noise, float(curvature)), bends * shrinking
+    curved, is_clear = (bends - 1.5 * noise).clip(0), sizes > 3 * noise
+    curvature = float((curved[is_clear] / sizes[is_clear] ** 2).max(initial=0.0))
+    allowed = AGREEMENT * sizes + 3 * curved * shrinking + 0.3 * np.minimum(bends, sizes)
+    return Slopes(jacobian, scatter * inverse.T, noise, curvature), allowed
 
 
-def is_rounded(changes: FloatArray) -> bool:
-    """Whether residuals that vary at all often have the very same value at different points."""
-    ordered = np.sort(changes[:, np.ptp(changes, axis=0) > 0], axis=0)
-    return bool(ordered.size and (np.diff(ordered, axis=0) == 0).mean() > 0.3)
+def rounding_noise(changes: FloatArray) -> float:
+    """The norm of the rounding errors in one row. They show in residuals that vary, and yet often
+    have the very same value at different points. 0 if there are none."""
+    gaps = np.diff(np.sort(changes[:, np.ptp(changes, axis=0) > 0], axis=0), axis=0)
+    if not gaps.size or (gaps == 0).mean() < _TIES:
+        return 0.0
+    quantum = np.median(np.where(gaps > 0, gaps, np.inf).min(axis=0))
+    return float(quantum * (changes.shape[1] / 12) ** 0.5)

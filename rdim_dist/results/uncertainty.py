@@ -39,6 +39,8 @@ SINGULAR_INFLATION = 1e4
 NEGLIGIBLE = 1e-4
 """As a share of the largest effect."""
 PARTNER_CORRELATION = 0.5
+_TRADE_OFF = 5.0
+"""The inflation that shows a trade-off through coarse rounding."""
 MOST_CURVATURE = 0.5
 """Beyond it, the second-order change over two standard errors exceeds the first-order one."""
 SHORTEST_SHORTFALL = 1e-4
@@ -94,23 +96,28 @@ class Neighbourhood:
         held = np.delete(np.arange(rows.shape[1]), space.free[moving])
         usable = (rows == space.rounded(rows)).all(axis=1)
         usable &= (rows[:, held] == rows[best, held]).all(axis=1)
-        near, triples = np.empty(0, dtype=np.int64), np.empty((0, 3), dtype=np.int64)
+        near = far = np.empty(0, dtype=np.int64)
+        triples = near.reshape(0, 3)
         offsets = np.where(usable[:, None], points - points[best], np.inf)[:, moving]
         if self.wanted.any() and not self.is_too_large:
             triples = jacobian.symmetric_triples(offsets, surveyed[usable[surveyed]])
             near = jacobian.spanning(np.where(usable[:, None], offsets, 0.0))
-        self.indices = np.unique([best, *near, *triples.ravel()])
+            # These tell a plateau of rounded outputs from a variable without effect.
+            far = jacobian.spanning(np.where(usable[:, None], offsets, 0.0), (WIDTH / 10,))
+        self.indices = np.unique([best, *near, *far, *triples.ravel()])
         """Of the rows whose residuals are needed."""
         self.best = int(self.indices.searchsorted(best))
         self._near, self._triples = (self.indices.searchsorted(each) for each in (near, triples))
         self.is_surveyed = len(triples) >= self.wanted.sum()
         self._offsets, self._columns = offsets[self.indices], np.flatnonzero(self.wanted[moving])
 
-    def slopes(self, changes: FloatArray) -> Slopes | None:
-        """From the residuals at `indices`, less those of the best point."""
+    def slopes(self, changes: FloatArray, rounding: float) -> Slopes | None:
+        """From the residuals at `indices`, less those of the best point, and their rounding noise."""
         if not self.wanted.any() or not np.isfinite(changes).all():
             return None
-        return jacobian.estimate(self._offsets, changes, self._near, self._triples, self._columns)
+        return jacobian.estimate(
+            self._offsets, changes, self._near, self._triples, self._columns, rounding
+        )
 
 
 def uncertainty(
@@ -140,14 +147,15 @@ def uncertainty(
     residuals = changes[near.best].copy()
     changes[near.best] = vectors[near.best] = 0.0
     with np.errstate(all="ignore"):
-        if (slopes := near.slopes(changes)) is None:
+        rounding = jacobian.rounding_noise(vectors)
+        if (slopes := near.slopes(changes, rounding)) is None:
             return with_reasons(dim * [TOO_FEW_EVALUATIONS])
         widths = [part.shape[1] for part in parts]
         noise = _Noise.of(slopes.jacobian, groups, widths, squares)
         if noise.freedom < 0.5:
             return with_reasons(dim * [TOO_FEW_DATA])
         unclear = ROUGH if near.is_surveyed else TOO_FEW_EVALUATIONS
-        unclear = ROUNDED if jacobian.is_rounded(vectors) else unclear
+        unclear = ROUNDED if rounding > slopes.noise / 3 else unclear
         room = 1 - np.abs(near.centre[near.wanted])
         kept, why = _diagnosis(slopes, noise.sigma, room, unclear, [space.names[p] for p in places])
 
@@ -286,7 +294,7 @@ def _diagnosis(
             reasons.append("" if is_measured[index] else NEAR_BOUND if is_cramped else unclear)
         elif is_idle[index]:
             reasons.append(NO_EFFECT if has_no_effect[index] else NOT_PINNED)
-        elif len(partners):
+        elif len(partners) and (unclear != ROUNDED or whole.inflations[index] > _TRADE_OFF):
             reasons.append(CONFOUNDED.format(" and ".join(names[other] for other in partners)))
         else:
             reasons.append(NOT_PINNED if sigma * whole.errors[index] > WIDTH else unclear)

@@ -13,7 +13,7 @@ from rdim_dist.models.taylor import LARGEST_DIM
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.known_constraints import KnownConstraints
-from rdim_dist.results.jacobian import JACOBIAN, Slopes
+from rdim_dist.results.jacobian import JACOBIAN, Slopes, rounding_noise
 from rdim_dist.results.uncertainty import Neighbourhood
 from rdim_dist.search.executor import Task
 from rdim_dist.search.plan import Plan
@@ -145,7 +145,8 @@ class Survey:
         best, sketches = ranking.best_index(known.outputs["score"]), known.outputs["sketch"]
         near = Neighbourhood(space, known.rows, best, np.flatnonzero(known.purpose == JACOBIAN))
         with np.errstate(all="ignore"):
-            slopes = near.slopes(sketches[near.indices] - sketches[best])
+            changes = sketches[near.indices] - sketches[best]
+            slopes = near.slopes(changes, rounding_noise(changes))
         if slopes is None:
             return None
         sigma = 1.0

@@ -99,7 +99,7 @@ def test_a_curved_fit_and_a_held_variable_are_owned_up_to(tmp_path):
     def two(x):
         return {"y": x[0] * np.exp(-x[1] * TIMES) + x[2] * np.exp(-x[3] * TIMES) + x[4]}
 
-    data = two([2, 1.5, 1, 0.5, 0])["y"] + np.random.default_rng(0).normal(0, 0.01, 30)
+    data = two([2, 1.5, 1, 0.5, 0])["y"] + np.random.default_rng(0).normal(0, 0.03, 30)
     bounds = [(0.1, 5), (0.8, 4), (0.1, 5), (0.1, 0.8), (0.02, 1)]
     real(tmp_path / "run", two, bounds, 200, algorithm="rdim-plus", match={"y": data})
     message = rdim_dist.evaluate(tmp_path / "run", two, at="uncertainty", n=30).message

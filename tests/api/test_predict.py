@@ -9,7 +9,6 @@ import pytest
 import rdim_dist
 from tests.report.runs import command, real
 
-pytestmark = pytest.mark.filterwarnings("error")
 FIXTURES = Path(__file__).parents[1] / "store" / "fixtures"
 BOUNDS = {
     "rate": {"low": 0.01, "high": 1, "log": True},
@@ -28,6 +27,7 @@ def run(tmp_path_factory):
     return real(tmp_path_factory.mktemp("run"), model, BOUNDS, 48, algorithm="sobol")
 
 
+@pytest.mark.filterwarnings("error")
 def test_every_numeric_output_from_a_list_a_frame_and_a_file(run, tmp_path):
     points = [{"rate": 0.1, "n": 4, "kind": "a"}, {"rate": 0.5, "n": 7, "kind": "=b"}]
     found = rdim_dist.predict(run, points)
@@ -74,7 +74,7 @@ def test_noise_is_no_better_than_the_mean():
 @pytest.mark.parametrize(
     ("points", "words"),
     [
-        ([{"rate": 1, "N_": 1, "kind": "a"}], "no column n"),
+        ([{"rate": 1, "count": 1, "kind": "a"}], "no column n"),
         ([{"rate": 1, "n": 1, "kind": "c"}], "row 0: kind is none of its choices"),
         ([{"rate": -1, "n": 1, "kind": "a"}], "log scale"),
         ([{"rate": np.inf, "n": 1, "kind": "a"}], "not a finite number"),

@@ -25,7 +25,7 @@ DATA = curve(TIMES, 3, 0.7) + np.random.default_rng(0).normal(0, 0.05, 40)
 
 def of_rows(space, rows, residuals, best, has_sigma=False):
     near = Neighbourhood(space, rows, best, np.arange(0))
-    assert len(near.indices) <= 6 * len(space.names) + 1
+    assert len(near.indices) <= 7 * len(space.names) + 1
     series = [Series("y", residuals.shape[1], has_sigma)]
     found = uncertainty(space, near, residuals.__getitem__, series)
     assert [name in found.reasons for name in space.names] == np.isnan(found.errors).tolist()

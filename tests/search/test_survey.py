@@ -122,8 +122,8 @@ def test_warnings_of_a_curved_fit_and_of_an_unfinished_one(tmp_path):
     assert fit(plain, data, output=tmp_path).fit_warnings == []
     elsewhere = rdim_dist.load(tmp_path, {"match.y": {"value": data * 1.03, "sigma": SIGMA / 10}})
     assert "has not converged" in elsewhere.message
-    bounds = {"a": [0.1, 5], "k1": [0.8, 4], "b": [0.1, 5], "k2": [0.1, 0.8]}
-    assert "far from linear" in fit(plain, measured(2, 1.5, 1, 0.5), bounds, 200).message
+    vague = {"y": {"value": measured(2, 1.5, 1, 0.5), "sigma": 3 * SIGMA}}
+    assert "far from linear" in fit(plain, None, BOUNDS, 160, match=vague).message
 
 
 def test_a_constraint_at_the_best_point_is_kept_and_leaves_the_budget_to_the_search():

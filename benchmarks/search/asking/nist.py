@@ -59,14 +59,7 @@ class Fit(NamedTuple):
     solution: np.ndarray
     errors: np.ndarray
     """The certified standard errors."""
-
-    @property
-    def least(self):
-        return np.sum((self.model(self.solution) - self.data) ** 2)
-
-    @property
-    def sigma(self):
-        return np.sqrt(self.least / (len(self.data) - len(self.solution)))
+    sigma: float
 
     def generator(self, seed):
         return np.random.default_rng([zlib.crc32(self.name.encode()), seed])
@@ -86,10 +79,11 @@ def read(folder):
 def _fit(name, model, path):
     text = path.read_text(encoding="ascii")
     table = np.array([line.split() for line in re.findall(r"(?m)^ +b\d += (.*)$", text)], float)
+    sigma = float(re.search(r"Residual Standard Deviation: +(\S+)", text)[1])
     y, *x = np.loadtxt(path, skiprows=60).T
 
     def series(parameters):
         with np.errstate(all="ignore"):
             return model(np.squeeze(x), *parameters)
 
-    return Fit(name, series, np.log(y) if name == "Nelson" else y, *table.T[1:])
+    return Fit(name, series, np.log(y) if name == "Nelson" else y, *table.T[1:], sigma)
