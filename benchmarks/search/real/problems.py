@@ -1,6 +1,7 @@
 """35 engineering, laboratory and tuning problems from the package `bocode`, to be minimized."""
 
 import functools
+import os
 import time
 
 import numpy as np
@@ -37,6 +38,8 @@ class BudgetSpent(Exception):
 
 @functools.cache
 def _load(name):
+    # PD4CartPole would start worker processes for episodes that take a millisecond.
+    os.environ["JOBLIB_MULTIPROCESSING"] = "0"
     import bocode
 
     return bocode.get_problem(name)()

@@ -13,21 +13,17 @@ DURATION_SPREAD = 1.0
 """Of the logarithm: the slowest of 16 evaluations takes about six times the median."""
 
 
-def _refuse(points):
-    raise np.linalg.LinAlgError
-
-
 PARTS = {
+    "global": ("allocation.Allocation", {"for_global": lambda self, *counts: 0}),
     "metric": ("region.Region", {"correct": lambda self, correction: None}),
-    "polynomial": ("models", {"PolynomialFitter": _refuse}),
+    "polynomial": ("surrogate", {"ROWS_PER_TERM": np.inf}),
     "squares": ("surrogate", {"TIP_DEPTHS": ()}),
-    "merit": ("surrogate.Surrogate", {"merit": lambda self, multipliers: None}),
-    "jumps": ("search", {"JUMP_SHARE": 0}),
+    "merit": ("surrogate.Surrogate", {"merit": lambda self, step: None}),
+    "jumps": ("local", {"JUMP_SHARE": 0}),
     "momentum": ("momentum", {"ALIGNED": np.inf}),
     "sweeps": ("guided.Guided", {"_new_sweep": lambda self: None}),
-    "recombination": ("search", {"ROUGH_NOISE": np.inf}),
-    "restarts": ("search.Search", {"is_spent": lambda self, record: False}),
-    "parallel-searches": ("guided", {"SMALLEST_SHARE": 10**9}),
+    "recombination": ("local", {"ROUGH_NOISE": np.inf}),
+    "restarts": ("local.LocalSearch", {"is_spent": lambda self, record: False}),
 }
 """What to replace in the package so that `rdim-plus-no-PART` runs without that part."""
 

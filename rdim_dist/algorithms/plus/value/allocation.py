@@ -9,7 +9,6 @@ from rdim_dist.algorithms.plus.value.global_search import MOST_ROWS
 OPENING = 32
 EARLY = 100
 """Evaluations. So few that it is worth more to look elsewhere than to polish a sixth digit."""
-SHARE = None
 
 
 class Allocation:
@@ -18,7 +17,7 @@ class Allocation:
         self._share = 0.6
         self._credit = 0.0
         self.leader = ""
-        """"global" or "local", if that side has set a record since the last batch."""
+        """The side, "global" or "local", that has set a record since the last batch."""
 
     def for_global(self, count: int, outcomes: int, told: int) -> int:
         """`outcomes` includes the observed rows, and `told` does not."""
@@ -30,7 +29,7 @@ class Allocation:
         self._share += rate * (aim - self._share)
         self.leader = ""
         share = max(self._share, 0.25 * (outcomes < EARLY)) * min(1.0, MOST_ROWS / (told + 1)) ** 4
-        self._credit += (SHARE or share) * count
+        self._credit += share * count
         # A fit costs the same for one point as for several.
         owed = min(count, int(self._credit)) if self._credit >= min(count / 4, 4) else 0
         self._credit -= owed

@@ -73,7 +73,9 @@ def _telling_rows(archive: Archive, most: int) -> IntArray:
     """Best first. Of too many, the best and those that cover the box."""
     rows = archive.spaced_rows(GAP, 4 * most)
     if len(rows) > most or archive.size > 4 * most:
-        rows = np.union1d(rows[: most // 2], far_apart(archive.points, most // 2, GAP))
+        stride = 1 + archive.size // (10 * most)
+        covering = stride * far_apart(archive.points[::stride], most // 2, GAP)
+        rows = np.union1d(rows[: most // 2], covering)
     return rows[ranking.order(archive.scores[rows])]
 
 

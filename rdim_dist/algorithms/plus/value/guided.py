@@ -64,6 +64,7 @@ class Guided:
         self._given = ranking.WORST
         """The best score of the points that the user put in the place of the design's."""
         self._is_rounded = True
+        """Whether every value so far has few digits."""
         self._told = 0
         self._news = 0
 
@@ -99,14 +100,7 @@ class Guided:
         self._told += news.size
         best = ranking.best_index(news.scores)
         if ranking.better(news.best, record):
-            is_local = isinstance(owner := owners[best], LocalSearch) and not (
-                self._is_early and owner.is_narrow
-            )
-            self._allocation.leader = (
-                "global" if owner is self.global_search else "local" * is_local
-            )
-            if owner is None and not np.allclose(news.points[best], proposals[best].point):
-                self._given = news.best
+            self._note_record(owners[best], np.allclose(news.points[best], proposals[best].point))
         for owner in dict.fromkeys(owners):
             rows = np.flatnonzero([each is owner for each in owners])
             own, proposed = news.rows(rows), [proposals[row] for row in rows]
@@ -121,6 +115,14 @@ class Guided:
             else:
                 self._share(own, record)
                 self.design_due -= 0 if isinstance(owner, LocalSearch) else len(rows)
+
+    def _note_record(self, owner: Owner, is_as_proposed: bool) -> None:
+        if isinstance(owner, GlobalSearch):
+            self._allocation.leader = "global"
+        elif isinstance(owner, LocalSearch) and not (self._is_early and owner.is_narrow):
+            self._allocation.leader = "local"
+        elif owner is None and not is_as_proposed:
+            self._given = self.record
 
     def observe(self, told: Told) -> None:
         record, news = self.record, self._note(told)
@@ -145,15 +147,11 @@ class Guided:
         self._taken.update(hash(point.tobytes()) for point in news.points)
         self._news += news.size
         self.global_search.learn(news)
-        self._is_rounded = self._is_rounded and all(
-            value
-            in (float(f"{value:.8g}"), float(np.float32(min(abs(value), 1e38)) * np.sign(value)))
-            for value in news.values[news.valid][:20].tolist()
-        )
+        self._is_rounded = self._is_rounded and _have_few_digits(news.values[news.valid][:20])
         return news
 
     def _plan(self, count: int) -> None:
-        """Queue `count` points: the sweep's, a share from each search, and then the design's."""
+        """Queue `count` points: the searches' once the design is in, and else the design's."""
         self._news = 0
         bests = np.array([search.best for search in self.searches])
         self.searches = [self.searches[index] for index in ranking.order(bests)]
@@ -177,6 +175,7 @@ class Guided:
             self._queue(None, Proposal(point, point, ranking.WORST))
 
     def _plan_searches(self, count: int) -> None:
+        """The global search comes last, to know what the others chose and fill what they left."""
         if self._given == self.record:
             self._allocation.opening = 0
         owed = self._allocation.for_global(count, self.global_search.outcomes, self._told)
@@ -254,3 +253,9 @@ class Guided:
         self.visited = np.vstack([self.visited, search.region.centre])
         self.design_due = min(self.box.dim, 50)
         return True
+
+
+def _have_few_digits(values: FloatArray) -> bool:
+    """As if printed with up to eight, or computed in single precision."""
+    is_printed = np.array([float(f"{value:.8g}") for value in values.tolist()]) == values
+    return bool((is_printed | (values.clip(-1e38, 1e38).astype(np.float32) == values)).all())
