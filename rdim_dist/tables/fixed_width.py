@@ -7,7 +7,8 @@ from rdim_dist.tables import dates, numerals
 
 _NUMERIC = re.compile(r"(?=[-+.]*+[*\d])(?:[-+.*\d]|[EeDd][-+]\d)++")
 _TOKEN = re.compile(r"\S+")
-_MAY_TOUCH = re.compile(r"[\d.*][-+]\.?\d|\d\*|\*[-+.\d]|[EeDd][-+]\d{2,3}\.")
+# It starts with a sign or a star, which makes the search quick.
+_MAY_TOUCH = re.compile(r"[-+*](?:(?<=[\d.*].)|(?<=\*)[\d.]|(?<=[EeDd].)\d{2,3}\.)")
 _BOUNDARY = re.compile(
     r"(?<=[\d.*])(?=[-+])|(?<=[\d.])(?=\*)|(?<=\*)(?=[\d.])|(?<=[EeDd][-+]\d\d)(?=\d?\.\d)"
 )

@@ -1,5 +1,6 @@
 """A table's rows, and which of them are no data: units, and what is repeated on each page."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ _UNIT = re.compile(
     r"|deg.*|d|rpm|pp[mb]|psi[ag]?|[cg][fp][sm]|cms|atm|kelvin|celsius|percent|usd|eur|units?|utc",
     re.IGNORECASE,
 )
-_LETTERS = re.compile(r"[^\W\d]{2}")
+_LETTERS = re.compile(r"[^-+.,:\d eE]")
 _PAGE = re.compile(r"\b(page|seite|continued)\b", re.IGNORECASE)
 
 
@@ -54,14 +55,14 @@ def data_rows(titles: list[Row], header: list[str], rows: list[Row]) -> list[Row
     shapes = {_shape(row.cells) for row in titles} - {_shape(data)}
 
     def is_furniture(cells: list[str]) -> bool:
-        text = " ".join(cells)
-        # Most rows are all digits, which this finds out quickly.
-        if not _LETTERS.search(text):
-            return False
-        if _shape(cells) in shapes:
+        if shapes and _shape(cells) in shapes:
             return len(cells) != len(data) or bool(words_above_numbers(cells, data))
-        return bool(_PAGE.search(text)) and _is_title(cells, data)
+        return bool(_PAGE.search(" ".join(cells))) and _is_title(cells, data)
 
+    text = " ".join(itertools.chain.from_iterable(row.cells for row in rows[first:]))
+    # Most tables hold no word at all below their first rows.
+    if not (_LETTERS.search(text) or any(row.cells == header for row in rows)):
+        return rows[first * has_units :]
     kept: list[Row] = []
     for row in rows:
         if row.cells == header and kept and _is_title(kept[-1].cells, data):

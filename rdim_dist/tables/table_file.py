@@ -5,7 +5,7 @@ import functools
 import math
 import re
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -116,7 +116,10 @@ class TableFile:
 
     def _moments(self, index: int) -> list[str]:
         """The cells, joined with the date, the time and the zone if those stand side by side."""
-        first = {at: _first(self._cells(at)) for at in (index - 1, index, index + 1) if at >= 0}
+        first = {
+            at: _first(cell for row in self._rows for cell in row.cells[at : at + 1])
+            for at in range(max(index - 1, 0), index + 2)
+        }
         parts = [index]
         for start in (index - 1, index):
             date, time = first.get(start, ""), first[start + 1]
@@ -125,6 +128,8 @@ class TableFile:
         after = self._header[parts[-1] + 1 : parts[-1] + 2]
         if after and _ZONE_COLUMN.fullmatch(name_key(after[0])) and ":" in first[parts[-1]]:
             parts.append(parts[-1] + 1)
+        if len(parts) == 1:
+            return self._cells(index)
         return [" ".join(row).strip() for row in zip(*map(self._cells, parts), strict=True)]
 
     def _index(self, column: Column) -> int:
@@ -283,5 +288,5 @@ def _number(cell: str, decimal: str, gaps: bool) -> float | None:
     return number if gaps or number is None or math.isfinite(number) else None
 
 
-def _first(cells: list[str]) -> str:
+def _first(cells: Iterable[str]) -> str:
     return next((cell for cell in cells if not MISSING.fullmatch(cell)), "")
