@@ -1,7 +1,6 @@
 """The driver's care of a run's own workers: how they find it, their jobs, and their overview."""
 
 import contextlib
-import json
 import math
 import queue
 import shlex
@@ -75,14 +74,17 @@ class Fleet:
         """Let workers in. Returns a line that tells the user where they come from."""
         assert connection.contact is not None
         self._vitals, self._roster, self._is_open = connection.vitals, Roster(), True
+        self._write_overview([])  # After a kill, it tells a resume that there may be jobs.
         connection.contact.write(self._folder)
         source = f"Add one with: rdim-dist worker {shlex.quote(str(self._folder))}"
         if self._allocation is not None:
             self._allocation.start_workers(self._folder)
             source = f"Starting one on each of the job's other nodes: {self._allocation.nodes}."
         elif self._keeper is not None:
-            logs = self._folder / JOBS_FOLDER
-            source = f"Their SLURM jobs are named {job_name(self._folder)}, with logs in {logs}"
+            source = (
+                f"`rdim-dist status` shows their jobs, which are named {job_name(self._folder)} "
+                f"and log in {self._folder / JOBS_FOLDER}"
+            )
         return f"listening for workers at {connection.contact.address}. {source}"
 
     def tend(self, tasks_left: float) -> None:
@@ -159,7 +161,7 @@ class Fleet:
             for member in members
         ]
         jobs, refusal = (self._keeper.jobs, self._keeper.refusal) if self._keeper else (None, "")
-        text = json.dumps({"nodes": nodes, "jobs": jobs, "refusal": refusal})
+        text = overview.text(nodes, jobs, refusal)
         if text != self._overview:
             write_text(self._folder / overview.FILE_NAME, text)
             self._overview = text

@@ -1,5 +1,6 @@
 """`workers.json`: the nodes and jobs of a live run, as the driver leaves them for `status`."""
 
+import contextlib
 import json
 import time
 from collections import defaultdict
@@ -8,9 +9,10 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from rdim_dist.scheduler.job_script import job_name, script_file
+from rdim_dist.cluster import contact
+from rdim_dist.scheduler.job_script import job_name
 from rdim_dist.scheduler.jobs import cancel_all
-from rdim_dist.scheduler.slurm import Queue
+from rdim_dist.scheduler.slurm import Job, Queue
 from rdim_dist.store.lock import WriterLock
 
 FILE_NAME = "workers.json"
@@ -19,28 +21,39 @@ _IDS_SHOWN = 5
 
 
 def cancel_leftovers(folder: Path, notice: Callable[[str], None]) -> None:
-    """For a run that goes on without SLURM: cancel the jobs that it left when it was killed."""
-    if _has_leftovers(folder):
-        cancel_all(Queue(folder), notice)
-        (folder / FILE_NAME).unlink()
-
-
-def _has_leftovers(folder: Path) -> bool:
-    """Of a run that is not live: whether it was killed while it kept jobs."""
-    return (folder / FILE_NAME).exists() and script_file(folder).exists()
+    """For a run that goes on without SLURM: clear what it left for workers when it was killed."""
+    if (data := _read(folder)) is not None:
+        if data["jobs"] is not None:
+            cancel_all(Queue(folder), notice)
+        for name in (FILE_NAME, contact.FILE_NAME):
+            (folder / name).unlink(missing_ok=True)
 
 
 def status_lines(folder: Path) -> dict[str, str]:
-    """The lines of `status` on workers, by their titles. None for a run that takes no workers."""
-    try:
-        data = json.loads((folder / FILE_NAME).read_bytes())
-        if WriterLock.is_held(folder):
-            return _node_lines(data["nodes"]) | _job_lines(data["jobs"], data["refusal"])
-    except (OSError, ValueError, TypeError, KeyError):
+    """The lines of `status` on workers, by their titles. A run that takes no workers has none."""
+    if (data := _read(folder)) is None:
         return {}
-    if not _has_leftovers(folder):
+    if WriterLock.is_held(folder):
+        return _node_lines(data["nodes"]) | _job_lines(data["jobs"], data["refusal"])
+    if data["jobs"] is None:
         return {}
     return {"jobs": f"some may still be queued. Resume, or: scancel --name={job_name(folder)}"}
+
+
+def text(nodes: list[dict[str, Any]], jobs: list[Job] | None, refusal: str) -> str:
+    return json.dumps({"nodes": nodes, "jobs": jobs, "refusal": refusal})
+
+
+def _read(folder: Path) -> Any:
+    """Return None if there is no such file, or it is one of the user's."""
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        if set(data := json.loads((folder / FILE_NAME).read_bytes())) == {
+            "nodes",
+            "jobs",
+            "refusal",
+        }:
+            return data
+    return None
 
 
 def _node_lines(nodes: list[dict[str, Any]]) -> dict[str, str]:

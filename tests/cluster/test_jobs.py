@@ -129,7 +129,7 @@ def test_jobs_left_by_a_kill_are_adopted_only_if_they_are_the_same(tmp_path, sit
         with keeping(tmp_path, 1, is_killed=True, **keys) as keeper:
             wait_for(lambda: keeper.jobs)
         assert list(site.jobs(*ACTIVE)) == [expected]
-    (tmp_path / overview.FILE_NAME).touch()
+    (tmp_path / overview.FILE_NAME).write_text(overview.text([], [], ""))
     overview.cancel_leftovers(tmp_path, pytest.fail)
     assert not site.jobs(*ACTIVE)
 
