@@ -9,7 +9,7 @@ import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
-from rdim_dist.problem.outcomes.outputs import CURVE, cells_of, is_constraint
+from rdim_dist.problem.outcomes.outputs import CURVE, LAYOUT, cells_of, is_constraint
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.judge import Judge, Verdict
 from rdim_dist.problem.roles.match import MISFIT
@@ -170,4 +170,6 @@ def intervals(reader: RunReader) -> dict[str, tuple[Any, Any]]:
 
 
 def _measured(outputs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    return ((n, cell) for n, cell in outputs.items() if not is_constraint(n) and n not in CURVE)
+    for name, cell in outputs.items():
+        if not (is_constraint(name) or name in CURVE or name.endswith(LAYOUT)):
+            yield name, cell
