@@ -1,11 +1,12 @@
 """Progress on stderr: a bar on a terminal, plain lines elsewhere."""
 
+import os
 import sys
 import threading
 import time
 import warnings
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
@@ -63,6 +64,9 @@ class Silent:
     def follow(self, rules: StopSection) -> None:
         self._rules = rules
 
+    def count_cases(self, ended: int) -> None:
+        self._cases_ended = ended
+
     def stop(self) -> None:
         pass
 
@@ -75,37 +79,46 @@ class Progress(Silent):
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
         self._live: Live | None = None
+        self._stream: TextIO | None = None
+        self._cases_ended = 0
 
     def note(self, message: str) -> None:
-        _say(message)
+        if self._live is not None:
+            self._live.console.out(message, highlight=False)
+        else:
+            print(message, file=self._stream or sys.stderr, flush=True)
 
     def start(self, problem: Problem, workers: int, tally: Tally, seconds: float) -> None:
         config = problem.config
         self._rules, self._tally, self._seconds_before = config.stop, tally, seconds
         self._pace = Pace(time.monotonic(), tally.count, config.execution.workers or workers)
         where = "inline" if config.execution.backend == "inline" else f"workers {workers}"
-        _say(
+        self.note(
             f"{config.algorithm.name}: variables {len(problem.space.names)}, swarm "
             f"{config.algorithm.swarm_size}, {where}, {config.execution.mode}, seed {config.seed}"
         )
         if config.output is not None:
-            _say(f"storing in {config.output}")
-        if sys.stderr.isatty():
+            self.note(f"storing in {config.output}")
+        if sys.stderr is sys.__stderr__:
+            # Standard error itself leads to the log while an inline objective runs.
+            self._stream = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
+        stream = self._stream or sys.stderr
+        if stream.isatty():
             from rich.console import Console
             from rich.live import Live
 
             self._live = Live(
-                console=Console(stderr=True),
+                console=Console(file=stream),
                 get_renderable=self._bar,
                 redirect_stdout=sys.stdout.isatty(),
             )
             self._live.start()
         else:
-            self._thread = threading.Thread(target=self._print_lines, daemon=True)
+            self._thread = threading.Thread(target=self._print_lines, args=[stream], daemon=True)
             self._thread.start()
 
     def notice(self, message: str) -> None:
-        _say(f"warning: {message}")
+        self.note(f"warning: {message}")
 
     def stop(self) -> None:
         if self._live is not None:
@@ -113,12 +126,15 @@ class Progress(Silent):
         if self._thread is not None:
             self._stopped.set()
             self._thread.join()
-            _say(self._status()[0])
+            self.note(self._status()[0])
+        stream, self._stream, self._live = self._stream, None, None
+        if stream is not None:
+            stream.close()
 
-    def _print_lines(self) -> None:
+    def _print_lines(self, stream: TextIO) -> None:
         pause = _FIRST_LINE_SECONDS
         while not self._stopped.wait(pause):
-            _say(self._status()[0])
+            print(self._status()[0], file=stream, flush=True)
             pause = min(1.3 * pause, _LAST_LINE_SECONDS)
 
     def _bar(self) -> "RenderableType":
@@ -151,6 +167,7 @@ class Progress(Silent):
             best = f"front {len(front.ids)} ({front_extent(front, tally.judge.roles, 3)})"
         parts = [
             f"{tally.count}/{rules.evaluations}" if rules.evaluations else f"{tally.count} done",
+            *[f"cases ended {self._cases_ended}"] * (tally.judge.roles.cases is not None),
             best,
             f"failed {tally.failed}",
             *[f"pruned {tally.pruned}"] * bool(tally.pruned),
@@ -174,7 +191,3 @@ def _rate(per_second: float) -> str:
     if per_second >= 100:
         return f"{per_second:.0f}/s"
     return f"{per_second:.1f}/s" if per_second >= 1 else f"{per_second * 60:.3g}/min"
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

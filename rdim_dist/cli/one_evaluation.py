@@ -9,6 +9,7 @@ import numpy as np
 from rdim_dist.arrays import FloatArray
 from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
 from rdim_dist.config.problem import Problem
+from rdim_dist.evaluation.printing import stdout_to_stderr
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.outcomes.outputs import CURVE, LAYOUT, Cell, is_constraint
 from rdim_dist.results.result import best_margins
@@ -63,7 +64,7 @@ def _evaluate(problem: Problem, row: FloatArray) -> Evaluations:
     _, setup = divide(problem.with_swarm_for(1))
     with (
         contextlib.closing(InlineExecutor(setup)) as executor,
-        contextlib.redirect_stdout(sys.stderr),
+        stdout_to_stderr(),
     ):
 
         def evaluated(task: Task) -> Evaluations:

@@ -1,6 +1,5 @@
 """How `run`, `resume` and `compare` use the terminal, and their exit status."""
 
-import contextlib
 import os
 import shlex
 import sys
@@ -12,14 +11,13 @@ import typer
 
 from rdim_dist.cli.summary import near, print_summary
 from rdim_dist.driver.recorder import Display, Ending
+from rdim_dist.evaluation.printing import Printing, stdout_to_stderr
 from rdim_dist.progress import Progress
 
 
 def follow(start: Callable[[Display], Ending]) -> None:
-    display = _Terminal()
-    # What the objective prints is no result.
-    with contextlib.redirect_stdout(sys.stderr):
-        ending = start(display)
+    with stdout_to_stderr() as printing:
+        ending = start(_Terminal(printing))
     raise typer.Exit(0 if ending.result["success"] else 1)
 
 
@@ -33,14 +31,14 @@ def leave(folder: Path, signal_number: int) -> NoReturn:
 
 
 class _Terminal(Progress):
-    def __init__(self) -> None:
+    def __init__(self, printing: Printing) -> None:
         super().__init__()
-        self._stdout = sys.stdout
+        self._printing = printing
 
     def saved(self, ending: Ending) -> None:
         result, failure = ending.result, ending.tally.first_failure
         folder = Path(str(ending.output))
-        with contextlib.redirect_stdout(self._stdout):
+        with self._printing.paused():
             print_summary(result, ending.tally, folder)
         if ending.signal_number is not None:
             leave(folder, ending.signal_number)

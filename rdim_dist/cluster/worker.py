@@ -1,5 +1,6 @@
 """A Ray task: one evaluation, or a group of cheap ones."""
 
+import contextlib
 import os
 import pickle
 import socket
@@ -15,6 +16,7 @@ from rdim_dist.cluster import shipping
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.environment import environment
 from rdim_dist.evaluation.evaluator import Call, Evaluator
+from rdim_dist.evaluation.printing import Spool
 from rdim_dist.evaluation.steps import Cutoffs
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.problem.outcomes.evaluations import Evaluations
@@ -55,9 +57,13 @@ class _Worker:
         self._actor = cast(Any, ray).get_actor(run)
         parcel, bundle, cpus = cast(Any, ray).get(self._actor.call.remote("supplies"))
         limit_threads(cpus)
-        setup = cast(Any, ray).get(parcel).open()
+        self._spool = Spool(self._send_printed)
+        self._running: str | None = None
+        """The evaluation under way, as the log names it."""
+        with self._spool:
+            setup = cast(Any, ray).get(parcel).open()
         shipping.unpack(bundle, setup.objective)
-        self._evaluator = Evaluator(setup, interruptible=False)
+        self._evaluator = Evaluator(setup, interruptible=False, printing=self._spool)
         # Ray ends a dead worker's process group, but a child can leave that group.
         self._children = ProcessTree()
         self._cpus = cpus
@@ -93,10 +99,12 @@ class _Worker:
         try:
             with environment(self._children.marker):
                 if not (self._is_loaded or isolated or setup.needs_sandbox):
-                    evaluator.load(None if cases is None else int(cases[0]))
+                    with self._spool:
+                        evaluator.load(None if cases is None else int(cases[0]))
                     limit_threads(self._cpus)
                     self._is_loaded = True
                 if setup.takes_groups and not isolated:
+                    self._running = evaluator.name_of(ids.tolist())
                     return Answer(evaluator.group(ids, rows, attempt), len(ids), self._name)
                 group = _Group(key, len(ids))
                 self._group = group if len(ids) > 1 else None
@@ -106,12 +114,14 @@ class _Worker:
                 while (index := len(group.outcomes)) < group.kept:
                     case = None if cases is None else int(cases[index])
                     call = Call(int(ids[index]), rows[index], attempt, cutoffs, case)
+                    self._running = evaluator.name_of([call.id], case)
                     outcome = evaluator.one(call, isolated)
                     with self._mutex:
                         group.outcomes.append(outcome)
                 return Answer(Evaluations.join(group.outcomes), group.kept, self._name)
         finally:
             self._group, self._unannounced, self._idle_since = None, None, time.monotonic()
+            self._running = None
 
     def close(self) -> None:
         if not self._is_closed:
@@ -119,9 +129,11 @@ class _Worker:
             self._evaluator.close()
             self._children.kill()
             self._children.release()
+            self._spool.close()
 
     def _watch(self) -> None:
         while not self._is_closed:
+            running = self._running
             # Each check takes the GIL from the objective, so check often only for groups.
             if self._wake.wait(_SPLIT_SECONDS / 2 if self._gets_groups else _IDLE_CHECK_SECONDS):
                 self._wake.clear()
@@ -132,6 +144,13 @@ class _Worker:
                 self._close_if_run_ended()
             elif (task := self._unannounced) and now - task[1] > _ANNOUNCE_SECONDS:
                 self._announce(task[0])
+            elif running is not None and running is self._running and not self._gets_groups:
+                self._spool.send_so_far(running)
+
+    def _send_printed(self, text: str) -> None:
+        # Waited for, so that it reaches the actor before the result that may end the run.
+        with contextlib.suppress(ray.exceptions.RayError):
+            ray.get(self._actor.call.remote("printed", text))
 
     def _announce(self, key: int) -> None:
         with self._mutex:

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import inspect
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,12 +14,13 @@ import numpy as np
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.errors import InputError
 from rdim_dist.evaluation.forks import ForkGuard
+from rdim_dist.evaluation.printing import Printing
 from rdim_dist.evaluation.process_state import Surroundings
 from rdim_dist.evaluation.raised import failure_of
 from rdim_dist.evaluation.sandbox import Sandbox
 from rdim_dist.evaluation.steps import Cutoffs, Steps
 from rdim_dist.objectives.contract import Attempt, EndedEarly, EvaluationFailed, Function, Objective
-from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.evaluations import Evaluations, Status
 from rdim_dist.problem.outcomes.returned import outcome_of, outcomes_of
 from rdim_dist.problem.roles import Roles
 
@@ -63,8 +65,11 @@ class Evaluator:
     The evaluations that it returns have ids and times. The caller adds their points.
     """
 
-    def __init__(self, setup: Setup, interruptible: bool) -> None:
-        """If `interruptible`, a `KeyboardInterrupt` ends the run and not just the evaluation."""
+    def __init__(self, setup: Setup, interruptible: bool, printing: Printing | None = None) -> None:
+        """If `interruptible`, a `KeyboardInterrupt` ends the run and not just the evaluation.
+        `printing` takes what the objective prints, which otherwise goes to standard error."""
+        self._to_stderr = Printing()
+        self._printing = printing or self._to_stderr
         self.setup = setup
         self._passed_on = (KeyboardInterrupt,) if interruptible else ()
         self._surroundings = Surroundings(setup.objective)
@@ -75,7 +80,16 @@ class Evaluator:
 
     def one(self, call: Call, isolated: bool = False) -> Evaluations:
         """`isolated` uses a child process, to find the cause of a crash."""
-        return self._in_sandbox(call) if isolated or self.setup.needs_sandbox else self.here(call)
+        is_sandboxed = isolated or self.setup.needs_sandbox
+        with self._printing:
+            outcome = self._in_sandbox(call) if is_sandboxed else self.here(call)
+        printed = self._printing.end_of(lambda: self.name_of([call.id], call.case))
+        return _with_last_lines(outcome, printed) if printed else outcome
+
+    def name_of(self, ids: Sequence[int], case: int | None = None) -> str:
+        cases = self.setup.roles.cases
+        where = "" if cases is None or case is None else f", case {cases.names[case]}"
+        return f"id {ids[0]}{where}" if len(ids) == 1 else f"ids {ids[0]} to {ids[-1]}"
 
     def here(self, call: Call) -> Evaluations:
         id_, row, function = call.id, call.row, self.load(call.case)
@@ -103,6 +117,12 @@ class Evaluator:
 
     def group(self, ids: IntArray, rows: FloatArray, number: int) -> Evaluations:
         """Evaluate several points in one call of a vectorized objective."""
+        with self._printing:
+            outcomes = self._together(ids, rows, number)
+        printed = self._printing.end_of(lambda: self.name_of(ids.tolist()))
+        return _with_last_lines(outcomes, printed) if printed else outcomes
+
+    def _together(self, ids: IntArray, rows: FloatArray, number: int) -> Evaluations:
         function, count = self.load(), len(ids)
         if count > 1:
             started = time.time()
@@ -133,6 +153,7 @@ class Evaluator:
     def close(self) -> None:
         self._close_sandbox()
         self._forks.close()
+        self._to_stderr.close()
         if self._event_loop is not None:
             self._event_loop.close()
             self._event_loop = None
@@ -190,6 +211,18 @@ class Evaluator:
         if roles.cases is not None and call.case is not None:
             key = f"{key if roles.is_noisy else self.setup.seed} in {roles.cases.names[call.case]}"
         return int.from_bytes(hashlib.blake2s(key.encode(), digest_size=4).digest()) >> 1
+
+
+def _with_last_lines(outcomes: Evaluations, printed: str) -> Evaluations:
+    """In the detail of those that failed, or that will once their NaN or infinity is judged."""
+    is_suspect = ~np.isin(outcomes.status, (Status.OK, Status.PRUNED))
+    for column in outcomes.outputs.values():
+        if column.dtype == np.float64 and column.ndim == 1:
+            is_suspect |= ~np.isfinite(column) & (outcomes.status == Status.OK)
+    if not is_suspect.any():
+        return outcomes
+    details = [f"{each.rstrip()}\nIts last lines:\n{printed}".lstrip() for each in outcomes.detail]
+    return outcomes.set(detail=np.where(is_suspect, np.array(details, object), outcomes.detail))
 
 
 def _sandboxed(setup: Setup) -> object:

@@ -43,7 +43,8 @@ class Sandbox:
             [sys.executable, "-u", "-c", _START, str(theirs.fileno()), *import_path],
             stdin=subprocess.DEVNULL,
             stdout=2,
-            env=os.environ | self._tree.marker,
+            # Unbuffered, or a crash or a timeout would lose the last lines. `-u` covers C.
+            env={"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"} | os.environ | self._tree.marker,
             pass_fds=[theirs.fileno()],
             start_new_session=True,
         )
