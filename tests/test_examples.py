@@ -91,6 +91,26 @@ def test_ngspice_amplifier(command):
     assert re.search(r"^#   gain +\d", shown, re.MULTILINE) and "gain >= 26" in shown
 
 
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_regulator_corners(run, tmp_path):
+    result = run("examples/regulator_corners/config.yaml", 24)
+    assert result["feasible"] and result["fun"] < 2e-3 and len(result["cases"]) == 6
+
+    # The simulator, run by hand at one corner, must agree.
+    template = (ROOT / "examples/regulator_corners/regulator.cir").read_text()
+    (tmp_path / "hot.cir").write_text(template.format(**result["x"], vin=15, temp=85))
+    printed = subprocess.check_output(["ngspice", "-b", "hot.cir"], cwd=tmp_path, text=True)
+    figures = {name: float(text) for name, text in re.findall(r"(vout|iq) = (\S+)", printed)}
+    assert figures == result["cases"]["vin=15,temp=85"] and figures["iq"] == result["fun"]
+
+
+def test_three_storms(run):
+    truth = {"capacity": 80, "quick_share": 0.55, "quick_hours": 3, "slow_hours": 30}
+    result = run("examples/three_storms/config.yaml", 60)
+    for name, value in truth.items():
+        assert abs(result["x"][name] - value) < 2 * result["stderr"][name] < 0.15 * value
+
+
 def test_train_network(run):
     result = run("examples/train_network/config.yaml", 16, "objective.args.epochs=6")
     assert result["npruned"] and result["extras"]["accuracy"] > 0.85
