@@ -24,6 +24,7 @@ HERE = pathlib.Path(__file__).parent
 def loss(x, fold):
     with open(HERE / "calls", "a") as file:
         file.write(f"{x[0]} {fold}\\n")
+    time.sleep(0.05)  # Quicker ones would be grouped in one task.
     while fold == 3 and (HERE / "hold").exists():
         time.sleep(0.05)
     return x[0] + fold
@@ -69,11 +70,12 @@ def test_a_kill_repeats_only_the_cases_that_were_running(tmp_path, victim):
     (tmp_path / "hold").touch()
     address = f"execution.address={ray.get_runtime_context().gcs_address}"
     driver = launch("run", tmp_path / "config.yaml", "--set", address)
-    wait_for(lambda: cases_stored(tmp_path / "out") == 10, driver)
-    assert stored(tmp_path / "out") == 0
 
     def calls():
         return (tmp_path / "calls").read_text().splitlines()
+
+    wait_for(lambda: cases_stored(tmp_path / "out") == 10 and len(calls()) == 12, driver, pause=0.3)
+    assert stored(tmp_path / "out") == 0
 
     if victim == "driver":
         driver.kill()

@@ -85,7 +85,11 @@ def test_a_sweep_needs_no_goal_and_serves_as_history(tmp_path):
         return np.nan if x[0] > 0.9 else {"drag": (x[0] - 0.3) ** 2, "lift": x[1]}
 
     result = sweep(simulate, [(0, 1)] * 2, 40, output=tmp_path)
-    assert result.success and np.isnan(result.fun) and result.nfail == sum(np.array(result.history["x0"]) > 0.9) > 0
+    assert (
+        result.success
+        and np.isnan(result.fun)
+        and result.nfail == sum(np.array(result.history["x0"]) > 0.9) > 0
+    )
     assert "value" not in result.history and "best" not in command("status", tmp_path)
     assert command("export", tmp_path).startswith("id,status,x0,x1,")
 
