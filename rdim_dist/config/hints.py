@@ -11,9 +11,11 @@ from rdim_dist.objectives.contract import NoObjective, Objective
 from rdim_dist.problem.expressions import Condition
 from rdim_dist.problem.roles import Roles
 from rdim_dist.problem.roles.doubts import hidden_outputs
+from rdim_dist.problem.space import Space
 
 _USUAL_GAPS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999, -999999)
 _FAR_BEYOND = 5
+_COMBINATIONS_TRIED = 1000
 _NEED_RAY = (
     *(("execution", key) for key in ("address", "autoscale", "runtime_env", "listen", "slurm")),
     *(("evaluation", key) for key in ("gpus", "resources")),
@@ -27,11 +29,20 @@ def hints_for(
     hidden = hidden_outputs(roles, objective.output_names or ())
     return [
         *(((), text) for text in hidden),
+        *dict.fromkeys(document.hints),
+        *_never_active(roles.space),
         *_void_limits(roles),
         *_unmarked_gaps(roles),
         *_other_directions(document, config, roles),
         *_idle_options(config, objective),
     ]
+
+
+def _never_active(space: Space) -> Iterator[Mistake]:
+    rows = space.combinations(space.deciding, _COMBINATIONS_TRIED) if space.deciding else None
+    for place in () if rows is None else np.flatnonzero(~space.active(rows).any(axis=0)):
+        path = ("space", "variables", space.names[place], "when")
+        yield path, "holds for no point, so this variable is never searched. Check the condition."
 
 
 def _void_limits(roles: Roles) -> Iterator[Mistake]:
@@ -94,6 +105,9 @@ def _idle_options(config: RunConfig, objective: Objective) -> Iterator[Mistake]:
     for section, key in idle:
         if getattr(getattr(config, section), key):
             yield (section, key), f"has no effect {why}."
+    # Without a swarm size, the number of workers still sets that.
+    if idle is _NEED_RAY and (config.execution.workers or 0) > 1 and config.algorithm.swarm_size:
+        yield ("execution", "workers"), "has no effect inline, where one point runs at a time."
     budget = config.stop.evaluations
     if budget is not None and len(config.initial) > budget:
         yield (

@@ -22,6 +22,7 @@ from rdim_dist.problem.outcomes.outputs import PARTS, Column
 from rdim_dist.problem.outcomes.returned import MAX_SERIES, complex_numbers
 from rdim_dist.problem.roles.match import Match
 from rdim_dist.problem.roles.target import Target, places_of
+from rdim_dist.tables.sheets import Sheet
 
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 STORED_MATCH = "the stored match"
@@ -191,16 +192,24 @@ def build_match(document: Document, entries: Sequence[Filled]) -> Match | None:
     for key, output, entry, case in entries:
         try:
             targets += _targets(output, entry, tables, case)
+            if entry.where:
+                doubts = tables.near_misses(_sheet(output, entry, tables), entry.where)
+                document.hints += [(("match", key, "where"), doubt) for doubt in doubts]
         except InputError as error:
             document.mistake(("match", key), str(error))
     return Match(tuple(targets))
 
 
-def _targets(output: str, entry: MatchEntry, tables: Tables, case: str | None) -> list[Target]:
-    """One, or for complex data one for each part."""
+def _sheet(output: str, entry: MatchEntry, tables: Tables) -> Sheet:
+    assert entry.data is not None
     named = (entry.column or output, entry.along, entry.sigma, *(entry.where or ()))
     names = [name for name in named if type(name) is str and not name.startswith(PASSED)]
-    sheet = None if entry.data is None else tables.sheet(entry.data, names, entry.decimal)
+    return tables.sheet(entry.data, names, entry.decimal)
+
+
+def _targets(output: str, entry: MatchEntry, tables: Tables, case: str | None) -> list[Target]:
+    """One, or for complex data one for each part."""
+    sheet = None if entry.data is None else _sheet(output, entry, tables)
     own = {NAME_COLUMN: [case]} if case and sheet and sheet.find(NAME_COLUMN) else {}
     rows = np.arange(0) if sheet is None else tables.rows(sheet, (entry.where or {}) | own)
     missing = frozenset(entry.missing or ())

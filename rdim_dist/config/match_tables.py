@@ -6,9 +6,10 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Tables:
         self.labels = functools.cache(_labels)
         self.positions = functools.cache(lambda sheet, name: sheet.positions(name))
         self._groups = functools.cache(_groups)
+        self._spellings = functools.cache(_spellings)
 
     def passed(self, text: str) -> Any:
         if text not in self._passed:
@@ -51,6 +53,17 @@ class Tables:
         if data.startswith(PASSED):
             return MemorySheet(self.passed(data), "the table")
         return FileSheet(TableFile.read(Path(data), expected, decimal), data)
+
+    def near_misses(self, sheet: Sheet, where: Mapping[str, list[str]]) -> Iterator[str]:
+        for name, labels in where.items():
+            spellings = self._spellings(sheet, find_column(sheet, name))
+            for label in labels:
+                others = sorted(spellings[_folded(label)] - {*labels})
+                if others and label_meaning(others[0]) != label_meaning(label):
+                    yield (
+                        f"leaves out the rows of {sheet.source} where {name} is {others[0]}. If "
+                        f"that means {label}, list both."
+                    )
 
     def rows(self, sheet: Sheet, where: Mapping[str, list[str]]) -> IntArray:
         """The rows that have one of the wanted labels in each column."""
@@ -85,6 +98,17 @@ def _groups(sheet: Sheet, column: str) -> dict[object, list[int]]:
         if meaning(text) != text:
             groups[meaning(text)].append(row)
     return dict(groups)
+
+
+def _spellings(sheet: Sheet, column: str) -> dict[str, set[str]]:
+    spellings = defaultdict(set)
+    for text in {str(cell) for cell in sheet.written(column)}:
+        spellings[_folded(text)].add(text)
+    return spellings
+
+
+def _folded(label: str) -> str:
+    return " ".join(normalize("NFKC", label).casefold().rstrip(".").split())
 
 
 def label_meaning(text: str) -> object:

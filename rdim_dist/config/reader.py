@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from rdim_dist.config import yaml_text
 from rdim_dist.config.fields import brief, mistakes_in
-from rdim_dist.errors import InputError, KeyedError, KeyPath
+from rdim_dist.errors import InputError, KeyedError, KeyPath, Mistake
 from rdim_dist.text import read_text
 
 MAX_BYTES = 4_000_000
@@ -36,6 +36,8 @@ class Document:
         """Tables and arrays passed from Python, by their placeholder text in `data`."""
         self.directions: dict[str, list[str]] = {}
         """For a study of another tool among them: which way each of its goals went."""
+        self.hints: list[Mistake] = []
+        """Warnings that come up while data is read."""
         self._lines: dict[KeyPath, int] = {}
         self._overridden: set[KeyPath] = set()
         self._mistakes: list[tuple[int, str]] = []

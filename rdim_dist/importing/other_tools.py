@@ -130,6 +130,9 @@ def not_final(
     lengths = sheet.numbers(column)
     is_known = is_ok & ~np.isnan(lengths)
     is_short = is_known & (lengths < lengths[is_known].max(initial=0))
+    if tool == "Tune" and {"trial_status", "done"} <= {*sheet.names}:
+        # Errors are marked here, so a trial is only cut short if a scheduler called it done.
+        is_short &= np.array([cell is True for cell in sheet.cells("done")])
     # A variable, such as the number of epochs, may have set it.
     for name in variables.values() if is_short.any() else ():
         pairs = zip(sheet.cells(name), lengths.tolist(), is_known, strict=True)

@@ -84,7 +84,7 @@ def has_values(cells: list[str]) -> bool:
 
 def are_units(cells: list[str], data: list[str]) -> bool:
     words = words_above_numbers(cells, data) or [cell for cell in cells if cell[:1] in "(["]
-    is_unitless = len(cells) > 1 and {*cells} == {"-"}
+    is_unitless = len(cells) > 1 and {*cells} <= {"", "-"}
     return is_unitless or any(len(word) < 40 and _UNIT.fullmatch(word) for word in words)
 
 

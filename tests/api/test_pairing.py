@@ -72,6 +72,7 @@ def test_what_cannot_be_paired_fails_with_its_cause(output, entry, cause):
     [
         (FLOW.to_numpy(), FLOW[::-1], "the data's dates or labels do not rise"),
         (FLOW, SITES, "their labels differ"),
+        (1, {"data": {"s": ["A", "a"], "q": [1, 2]}, "where": {"s": "A"}}, "where s is a. If"),
         ([1, 2], [1, -9999], "add missing: -9999"),
     ],
 )

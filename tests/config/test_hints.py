@@ -1,17 +1,19 @@
 """No limit is silently void, and an option that cannot act says so."""
 
+import pandas as pd
 import pytest
 
 import rdim_dist
 from rdim_dist.config import yaml_text
 
 pytestmark = pytest.mark.filterwarnings("error")
+SERIES = pd.Series({"north": 1, "south": 2})
 SPACE = {"a": [0, 1], "b": {"low": 0, "high": 1, "when": "a > 0.5"}}
 
 
-def run(function=lambda x: x["a"], budget=3, **options):
+def run(function=lambda x: x["a"], budget=3, space=SPACE, **options):
     return rdim_dist.minimize(
-        function, SPACE, budget, backend="inline", algorithm="random", **options
+        function, space, budget, backend="inline", algorithm="random", **options
     )
 
 
@@ -33,6 +35,15 @@ def steps(name, count):
         ({"function": lambda x: {"value": 1, "pi": 9}, "constraints": "pi + a < 5"}, "`pi`"),
         ({"function": lambda x: {"value": 1, "a.b": 1, "a": {"b": 2}}}, "two outputs are called"),
         ({"gpus": 1}, "gpus: has no effect with the inline backend"),
+        ({"workers": 4, "swarm_size": 4}, "workers: has no effect"),
+        ({"space": SPACE | {"a": {"values": [0, 0.5]}}}, "b.when: holds for no point"),
+        (
+            {
+                "function": lambda x: {"p": SERIES, "q": SERIES[::-1]},
+                "goals": {"max(p - q)": "minimize"},
+            },
+            "p and q have different labels",
+        ),
         ({"stall": 9}, "stall: has no effect"),
         ({"x0": [{"a": n / 10} for n in range(4)]}, "has 4 points, but the budget"),
         ({"prune": True}, "reports no steps"),

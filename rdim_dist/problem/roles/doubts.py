@@ -1,11 +1,13 @@
 """Warnings about results that may not mean what the user thinks."""
 
+import itertools
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.problem.outcomes.outputs import LABELS
 from rdim_dist.problem.roles import Roles
 
 
@@ -20,10 +22,23 @@ def hidden_outputs(roles: Roles, names: Collection[str]) -> Iterator[str]:
 
 def doubts(roles: Roles, evaluations: Evaluations) -> list[str]:
     found = list(hidden_outputs(roles, evaluations.outputs))
-    if roles.match is not None and evaluations.count:
-        cells = evaluations.cells(int(evaluations.status.argmin()))
-        # With many cases, one of each would do.
-        found += [text for target in roles.match.targets if (text := target.doubt(cells))][:3]
+    if not evaluations.count or not (
+        roles.match or any(n.endswith(LABELS) for n in evaluations.outputs)
+    ):
+        return found
+    cells = evaluations.cells(int(evaluations.status.argmin()))
+    # With many cases, a few stand for all.
+    found += [
+        text for t in (roles.match.targets if roles.match else ()) if (text := t.doubt(cells))
+    ][:3]
+    for formula in (*roles.goals, *roles.conditions.values()):
+        labels = {name: cells[name + LABELS] for name in formula.names if name + LABELS in cells}
+        for (name, one), (other, two) in itertools.pairwise(labels.items()):
+            if np.shape(one) == np.shape(two) and not np.array_equal(one, two):
+                found.append(
+                    f"{name} and {other} have different labels, but a formula pairs their entries "
+                    "by position. Align them in the objective."
+                )
     return found
 
 

@@ -80,7 +80,14 @@ class Projection:
             row[places] = listing.rows[self._distances(listing, point, rng).argmin(), places]
             return np.array(row)
         row, is_feasible = self._repair(point, rng)
-        return row if is_feasible else self._retreat(point)
+        if is_feasible:
+            return row
+        if (inner := self._retreat(point)) is None:
+            return None
+        rows = self._repair.on_faces(point, like=self._anchor)
+        if len(rows) and len(rows := rows[self._repair.shortfalls(rows) == 0]):
+            return np.array(rows[self._repair.distances_of(rows, point).argmin()])
+        return inner
 
     def _distances(
         self, listing: _Listing, point: FloatArray, rng: np.random.Generator
@@ -147,6 +154,7 @@ class Projection:
         yield (rows := space.decode_all(points))
         for point in points[self._repair.shortfalls(rows).argsort()[:_STARTS]]:
             yield self._repair(point, rng)[0][None]
+            yield from filter(len, [self._repair.on_faces(point)])
         found = differential_evolution(
             lambda columns: self._repair.shortfalls(space.decode_all(columns.T)),
             [(-1.0, 1.0)] * dim,

@@ -15,6 +15,7 @@ _ROUNDED_NEWTON_STEPS = 3
 _SETBACKS = 6
 """The search gives up after this many discrete moves that bring it no closer."""
 _MOVES = 200
+_FACE_SIZES = (1, 2, 3, 4, 6, 10)
 _DIFFERENCE = 1e-7
 _JUMP = 1e-3 / _DIFFERENCE
 _INSIDE = 1e-10
@@ -62,6 +63,34 @@ class Repair:
             row = self._best_move(row, discrete, least, target, rng)
         return best, least == 0
 
+    def on_faces(self, target: FloatArray, like: FloatArray | None = None) -> FloatArray:
+        """Return rows in which few continuous variables are away from 0, whether feasible or not.
+
+        This serves limits on how many are in use that cannot be seen through, as in SciPy's
+        constraints. In use are those largest in `target`, or else those of the row `like` with at
+        most one exchanged. There are none if `like` has most variables in use.
+        """
+        row, rest = self._space.decode_all(target[None])[0], np.clip(0.0, self._low, self._high)
+        movable = self._used & ~self._discrete
+        places = np.flatnonzero(movable)
+        places = places[
+            (-np.abs(row - rest)[places] / (self._high / 2 - self._low / 2)[places]).argsort()
+        ]
+        faces = [places[:size] for size in _FACE_SIZES if size < len(places)]
+        if like is not None:
+            own = places[like[places] != rest[places]]
+            if 2 * len(own) > len(places):
+                return np.empty((0, len(row)))
+            exchanged = (np.append(np.delete(own, i), places[:1]) for i in range(len(own))[-3:])
+            faces = [places[: len(own)], *exchanged, own]
+        rows = []
+        for face in faces:
+            is_free = np.isin(np.arange(len(row)), face)
+            rows.append(
+                self._newton(np.where(movable & ~is_free, rest, row), is_free, _NEWTON_STEPS)
+            )
+        return np.reshape(rows, (-1, len(row)))
+
     def shortfalls(self, rows: FloatArray) -> FloatArray:
         """Return each row's total violation, scaled to be free of units. Only feasible is 0."""
         margins = self._constraints.margins(rows)
@@ -85,7 +114,7 @@ class Repair:
             return np.empty((0, len(row)))
         rows = self._random_moves(row, self._discrete, rng)
         rows = rows[self.shortfalls(rows) == 0]
-        return np.asarray(rows[self._distances_of(rows, target).argsort(kind="stable")])
+        return np.asarray(rows[self.distances_of(rows, target).argsort(kind="stable")])
 
     def _with_fewer_in_use(
         self, row: FloatArray, movable: BoolArray, target: FloatArray
@@ -109,10 +138,10 @@ class Repair:
             found.append(self._newton(rows[fewest], movable & ~is_set[fewest], _NEWTON_STEPS))
         rows = np.array(found)
         return np.array(
-            rows[np.lexsort((self._distances_of(rows, target), self.shortfalls(rows)))[0]]
+            rows[np.lexsort((self.distances_of(rows, target), self.shortfalls(rows)))[0]]
         )
 
-    def _distances_of(self, rows: FloatArray, target: FloatArray) -> FloatArray:
+    def distances_of(self, rows: FloatArray, target: FloatArray) -> FloatArray:
         space = self._space
         return self.distances(space.encode_all(rows), space.active(rows)[:, space.free], target)
 
@@ -134,7 +163,7 @@ class Repair:
             shortfalls = np.append(shortfalls, self.shortfalls(others))
         shortfalls[(rows == row).all(axis=1)] = np.inf
         rows = rows[shortfalls <= shortfalls.min() * (1 + 1e-9)]
-        return np.array(rows[self._distances_of(rows, target).argmin()])
+        return np.array(rows[self.distances_of(rows, target).argmin()])
 
     def _random_moves(
         self, row: FloatArray, movable: BoolArray, rng: np.random.Generator
