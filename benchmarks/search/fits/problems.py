@@ -8,10 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from rdim_dist.objectives.builtin import samples
-from rdim_dist.objectives.builtin.catalogue import PAPER_HIDDEN
-from rdim_dist.objectives.builtin.networks import WEIGHT_BOUND, Network
-
 TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7)
 OVERFLOW = 1e100
 """Residuals are cut off here, as the peers cannot take an infinite one."""
@@ -125,6 +121,37 @@ def lines(x):
     return sum(h * np.exp(-(((TIMES - at) / width) ** 2)) for h, at, width in x.reshape(3, 3))
 
 
+def orbit(x):
+    """A star's radial velocity at uneven times, to first order in the eccentricity."""
+    size, period, phase, eccentricity, angle, offset = x
+    anomaly = 2 * np.pi * TIMES**1.5 / 10**period + phase
+    return size * (np.cos(anomaly) + eccentricity * np.cos(2 * anomaly + angle)) + offset
+
+
+def film(x):
+    """The reflectance of two layers on glass from 400 to 800 nm, by their thickness and index."""
+    waves, admittance = 400 + 400 * TIMES, 1.5
+    for thickness, index in x.reshape(2, 2):
+        tangent = 1j * np.tan(2 * np.pi * index * thickness / waves)
+        admittance = index * (admittance + index * tangent) / (index + admittance * tangent)
+    return np.abs((1 - admittance) / (1 + admittance)) ** 2
+
+
+def echoes(x):
+    """Two echoes of an ultrasonic pulse, each with its height and delay."""
+    pulses = (
+        h * np.exp(-(((TIMES - at) / x[4]) ** 2)) * np.cos(x[5] * (TIMES - at))
+        for h, at in x[:4].reshape(2, 2)
+    )
+    return sum(pulses)
+
+
+def doses(x):
+    """A drug's concentration after two doses at unknown times."""
+    since = np.maximum(TIMES - x[[1, 3], None], 0)
+    return x[[0, 2]] @ (np.exp(-x[4] * since) - np.exp(-x[5] * since))
+
+
 def _arc(tau):
     return [(-1, 1), (tau - 1.5, tau + 1.5), (0.5, 1)]
 
@@ -144,6 +171,13 @@ MULTIMODAL = {
     two_tones: 2 * [(0.2, 2), (1, 15), (-np.pi, np.pi)],
     lines: 3 * [(0.2, 3), (0, 1), (0.01, 0.06)],
 }
+HELD_OUT = {
+    orbit: [(0.5, 3), (-1.3, 0), (-np.pi, np.pi), (0, 0.5), (-np.pi, np.pi), (-1, 1)],
+    film: [(50, 1500), (1.9, 2.5), (50, 1500), (1.2, 1.7)],
+    echoes: [(0.2, 2), (0, 1), (0.2, 2), (0, 1), (0.03, 0.1), (40, 80)],
+    doses: [(0.2, 2), (0, 1), (0.2, 2), (0, 1), (8, 25), (40, 100)],
+}
+"""Further problems with several minima, on which nothing was tuned."""
 
 
 def noisy_data(seed):
@@ -154,12 +188,22 @@ def local_minima(seed):
     return [_fit(model.__name__, model, bounds, 0.1, seed) for model, bounds in MULTIMODAL.items()]
 
 
+def more_minima(seed):
+    return [_fit(model.__name__, model, bounds, 0.1, seed) for model, bounds in HELD_OUT.items()]
+
+
 def networks(seed):
     """The paper's two networks that need no data file. The misfit is their training loss."""
-    return [_network("siso", samples.siso()), _network("lorenz", samples.lorenz())]
+    return [_network("siso"), _network("lorenz")]
 
 
-def _network(name, data):
+def _network(name):
+    # Imported here, so that the other suites also run on the second release's layout.
+    from rdim_dist.objectives.builtin import samples
+    from rdim_dist.objectives.builtin.catalogue import PAPER_HIDDEN
+    from rdim_dist.objectives.builtin.networks import WEIGHT_BOUND, Network
+
+    data = getattr(samples, name)()
     network = Network(data, PAPER_HIDDEN)
     inputs, target = network._scaled(slice(data.train))
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from rdim_dist.algorithms import ranking
+from rdim_dist.algorithms import ranking, registry
 from rdim_dist.algorithms.contract import Options, Told
-from rdim_dist.algorithms.plus.fit.algorithm import FitSearch
-from rdim_dist.algorithms.plus.value.algorithm import RdimPlus
 from rdim_dist.problem.space import Space
 
 
@@ -46,11 +44,11 @@ class Run:
             yield rng.uniform(-1, 1, problem.dim)
 
 
-def ours(kind):
+def ours(aim):
     def solve(run, batch, seed):
         problem = run.problem
         box = Space.vector([(-1.0, 1.0)] * problem.dim).box
-        algorithm = kind(box, batch, Options(), run.budget, seed)
+        algorithm = registry.find("rdim-plus", aim)(box, batch, Options(), run.budget, seed)
         while True:
             points = algorithm.ask()
             if algorithm.told == 0 and problem.start is not None:
@@ -104,8 +102,8 @@ def tranquilo(run, batch, seed):
 
 
 SOLVERS = {
-    "residuals": ours(FitSearch),
-    "sum": ours(RdimPlus),
+    "residuals": ours("fit"),
+    "sum": ours("value"),
     "dfo-ls": dfols,
     "tranquilo": tranquilo,
 }

@@ -6,15 +6,13 @@ from threadpoolctl import ThreadpoolController
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Algorithm, Options, Told
 from rdim_dist.algorithms.plus.fit.multistart import Multistart
-from rdim_dist.algorithms.plus.fit.samples import Sample
+from rdim_dist.algorithms.plus.fit.samples import Sample, capacity
 from rdim_dist.algorithms.plus.value.algorithm import RdimPlus
 from rdim_dist.arrays import FloatArray
 from rdim_dist.models.taylor import LARGEST_DIM
 from rdim_dist.problem.space import Box
 
-SURVEY_SHARE = 0.1
-"""The most of the budget that a last stencil for the standard errors may take."""
-RESTART_SHARE, ROUGH_SHARE = 0.7, 0.3
+RESTART_SHARE, ROUGH_SHARE = 0.8, 0.3
 """Of the points that the leading descent does not claim, the share that goes to descents: where
 they find minima, and where they do not."""
 HALVING_DESCENTS = 15
@@ -27,6 +25,7 @@ _THREADS = ThreadpoolController()
 class FitSearch(Algorithm[Options]):
     has_async_form = True
     outgrows_swarm = True
+    version = 2
 
     def __init__(
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
@@ -54,10 +53,6 @@ class FitSearch(Algorithm[Options]):
             return 0
         if self.told == 0 and multistart.best is None:
             return count
-        if self.budget and self.budget * SURVEY_SHARE >= 2 * dim:
-            left = self.budget - self.asked
-            if left - count < 2 * dim <= left:
-                multistart.survey()
         claimed = min(count, multistart.claim())
         share = ROUGH_SHARE if multistart.is_rough else RESTART_SHARE
         share /= 1 + multistart.fruitless / HALVING_DESCENTS
@@ -86,9 +81,7 @@ class FitSearch(Algorithm[Options]):
         self._general.observe(sums.take(ids < 0))
         if (ids >= 0).any():
             self._general.tell(sums.take(ids >= 0))
-        told = told._replace(points=self.box.snap(told.points))
-        samples = [Sample.of(told, row) for row in range(len(ids))]
-        self._multistart.history.extend([sample for sample in samples if sample])
+        samples = self._remember(told)
         for id_, is_own, sample in zip(told.ids.tolist(), ids < 0, samples, strict=True):
             if is_own:
                 self._multistart.learn(id_, sample)
@@ -99,10 +92,11 @@ class FitSearch(Algorithm[Options]):
         self._general.observe(told._replace(residuals=None))
         if told.residuals is None:
             return
-        history = self._multistart.history
-        rows = ranking.best_indices(told.scores, history.capacity(told.residuals.shape[1]))
+        room = capacity(self.box.dim, told.residuals.shape[1])
+        for sample in self._remember(told.take(ranking.best_indices(told.scores, room)[::-1])):
+            if sample:
+                self._multistart.observe(sample)
+
+    def _remember(self, told: Told) -> list[Sample | None]:
         told = told._replace(points=self.box.snap(told.points))
-        samples = [sample for row in rows[::-1] if (sample := Sample.of(told, row))]
-        history.extend(samples)
-        for sample in samples:
-            self._multistart.observe(sample)
+        return self._multistart.remember(told)

@@ -4,20 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.fit.geometry import Coverage, movable
 from rdim_dist.algorithms.plus.fit.local_model import LocalModel, nearest_rows
-from rdim_dist.algorithms.plus.fit.samples import KeptSamples, Sample
+from rdim_dist.algorithms.plus.fit.samples import Sample
 from rdim_dist.algorithms.plus.fit.subproblem import best_step
 from rdim_dist.algorithms.plus.fit.trust_region import LARGEST_RADIUS, Prediction, TrustRegion
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.models.taylor import Smoothness
 from rdim_dist.problem.space import Box
 
-SMALLEST_RADIUS = 1e-9
+RESOLUTION = 1e-6
+"""So close to a known point, only a main step that promises a notable gain is worth its cost."""
+SMALLEST_RADIUS = 1e-7
 TRUSTED_RADIUS = 1e-4
-"""A model this local is believed when it finds nothing to gain."""
+"""Below this radius, no predicted gain means convergence."""
 SMALLEST_GAIN = 1e-9
-NOTABLE_GAIN = 0.01
+NOTABLE_GAIN = 0.03
 NOTABLE_NOISE = 0.03
 """As a share of the size of the residuals."""
 NOISE_RADII = 6.0
@@ -57,8 +60,8 @@ class Descent:
         self.has_converged = False
         self.is_at_minimum = False
         """Whether it ended because nothing was left to gain, and not because its steps failed."""
-        self.promise = 1.0
-        """The gain that a sound model expects at its minimum, or 1 if that is not known."""
+        self.predicted_gain = 1.0
+        """At the model's minimum, or 1 if the model lacks a direction or the step is cut short."""
         self.idle = 0
         """Outcomes since the last notable gain."""
         self.sensitivities = np.zeros(box.dim)
@@ -87,7 +90,7 @@ class Descent:
             if self._milestone.gain(sample.misfit, sample.violation) > NOTABLE_GAIN:
                 self._milestone, self.idle = sample, 0
 
-    def plan(self, count: int, history: KeptSamples) -> list[TrialPoint]:
+    def plan(self, count: int, history: Archive) -> list[TrialPoint]:
         """Up to `count` trials, or none if it has converged or must wait for those pending."""
         region = self.region
         if self._outcomes:
@@ -114,25 +117,28 @@ class Descent:
         self.has_converged = True
         return []
 
-    def _without_repeats(self, trials: list[TrialPoint], history: KeptSamples) -> list[TrialPoint]:
+    def _without_repeats(self, trials: list[TrialPoint], history: Archive) -> list[TrialPoint]:
         """Rounding and bounds can move a trial to a point that is known or pending."""
-        seen, fresh = {trial.point.tobytes() for trial in self.pending.values()}, []
+        known = np.vstack([history.points, *(each.point for each in self.pending.values())])
+        fresh: list[TrialPoint] = []
         for trial in trials:
-            if (key := trial.point.tobytes()) not in seen and not history.has(trial.point):
-                seen.add(key)
+            is_notable = not fresh and trial.step and trial.step.gain > NOTABLE_GAIN
+            if np.abs(known - trial.point).max(axis=1).min() > (0 if is_notable else RESOLUTION):
+                known = np.vstack([known, trial.point])
                 fresh.append(trial)
         return fresh
 
-    def _trials(self, count: int, history: KeptSamples, free: BoolArray) -> list[TrialPoint] | None:
+    def _trials(self, count: int, history: Archive, free: BoolArray) -> list[TrialPoint] | None:
         """None if a model that covers all directions finds nothing to gain."""
         centre, radius = self.centre.point, self.region.radius
-        rows = nearest_rows(history, centre, free)
+        rows = nearest_rows(history, centre, free, radius)
         taken = np.vstack([history.points[rows], *(each.point for each in self.pending.values())])
         is_covered = Coverage(history.points[rows], centre, free, radius).is_complete
         coverage = Coverage(taken, centre, free, radius)
         trials: list[TrialPoint] = []
 
         def probe(around: Coverage, distance: float = PROBE_DISTANCE * radius) -> None:
+            distance = max(distance, 3 * RESOLUTION)
             trials.append(TrialPoint(around.probe(self.box, distance, radius, self.rng)))
 
         lacks_points = len(rows) < (free.sum() if self.idle <= 2 * free.sum() else 1)
@@ -144,7 +150,7 @@ class Descent:
         if len(trials) == count:
             return trials
 
-        near = [history.samples[row] for row in rows]
+        near = history.rows(rows)
         wanted = min(count - len(trials), max(1, round(STEP_SHARE * count)))
         steps = self._steps(near, free, wanted, is_covered)
         if not steps:
@@ -152,7 +158,7 @@ class Descent:
                 probe(coverage)
             return None if is_covered else trials
         ahead, main = steps[0]
-        self.promise = main.gain if is_covered and main.length < 0.9 * radius else 1.0
+        self.predicted_gain = main.gain if is_covered and main.length < 0.9 * radius else 1.0
         for point, step in steps:
             is_new = np.linalg.norm(taken - point, axis=1).min() > REPEAT_DISTANCE * step.length
             if is_new or (step is main and not self.pending):
@@ -165,7 +171,7 @@ class Descent:
         return trials
 
     def _steps(
-        self, near: list[Sample], free: BoolArray, wanted: int, is_covered: bool
+        self, near: Archive, free: BoolArray, wanted: int, is_covered: bool
     ) -> list[tuple[FloatArray, Prediction]]:
         """Fit a model, and list the steps of several lengths from which it expects a gain."""
         centre, reach = self.centre, self.region.radius

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.fit.samples import KeptSamples, Sample
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.fit.samples import Sample
 from rdim_dist.arrays import BoolArray, FloatArray, IntArray
 from rdim_dist.models import taylor
 
@@ -10,14 +11,21 @@ POINTS_PER_DIM = 6
 MOST_POINTS = 150
 
 
-def nearest_rows(history: KeptSamples, centre: FloatArray, free: BoolArray) -> IntArray:
-    """Rows of the history that differ from the centre in free coordinates only, nearest first."""
+def nearest_rows(history: Archive, centre: FloatArray, free: BoolArray, radius: float) -> IntArray:
+    """Rows that differ from the centre in free coordinates only, nearest first.
+
+    The newest within the radius are always among them. Otherwise a tight cluster, such as an
+    earlier run leaves, would crowd out every probe.
+    """
     offsets = history.points - centre
     distances = np.linalg.norm(offsets, axis=1)
     rows = np.flatnonzero((distances > 1e-14) & ~offsets[:, ~free].any(axis=1))
     dim = int(free.sum())
     size = max(min(POINTS_PER_DIM * (dim + 1), MOST_POINTS), 2 * dim)
-    nearest: IntArray = rows[distances[rows].argsort(kind="stable")[:size]]
+    order = distances[rows]
+    order[np.flatnonzero(order <= radius)[-2 * dim :]] = 0.0
+    rows = rows[order.argsort(kind="stable")[:size]]
+    nearest: IntArray = rows[distances[rows].argsort(kind="stable")]
     return nearest
 
 
@@ -28,13 +36,13 @@ class LocalModel:
     def __init__(
         self,
         centre: Sample,
-        near: list[Sample],
+        near: Archive,
         free: BoolArray,
         smoothness: taylor.Smoothness,
         sensitivities: FloatArray,
     ) -> None:
-        offsets = np.array([sample.point - centre.point for sample in near])[:, free]
-        vectors = np.array([sample.residuals for sample in (centre, *near)])
+        offsets = (near.points - centre.point)[:, free]
+        vectors = np.array([centre.residuals, *near.residuals])
         vectors[1:] -= vectors[0]
         vectors = taylor.compressed(vectors) / (np.sqrt(centre.misfit) or 1.0)
         tame = taylor.tame(offsets, vectors[1:])
@@ -46,10 +54,7 @@ class LocalModel:
         self._limits = centre.constraints[known := np.isfinite(centre.constraints)]
         self._limit_model: taylor.TaylorModel | None = None
         if known.any():
-            changes = np.full((len(near), len(known)), np.nan)
-            for row, sample in zip(changes, near, strict=True):
-                row[: len(sample.constraints)] = sample.constraints[: len(known)]
-            changes = changes[:, known] - self._limits
+            changes = near.constraints[:, np.flatnonzero(known)] - self._limits
             if (usable := np.isfinite(changes).all(axis=1)).any():
                 self._limit_model = taylor.refit(offsets[usable], changes[usable], smoothness)
 

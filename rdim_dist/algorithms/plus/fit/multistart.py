@@ -1,6 +1,6 @@
 """The descents of a run: which of them get points, and when they start and end.
 
-The *leader* is the descent whose centre is the best fit. The others are *challengers*.
+The *leader* is the descent whose centre is the best fit. The others are *secondary*.
 """
 
 import enum
@@ -8,32 +8,31 @@ from collections import deque
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.fit.descent import NOTABLE_GAIN, Descent
+from rdim_dist.algorithms.contract import Told
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.fit.descent import NOTABLE_GAIN, RESOLUTION, Descent
 from rdim_dist.algorithms.plus.fit.neighbours import DiscreteNeighbours
-from rdim_dist.algorithms.plus.fit.samples import KeptSamples, Sample
-from rdim_dist.algorithms.plus.fit.starts import APART, Starts
+from rdim_dist.algorithms.plus.fit.samples import Sample, capacity, with_residuals
+from rdim_dist.algorithms.plus.fit.starts import APART, Draw, Starts
 from rdim_dist.algorithms.plus.fit.stencil import Stencil
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
-FIRST_RADIUS = 0.4
-POLISH_RADIUS = 0.05
+FIRST_RADIUS, RESTART_RADIUS, POLISH_RADIUS = 0.4, 0.25, 0.05
 MOST_DESCENTS = 32
 REMEMBERED_MINIMA = 100
-LEADER_PATIENCE, CHALLENGER_PATIENCE = 30, 2
+LEADER_PATIENCE, SECONDARY_PATIENCE = 30, 3
 """Outcomes without a notable gain after which a descent ends, in units of D + 1."""
-STALLED_SHARE = 0.35
+STALLED_SHARE = 0.2
 """Of the points, for a leader that only makes small gains."""
 OPTIMISM = 5.0
-"""A challenger ends when so many times the gain that it expects would not take the lead."""
+"""Stop a secondary descent if this many times its predicted gain would not beat the best fit."""
 GAIN_WORTH_POLISHING = 1e-4
 
 
 class Role(enum.Enum):
-    """Of a point that belongs to no descent."""
+    """Of a point that belongs to no descent, and is no `Draw`."""
 
-    RANDOM = enum.auto()
-    HOP = enum.auto()
     NEIGHBOUR = enum.auto()
     STENCIL = enum.auto()
 
@@ -42,7 +41,7 @@ class Multistart:
     def __init__(self, box: Box, batch: int, rng: np.random.Generator) -> None:
         self.box = box
         self.rng = rng
-        self.history = KeptSamples(box.dim)
+        self.history = Archive.empty(box.dim)
         self.best: Sample | None = None
         self.descents: list[Descent] = []
         self.fruitless = 0
@@ -51,18 +50,18 @@ class Multistart:
         """Whether the last leader ended because its steps failed, and not at a minimum."""
         # The most points that a descent has pending. Fewer at a time waste fewer evaluations.
         self._leader_width = 2 * box.dim + 4
-        self._challenger_width = max(2, min(batch // 8, box.dim + 2))
+        self._secondary_width = max(4, min(batch // 8, box.dim + 2))
         self._starts = Starts(box, rng)
         self._neighbours = DiscreteNeighbours(box, rng)
         self._stencil = Stencil(box)
         self._sensitivities = np.zeros(box.dim)
         """Those of the latest leader."""
         self._minima: deque[Sample] = deque(maxlen=REMEMBERED_MINIMA)
-        self._settled: Sample | None = None
+        self._best_minimum: Sample | None = None
         """Where a leader last ended."""
         self._credit = 0.0
         """The fraction of a point that a stalled leader is owed."""
-        self._pending: dict[int, Descent | Role] = {}
+        self._pending: dict[int, Descent | Draw | Role] = {}
 
     @property
     def leader(self) -> Descent | None:
@@ -73,22 +72,27 @@ class Multistart:
         claim = len(self._stencil.points)
         if (leader := self.leader) and not self._is_stalled(leader):
             claim += max(0, self._leader_width - len(leader.pending))
-        elif self.best and not leader and not self._settled:
+        elif self.best and not leader and not self._best_minimum:
             claim += self._leader_width
         return claim
 
-    def survey(self) -> None:
-        """Put a stencil around the best fit, before anything else is proposed."""
-        if self.best:
-            self._stencil.move_to(self.best.point, self._sensitivities)
+    def remember(self, told: Told) -> list[Sample | None]:
+        """Keep the outcomes for the models. Returns each, or None where it has no residuals."""
+        usable, samples = with_residuals(told), {}
+        if usable.any():
+            whole = self.history.extended(told.take(usable))
+            rows = enumerate(np.flatnonzero(usable).tolist(), self.history.size)
+            samples = {place: Sample.of(whole, row) for row, place in rows}
+            self.history = whole.limited(capacity(self.box.dim, len(whole.residuals[-1])))
+        return [samples.get(place) for place in range(len(usable))]
 
     def learn(self, id_: int, sample: Sample | None) -> None:
         """Take the outcome of one of its points, or None if that failed."""
         owner, leader = self._pending.pop(id_), self.leader
         if isinstance(owner, Descent):
             owner.learn(id_, sample)
-        elif owner in (Role.RANDOM, Role.HOP):
-            self._starts.add(sample, owner is Role.HOP)
+        elif isinstance(owner, Draw):
+            self._starts.add(owner, sample)
         elif owner is Role.NEIGHBOUR and sample:
             descent = Descent(self.box, sample, POLISH_RADIUS, self.rng, holds_discrete=True)
             self.descents.append(descent)
@@ -108,16 +112,17 @@ class Multistart:
         """At most `count` points."""
         points: list[FloatArray] = []
 
-        def add(point: FloatArray, owner: Descent | Role) -> None:
+        def add(point: FloatArray, owner: Descent | Draw | Role) -> None:
             self._pending[first_id + len(points)] = owner
             points.append(point)
 
         def add_stencil() -> None:
             while self._stencil.points and len(points) < count:
-                add(self._stencil.points.pop(), Role.STENCIL)
+                if self._is_new(point := self._stencil.points.pop()):
+                    add(point, Role.STENCIL)
 
         def serve(descent: Descent) -> None:
-            width = self._leader_width if descent.centre is self.best else self._challenger_width
+            width = self._leader_width if descent.centre is self.best else self._secondary_width
             room = min(count - len(points), width - len(descent.pending))
             if descent.centre is self.best and self._is_stalled(descent):
                 due, self._credit = divmod(self._credit + STALLED_SHARE * count, 1)
@@ -134,7 +139,8 @@ class Multistart:
                 add(trial.point, descent)
 
         if first_id == 0 and self.best is None:
-            add(self.box.snap(np.zeros((1, self.box.dim)))[0], Role.RANDOM)
+            middle = Draw(self.box.snap(np.zeros((1, self.box.dim)))[0])
+            add(middle.point, middle)
         add_stencil()
         self._follow_best()
         for descent in sorted(self.descents, key=lambda each: each.centre.rank):
@@ -142,38 +148,46 @@ class Multistart:
         while len(points) < count and len(self.descents) < MOST_DESCENTS:
             if (point := self._neighbours.take()) is not None:
                 add(point, Role.NEIGHBOUR)
-            elif start := self._starts.take(self.history):
-                self.descents.append(Descent(self.box, start, FIRST_RADIUS, self.rng))
+            elif start := self._starts.take(self.history, self.best):
+                self.descents.append(Descent(self.box, start, RESTART_RADIUS, self.rng))
                 serve(self.descents[-1])
             else:
-                point, is_hop = self._starts.draw(self._settled)
-                if self.history.has(point):
+                draw = self._starts.draw(self._hop_origin())
+                if not self._is_new(draw.point):
                     break
-                add(point, Role.HOP if is_hop else Role.RANDOM)
+                add(draw.point, draw)
         return points
+
+    def _is_new(self, point: FloatArray) -> bool:
+        return bool((np.abs(self.history.points - point).max(axis=1) > RESOLUTION).all())
 
     def _follow_best(self) -> None:
         """Start a descent from the best point, unless one is there or has ended there."""
-        best, settled = self.best, self._settled
+        best, minimum = self.best, self._best_minimum
         if best is None or self.leader:
             return
-        if settled is None:
+        if minimum is None:
             self.descents.append(Descent(self.box, best, FIRST_RADIUS, self.rng))
-        elif settled.gain(
+        elif minimum.gain(
             best.misfit, best.violation
-        ) > GAIN_WORTH_POLISHING and not self._are_close(best, settled, 1e-6):
+        ) > GAIN_WORTH_POLISHING and not self._are_close(best, minimum, RESOLUTION):
             self.descents.append(Descent(self.box, best, POLISH_RADIUS, self.rng))
 
+    def _hop_origin(self) -> Sample | None:
+        """The best fit, unless its descent is still making good progress."""
+        leader = self.leader
+        return self.best if leader is None or self._is_stalled(leader) else self._best_minimum
+
     def _is_stalled(self, leader: Descent) -> bool:
-        return leader.idle > 2 * self.box.dim + 8
+        return leader.idle > self.box.dim + 4
 
     def _is_hopeless(self, descent: Descent) -> bool:
         centre, best = descent.centre, self.best
         if best is None or centre is best:
             return descent.idle > LEADER_PATIENCE * (self.box.dim + 1)
-        if descent.idle > CHALLENGER_PATIENCE * (self.box.dim + 1):
+        if descent.idle > SECONDARY_PATIENCE * (self.box.dim + 1):
             return True
-        if OPTIMISM * descent.promise < centre.gain(best.misfit, best.violation):
+        if OPTIMISM * descent.predicted_gain < centre.gain(best.misfit, best.violation):
             return True
         others = [*self._minima, *(each.centre for each in self.descents)]
         better = [each for each in others if each.score < centre.score]
@@ -181,15 +195,15 @@ class Multistart:
 
     def _end(self, descent: Descent) -> None:
         self.descents.remove(descent)
-        centre, settled = descent.centre, self._settled
+        centre, minimum = descent.centre, self._best_minimum
         self._minima.append(centre._replace(residuals=np.empty(0)))
         self.fruitless += 1
         if centre is self.best:
-            if settled is None or settled.gain(centre.misfit, centre.violation) > NOTABLE_GAIN:
+            if minimum is None or minimum.gain(centre.misfit, centre.violation) > NOTABLE_GAIN:
                 self.fruitless = 0
-            self._settled, self.is_rough = centre, not descent.is_at_minimum
+            self._best_minimum, self.is_rough = centre, not descent.is_at_minimum
             self._neighbours.surround(centre.point)
-            self.survey()
+            self._stencil.move_to(centre.point, self._sensitivities)
 
     def _are_close(self, first: Sample, second: Sample, within: float) -> bool:
         """Whether their discrete coordinates are equal, and the root mean square of the

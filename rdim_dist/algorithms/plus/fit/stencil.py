@@ -1,4 +1,4 @@
-"""Central differences around the best fit, from which its standard errors are estimated."""
+"""Central differences around the best fit, for the standard errors of a run that stops early."""
 
 import numpy as np
 
@@ -26,4 +26,4 @@ class Stencil:
         self._centre = centre
         moves = np.diag(steps)[continuous]
         points = self._box.snap(np.clip(centre + np.vstack([moves, -moves]), -1, 1))
-        self.points = list(points[(points != centre).any(axis=1)])
+        self.points = list(points)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.fit import samples
+from rdim_dist.algorithms.plus.fit.starts import Starts
 from rdim_dist.algorithms.plus.value.algorithm import RdimPlus
 from rdim_dist.problem.space import Space, Variable
 from tests.algorithms.plus.fit.fitting import build, drive, fit, outcomes
@@ -104,6 +106,45 @@ def test_restarts_find_the_best_of_several_minima():
     assert fit(Space.vector([(0.2, 2), (1, 15)]), ringing, 320).misfits.min() < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_hops_find_a_missing_tone_and_learn_to_skip_the_amplitudes(seed):
+    def tones(x):
+        return np.sin(np.outer(TIMES, x[:2])) @ x[2:] - np.sin(np.outer(TIMES, [4, 10])) @ [2, 1]
+
+    def sample(point):
+        return samples.Sample.of(Archive.of(outcomes(space, tones, point[None])), 0)
+
+    space = Space.vector([(1, 12), (1, 12), (0, 3), (-2, 2)])
+    trapped = least_squares(tones, [4, 2, 2, 0.1]).x
+    origin, axes = sample(space.encode(trapped[None])[0]), []
+    starts = Starts(space.box, np.random.default_rng(seed))
+    for _ in range(60):
+        draw = starts.draw(origin)
+        starts.add(draw, sample(draw.point))
+        axes.append(draw.axis)
+    start = space.decode(starts.take(Archive.empty(4), origin).point[None])[0]
+    assert origin.misfit > 10 and np.abs(start[:2] - 10).min() < 0.8
+    assert np.isin(axes, [0, 1]).mean() > 0.6
+
+
+def test_no_point_nearly_repeats_another_at_a_vertex():
+    def rounded(x):
+        return [float(f"{each:.7g}") for each in np.exp(x) - [9, 8, 7]]
+
+    space = Space.vector([(0, 1)] * 3)
+    record = fit(space, rounded, 120, limits=lambda x: [x[0] * x[1] - 0.37])
+    assert record.rows[record.best] == pytest.approx([1, 0.37, 1], abs=1e-4)
+    assert len(np.unique(record.rows.round(7), axis=0)) >= 119
+
+
+def test_a_tight_cluster_at_an_old_bound_does_not_hold_it():
+    points = SPACE.encode(np.array([[1.0, 0.3, 3.0, 2.5]]))
+    points = points + np.random.default_rng(3).normal(0, 1e-7, (80, 4)) * [0, 1, 1, 1]
+    algorithm = build(SPACE, batch=1)
+    algorithm.observe(outcomes(SPACE, decay, points))
+    assert drive(algorithm, SPACE, decay, 20).misfits.min() < 1.01 * least()
+
+
 @pytest.mark.slow
 def test_residuals_with_kinks_leave_it_near_the_general_search():
     def kinked(x):
@@ -142,6 +183,13 @@ def test_constraints_may_be_unknown_or_appear_later():
     assert record.misfits.min() < 1.001 * least()
 
 
+def test_the_units_of_the_constraints_do_not_matter():
+    def rows(units):
+        return fit(SPACE, decay, 40, limits=lambda x: units * (x[:2] - [0.3, 0.2])).rows
+
+    assert np.array_equal(rows(1.0), rows(np.array([2.0**-60, 2.0**40])))
+
+
 def test_the_seed_and_the_calls_alone_decide_the_history():
     first, again, other = (build(SPACE, seed=seed) for seed in (1, 1, 2))
     rows = [drive(each, SPACE, decay, 96).rows for each in (first, again, other)]
@@ -171,4 +219,4 @@ def test_a_full_history_keeps_what_convergence_needs(monkeypatch):
     monkeypatch.setattr(samples, "MOST_NUMBERS", 1)
     algorithm = build(SPACE)
     assert drive(algorithm, SPACE, decay, 120).misfits.min() < 1.001 * least()
-    assert len(algorithm._multistart.history.samples) <= 24
+    assert algorithm._multistart.history.size <= 24
