@@ -81,7 +81,7 @@ class Beliefs:
         margins: FloatArray,
         count: int,
         rng: np.random.Generator,
-        final_repeats: int = 10,
+        final_repeats: int,
     ) -> IntArray:
         """Indices of `count` points by Thompson sampling, or with 0 of the best in the mean.
 

@@ -87,7 +87,7 @@ def test_a_constraint_without_noise_gets_no_safety_margin():
     rng = np.random.default_rng(0)
     losses, margins = points[:, 0] + rng.normal(0, 0.01, 42), np.cbrt(points[10] - points)
     beliefs = Beliefs(Space.vector([(-1, 1)]).box)
-    assert beliefs.choose(points, losses, margins, 0, rng).tolist() == [10]
+    assert beliefs.choose(points, losses, margins, 0, rng, 10).tolist() == [10]
 
 
 def test_a_constraint_is_judged_by_its_mean_margin_not_by_the_mean_output():

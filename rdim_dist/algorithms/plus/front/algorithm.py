@@ -2,19 +2,21 @@
 
 import hashlib
 from collections import deque
-from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms.contract import Algorithm, Options, Told, batch_for
-from rdim_dist.algorithms.plus.front.archive import GoalArchive
-from rdim_dist.algorithms.plus.front.parts import FrontParts
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.front.leaders import has_differences, spread_leaders
 from rdim_dist.algorithms.plus.front.planner import Planner
 from rdim_dist.algorithms.plus.value.design import latin_hypercube
 from rdim_dist.arrays import BoolArray, FloatArray
 from rdim_dist.problem.space import Box
 
+CAPACITY = 1800
+RESOLUTION = 1e-5
+"""Points that round to the same multiples of this count as one."""
 SMALLEST_PLAN = 4
 LATE_PLAN = 16
 LARGEST_PLAN = 128
@@ -29,14 +31,14 @@ _THREADS = ThreadpoolController()
 class FrontSearch(Algorithm[Options]):
     has_async_form = True
     outgrows_swarm = True
-    _parts: ClassVar[FrontParts] = FrontParts()
+    version = 2
 
     def __init__(
         self, box: Box, swarm_size: int, options: Options, budget: int | None, seed: int
     ) -> None:
         super().__init__(box, swarm_size, options, budget, seed)
-        self._planner = Planner(box, self._parts, self.rng)
-        self._archive = GoalArchive.empty(box.dim)
+        self._planner = Planner(box, self.rng)
+        self._archive = Archive.empty(box.dim)
         self._design_size = min(box.dim + 4, LARGEST_DESIGN, budget // 4 if budget else np.inf)
         self._queue: deque[FloatArray] = deque()
         self._pending: dict[int, FloatArray] = {}
@@ -77,8 +79,12 @@ class FrontSearch(Algorithm[Options]):
         self._queue.clear()
 
     def _remember(self, told: Told) -> None:
-        told = told._replace(points=self.box.snap(told.points))
-        self._archive = self._archive.extended(told)
+        if told.goals is None:
+            raise ValueError("the search for a front must be told several goals")
+        # A quarter, so that no difference of two goals overflows.
+        told = told._replace(points=self.box.snap(told.points), goals=told.goals / 4)
+        whole = self._archive.extended(told)
+        self._archive = whole.limited(CAPACITY, spread_leaders)
         self._outcomes += len(told.points)
         keys = set(map(_key, told.points))
         self._seen |= keys
@@ -89,7 +95,7 @@ class FrontSearch(Algorithm[Options]):
         """Queue at least one point, and at most `count`."""
         self._outcomes_at_plan = self._outcomes
         archive = self._archive
-        if archive.size >= self._design_size and archive.has_differences:
+        if archive.size >= self._design_size and has_differences(archive):
             pending = np.array(list(self._pending.values())).reshape(-1, self.box.dim)
             # More threads would change the rounding, and so the run, with the machine.
             with _THREADS.limit(limits=1), np.errstate(all="ignore"):
@@ -126,5 +132,5 @@ class FrontSearch(Algorithm[Options]):
 
 
 def _key(point: FloatArray) -> bytes:
-    # Adding zero turns −0.0 into 0.0.
-    return hashlib.blake2b((point + 0.0).tobytes(), digest_size=8).digest()
+    cells = np.rint(np.nan_to_num(point) / RESOLUTION).astype(np.int64)
+    return hashlib.blake2b(cells.tobytes(), digest_size=8).digest()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.front import moves
-from rdim_dist.algorithms.plus.front.models import ForwardModels
+from rdim_dist.algorithms.plus import moves
+from rdim_dist.algorithms.plus.front.models import Models
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
@@ -17,7 +17,7 @@ CLEARANCE = 2e-3
 
 def descend(
     box: Box,
-    models: ForwardModels,
+    models: Models,
     starts: FloatArray,
     radii: FloatArray,
     targets: FloatArray,
@@ -61,7 +61,7 @@ def descend(
     return box.snap(repair(models, points, radii))
 
 
-def repair(models: ForwardModels, points: FloatArray, radii: FloatArray) -> FloatArray:
+def repair(models: Models, points: FloatArray, radii: FloatArray) -> FloatArray:
     """Newton steps to just inside each limit, as a penalty leaves its minimum just outside."""
     for model in models.limits * REPAIRS:
         margins, normals = model.with_slopes(points)

@@ -1,52 +1,60 @@
-"""The forward models: what the evaluations say about each goal, constraint and failure."""
+"""A Gaussian process for each goal, for the constraints, and for where evaluations fail."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rdim_dist.algorithms.plus.front import directions
-from rdim_dist.algorithms.plus.front.archive import LARGEST_SIZE, GoalArchive
-from rdim_dist.algorithms.plus.front.directions import GoalScale
-from rdim_dist.algorithms.plus.front.encoding import Encoding
-from rdim_dist.algorithms.plus.front.process import Hyperparameters, Process
+from rdim_dist.algorithms.plus.archive import Archive
+from rdim_dist.algorithms.plus.front.leaders import GoalScale
 from rdim_dist.arrays import FloatArray
+from rdim_dist.models.kernels import Kernel, LogNormal, Priors
+from rdim_dist.models.process import GaussianProcess
+from rdim_dist.models.warping import Warp, fit_warped, typical
+from rdim_dist.problem.space import Box
 
 MOST_CONSTRAINTS = 6
-TUNING_POINTS = 160
-"""The hyperparameters are learnt from a sample of this size."""
+PRIORS = Priors(length=LogNormal(0.8, 1.3, 0.01, 100.0), trend=LogNormal(1.0, 3.0, 1e-4, 1e4))
+WARP_SCALES = np.array([1e3, 5.0, 1.5, 0.5, 0.15, 0.05])
 TUNING_INTERVALS = (12, 100)
-"""The hyperparameters are updated after a tenth more outcomes, within these bounds."""
+"""Kernels are learnt again after a tenth more outcomes, within these bounds."""
+FIRST_STEPS, LATER_STEPS = 15, 6
 
 
 class OutputModel(NamedTuple):
     """One output, as a function of points in the box."""
 
-    process: Process
-    encoding: Encoding
+    process: GaussianProcess
     centre: FloatArray
-    radius: float
-    least: float
-    unit: float
+    width: float
+    warp: Warp
+    offset: float = 0.0
 
     def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
-        local = (self.encoding(points) - self.centre) / self.radius
-        return self.least + self.unit * self.process.predict(local, optimism)
+        """The median, or the quantile that lies `optimism` standard deviations below it."""
+        local = (points - self.centre) / self.width
+        means, spreads = (
+            self.process.predict(local) if optimism else (self.process.mean(local), 0.0)
+        )
+        return self.warp.inverse(means - optimism * spreads)[:, 0] + self.offset
 
     def with_slopes(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Unordered coordinates have no slope."""
-        local = (self.encoding(points) - self.centre) / self.radius
-        values, by_features = self.process.with_slopes(local)
-        slopes, ordered = np.zeros(points.shape), self.encoding.ordered
-        slopes[:, ordered] = by_features[:, : len(ordered)] * (self.unit / self.radius)
-        return self.least + self.unit * values, slopes
+        """The median at each point, and its gradient."""
+        process, kernel = self.process, self.process.kernel
+        local, sites = (points - self.centre) / self.width, kernel.sites(process.points)
+        covariances, pulls = kernel.with_slopes(local, process.points, sites)
+        pulls *= process.weights.T
+        by_sites = pulls @ sites - pulls.sum(axis=1)[:, None] * kernel.sites(local)
+        by_sites += kernel.trend * (process.weights.T @ sites)
+        values = self.warp.inverse(process.constant + covariances @ process.weights)
+        by_warped = self.warp.scale + np.abs(values - self.warp.centre)
+        return values[:, 0] + self.offset, kernel.sites(by_sites) * by_warped / self.width
 
 
-class ForwardModels(NamedTuple):
+class Models(NamedTuple):
     goals: list[OutputModel]
     limits: list[OutputModel]
     """Each is ≤ 0 where a constraint is met, or where evaluations succeed."""
-    lag: OutputModel | None
-    """Of how far a point lies behind others in its direction."""
 
     def predict(self, points: FloatArray, optimism: float = 0.0) -> FloatArray:
         return np.column_stack([model.predict(points, optimism) for model in self.goals])
@@ -57,38 +65,27 @@ class ForwardModels(NamedTuple):
 
 
 class ModelFitter:
-    """Fits one set of models after another, and keeps the hyperparameters of each output."""
+    """Keeps each output's kernel from one fit to the next, so that a few steps update it."""
 
-    def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
-        self._encoding = encoding
-        self._rng = rng
-        self._kernels: dict[str, Hyperparameters] = {}
+    def __init__(self, box: Box) -> None:
+        self._box = box
+        self._kernels: dict[str, Kernel] = {}
         self._last_tuned = 0
         self._tunes = True
 
-    def fit(
-        self, near: GoalArchive, scale: GoalScale, outcomes: int, with_lag: bool
-    ) -> ForwardModels | None:
-        """From the rows `near`, of so many `outcomes` in all. None where no model can be had."""
+    def fit(self, near: Archive, scale: GoalScale, outcomes: int) -> Models:
+        """From the rows `near`, of so many `outcomes` in all."""
         self._tunes = bool(outcomes - self._last_tuned >= np.clip(outcomes / 10, *TUNING_INTERVALS))
         if self._tunes:
             self._last_tuned = outcomes
         valid = near.rows(near.valid)
-        try:
-            goals = [
-                self._fit(f"goal {index}", valid.points, values, warps=True)
-                for index, values in enumerate(scale(valid.goals).T)
-            ]
-            limits = self._of_constraints(valid) + self._of_failures(near)
-            if not with_lag:
-                return ForwardModels(goals, limits, None)
-            lags = directions.lags(scale(valid.goals))
-            return ForwardModels(goals, limits, self._fit("lag", valid.points, lags, warps=True))
-        except np.linalg.LinAlgError:
-            self._kernels.clear()
-            return None
+        goals = [
+            self._fit(f"goal {index}", valid.points, values, [values.min(), values.max()])
+            for index, values in enumerate(scale(valid.goals).T)
+        ]
+        return Models(goals, self._of_constraints(valid) + self._of_failures(near))
 
-    def _of_constraints(self, valid: GoalArchive) -> list[OutputModel]:
+    def _of_constraints(self, valid: Archive) -> list[OutputModel]:
         """Those most often broken get a model each, and the rest share one of their maximum."""
         broken = (valid.constraints > 0).sum(axis=0)
         order = np.argsort(-broken, kind="stable")[: np.count_nonzero(broken)]
@@ -98,34 +95,34 @@ class ModelFitter:
         models = []
         for name, values in columns.items():
             known = ~np.isnan(values)
-            sizes = np.abs(values[known])
-            typical = np.median(sizes) or sizes.max()
-            squashed = np.arcsinh(np.clip(values[known] / typical / 3, -LARGEST_SIZE, LARGEST_SIZE))
-            models.append(self._fit(name, valid.points[known], 3 * squashed))
+            unit = typical(np.abs(values[known]))
+            models.append(self._fit(name, valid.points[known], values[known] / unit))
         return models
 
-    def _of_failures(self, near: GoalArchive) -> list[OutputModel]:
+    def _of_failures(self, near: Archive) -> list[OutputModel]:
         if near.valid.all():
             return []
         model = self._fit("failure", near.points, np.where(near.valid, -1.0, 1.0))
         # Where most evaluations fail at random, no place is safer than those that succeeded.
         usual = np.quantile(model.predict(near.points[near.valid]), 0.9)
-        return [model._replace(least=model.least - max(usual + 0.1, -0.3))]
+        return [model._replace(offset=-max(usual + 0.1, -0.3))]
 
     def _fit(
-        self, name: str, points: FloatArray, values: FloatArray, warps: bool = False
+        self, name: str, points: FloatArray, values: FloatArray, centres: Sequence[float] = (0.0,)
     ) -> OutputModel:
-        features = self._encoding(points)
-        centre = features.mean(axis=0)
-        radius = float(np.sqrt(features.var(axis=0).sum())) or 1.0
-        local, gaps = (features - centre) / radius, values - values.min()
-        unit = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-        gaps = np.minimum(gaps / unit, 1e6)
-        is_new = name not in self._kernels
-        if is_new:
-            self._kernels[name] = Hyperparameters(self._encoding.dim, warps)
-        if (is_new or self._tunes) and gaps.any():
-            some = self._rng.permutation(len(gaps))[:TUNING_POINTS]
-            self._kernels[name].learn(local[some], gaps[some])
-        process = Process(self._kernels[name], local, gaps)
-        return OutputModel(process, self._encoding, centre, radius, values.min(), unit)
+        """Values far from one of the `centres` are compressed, if that makes them likelier."""
+        # The priors are for points that fill [-1, 1], and these may lie close together.
+        centre, width = points.mean(axis=0), float(np.sqrt(3 * points.var(axis=0).mean())) or 1.0
+        start = self._kernels.get(name)
+        process, warp = fit_warped(
+            (points - centre) / width,
+            values[:, None],
+            list(np.reshape(centres, (-1, 1))),
+            WARP_SCALES,
+            self._box.unordered,
+            PRIORS,
+            start,
+            steps=FIRST_STEPS if start is None else LATER_STEPS * self._tunes,
+        )
+        self._kernels[name] = process.kernel
+        return OutputModel(process, centre, width, warp)

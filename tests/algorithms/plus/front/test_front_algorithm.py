@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 import pytest
 
-from rdim_dist.algorithms.plus.front import archive
+from rdim_dist.algorithms.plus.front import algorithm
 from rdim_dist.problem.space import Box
 from tests.algorithms.plus.front.fronts import (
     TWO_BOWLS_VOLUME,
@@ -134,6 +134,28 @@ def test_an_affine_change_of_the_goals_costs_nothing():
     assert volume > TWO_BOWLS_VOLUME - 0.02
 
 
+def test_the_units_of_the_constraints_do_not_matter():
+    def points(units):
+        return run(build(), lambda x: (two_bowls(x), units * (x[:, :2] + 0.8)), 40).points
+
+    assert np.array_equal(points(1.0), points(np.array([2.0**-60, 2.0**40])))
+
+
+def test_no_point_nearly_repeats_another_where_the_front_is_one_vertex():
+    def vertex(x):
+        return np.column_stack([-x.sum(axis=1)] * 2), x[:, :1] - 0.3
+
+    points = run(build(), vertex, 120).points
+    assert points.sum(axis=1).max() > 2.29 and distinct(points.round(6)) == 120
+
+
+def test_it_leaves_the_old_bound_at_which_an_observed_front_lies():
+    search = build(4)
+    old = run(build(4), lambda x: two_bowls(x / 2 - [0, 0.5, 0, 0]), 96).points
+    search.observe(outcomes(two_bowls, old / 2 - [0, 0.5, 0, 0]))
+    assert run(search, two_bowls, 64).hypervolume() > TWO_BOWLS_VOLUME - 0.03
+
+
 def test_a_small_grid_is_used_up_before_any_point_repeats():
     points = run(build(box=grid([3, 4, 5], unordered=[1])), two_bowls, 72).points
     assert distinct(points[:60]) == 60
@@ -166,7 +188,7 @@ def test_it_goes_on_from_a_long_history():
     search = build(6)
     search.observe(outcomes(two_bowls, points))
     known = moocore.hypervolume(two_bowls(points), ref=[1, 1])
-    assert search._archive.size <= archive.CAPACITY
+    assert search._archive.size <= algorithm.CAPACITY
     assert run(search, two_bowls, 48).hypervolume() > known
 
 
