@@ -179,7 +179,8 @@ class Multistart:
         return self.best if leader is None or self._is_stalled(leader) else self._best_minimum
 
     def _is_stalled(self, leader: Descent) -> bool:
-        return leader.idle > self.box.dim + 4
+        """The first descent gets twice as long, as most fits have only one minimum."""
+        return leader.idle > (self.box.dim + 4) * (1 if self._minima else 2)
 
     def _is_hopeless(self, descent: Descent) -> bool:
         centre, best = descent.centre, self.best
