@@ -101,7 +101,7 @@ class Progress(Silent):
             self.note(f"storing in {config.output}")
         if sys.stderr is sys.__stderr__:
             # Standard error itself leads to the log while an inline objective runs.
-            self._stream = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
+            self._stream = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
         stream = self._stream or sys.stderr
         if stream.isatty():
             from rich.console import Console

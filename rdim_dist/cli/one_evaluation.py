@@ -7,12 +7,13 @@ import sys
 import numpy as np
 
 from rdim_dist.arrays import FloatArray
-from rdim_dist.cli.summary import aligned, constraint_lines, indented, point_lines
+from rdim_dist.cli.summary import aligned, cases_of, constraint_lines, indented, point_lines
 from rdim_dist.config.problem import Problem
 from rdim_dist.evaluation.printing import stdout_to_stderr
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.problem.outcomes.outputs import CURVE, LAYOUT, Cell, is_constraint
-from rdim_dist.results.result import best_margins
+from rdim_dist.report.wording import brief
+from rdim_dist.results.result import best_margins, result_data
 from rdim_dist.results.tally import Tally
 from rdim_dist.search.executor import Done, Task
 from rdim_dist.search.inline import InlineExecutor
@@ -34,14 +35,17 @@ def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
         if not is_constraint(name) and name not in CURVE and not name.endswith(LAYOUT)
     }
     failure, roles = tally.first_failure, problem.roles
+    table, deciding = cases_of(result_data(tally, "evaluations", 0, None), tally)
+    if table:
+        cells = {name: cell for name, cell in cells.items() if isinstance(cell, np.ndarray)}
     lines = [
-        *point_lines("point", problem.space.plain(row)),
+        *point_lines("point", problem.space, row, {}, notes_bounds=False),
         *indented("outputs", {name: _brief(cell) for name, cell in cells.items()}),
         *(
-            (f"{direction} {goal.text}", "none" if math.isnan(value) else repr(value))
+            (f"{direction} {goal.text}", "none" if math.isnan(value) else brief(value))
             for goal, direction, value in zip(roles.goals, roles.directions, values, strict=True)
         ),
-        *constraint_lines(best_margins(tally)),
+        *constraint_lines(best_margins(tally), deciding, {}),
         *[("steps", str(tally.steps))] * bool(tally.steps),
         ("status", "ok" if failure is None else f"{failure.status.label}: {failure.cause}"),
         ("time", f"{(evaluation.finished - evaluation.started).item():.3g} s"),
@@ -49,7 +53,7 @@ def evaluate_and_show(problem: Problem, row: FloatArray, label: str) -> bool:
     # As comments, so that the whole of what `check` prints stays a config.
     print(
         f"\n# One evaluation{label and ' of '}{label}",
-        *(f"# {line}" for line in aligned(lines).splitlines()),
+        *(f"# {line}" for line in [*table.splitlines(), *aligned(lines).splitlines()]),
         sep="\n",
     )
     sys.stdout.flush()

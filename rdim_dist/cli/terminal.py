@@ -13,6 +13,9 @@ from rdim_dist.cli.summary import near, print_summary
 from rdim_dist.driver.recorder import Display, Ending
 from rdim_dist.evaluation.printing import Printing, stdout_to_stderr
 from rdim_dist.progress import Progress
+from rdim_dist.store.reader import RunReader
+
+_LAST_LINES = 6
 
 
 def follow(start: Callable[[Display], Ending]) -> None:
@@ -38,12 +41,14 @@ class _Terminal(Progress):
     def saved(self, ending: Ending) -> None:
         result, failure = ending.result, ending.tally.first_failure
         folder = Path(str(ending.output))
-        with self._printing.paused():
-            print_summary(result, ending.tally, folder)
-        if ending.signal_number is not None:
-            leave(folder, ending.signal_number)
+        with self._printing.paused(), RunReader(folder) as reader:
+            print_summary(result, ending.tally, reader)
+            if ending.signal_number is not None:
+                leave(folder, ending.signal_number)
         if not result["success"]:
             print(result["message"])
         elif failure is not None:
             print(f"The first failure (id {failure.id}, {failure.status.label}): {failure.cause}")
+            for line in failure.detail.splitlines()[-_LAST_LINES:]:
+                print(f"    {line}")
             print(f"For its details: rdim-dist status {shlex.quote(near(folder))}")

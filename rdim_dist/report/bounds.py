@@ -1,10 +1,12 @@
 """Whether the best point lies at a bound, and the wider bounds to try next."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rdim_dist.problem.space import Variable
-from rdim_dist.report.run_data import RunData
+
+if TYPE_CHECKING:
+    from rdim_dist.report.run_data import RunData
 
 NEAR_A_BOUND = 0.01
 """As a share of the range."""
@@ -50,7 +52,7 @@ def wider_bound(variable: Variable, number: float) -> dict[str, float]:
     return {key: int(wider) if variable.kind == "int" else wider} if is_usable else {}
 
 
-def wider_run(run: RunData) -> str | None:
+def wider_run(run: "RunData") -> str | None:
     """The command for a new run that starts from this one, with wider bounds where it can tell."""
     if run.best is None or "space" not in run.config:
         return None

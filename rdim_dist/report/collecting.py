@@ -4,19 +4,17 @@ A few numbers are kept of every evaluation, but the points of only a sample, so 
 with many variables fits in memory.
 """
 
-from collections import defaultdict
-from itertools import count
-
 import numpy as np
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.arrays import FloatArray
-from rdim_dist.problem.outcomes.evaluations import COMPARISON, ESTIMATE, Evaluations
+from rdim_dist.problem.outcomes.evaluations import COMPARISON, ESTIMATE, TRIED, Evaluations, Status
 from rdim_dist.problem.outcomes.outputs import Column
 from rdim_dist.report import trade_off
 from rdim_dist.report.constraints import ConstraintCounts
 from rdim_dist.report.failures import Failures
 from rdim_dist.report.points import Points, Sampler
+from rdim_dist.report.timeline import TimelineParts
 from rdim_dist.results.tally import Tally
 from rdim_dist.store.reader import RunReader
 
@@ -40,14 +38,23 @@ class Collector:
         self.failures = Failures()
         size = max(reader.config["algorithm"].get("swarm_size") or 0, _SMALLEST_GROUP)
         self.spreads = _Spreads(size, space.box.dim)
-        self.workers: dict[tuple[str, int], int] = defaultdict(count().__next__)
+        self.calls = TimelineParts()
+        self._failed_on: set[tuple[int, str, int]] = set()
+        """With cases: each failed point's id, and the worker of the case that failed."""
         self.best_imported = ranking.WORST
         self.imported_goals = [np.empty((0, goals))]
         self._own: list[dict[str, Column]] = []
 
     def add(self, page: Evaluations) -> None:
         judge = self.tally.judge
+        page = judge.roles.without_unused_series(page)
         verdict = judge.verdict(page)
+        if not page.is_imported:
+            self._add_calls(page, verdict.values)
+        if (kept := page.undropped()) is not page:
+            if not kept.count:
+                return
+            page, verdict = kept, judge.verdict(kept)
         points = Points.of(page, verdict, self.tally)
         self.sampler.add(points)
         self.constraints.add(points)
@@ -58,8 +65,7 @@ class Collector:
             return
         self.failures.add(judge.explained(page, verdict))
         is_repeat = np.isin(page.purpose, [COMPARISON, ESTIMATE])
-        self.spreads.add(page.points[page.purpose == ""])
-        places = zip(page.node.tolist(), page.worker.tolist(), strict=True)
+        self.spreads.add(page.points[np.isin(page.purpose, ["", TRIED])])
         self._own.append(
             {
                 "ids": page.ids,
@@ -70,9 +76,26 @@ class Collector:
                 "is_repeat": is_repeat,
                 "started": page.started,
                 "finished": page.finished,
-                "worker_indices": np.array([self.workers[place] for place in places]),
             }
         )
+
+    def _add_calls(self, page: Evaluations, values: FloatArray) -> None:
+        failed = np.isnan(values) & ~np.isin(page.status, (Status.PRUNED, Status.DROPPED))
+        workers = list(zip(page.node.tolist(), page.worker.tolist(), strict=True))
+        if self.tally.judge.roles.cases is None:
+            self.calls.add(page.started.tolist(), page.finished.tolist(), failed.tolist(), workers)
+        else:
+            self._failed_on |= {(page.ids.item(i), *workers[i]) for i in np.flatnonzero(failed)}
+
+    def add_cases(self, times: list[tuple[int, float, float, str, int]]) -> None:
+        if not times:
+            return
+        ids, started, finished, nodes, processes = zip(*sorted(times), strict=True)
+        keys = zip(ids, nodes, processes, strict=True)
+        # A point ends with the case that fails, which is therefore its last on that worker.
+        last = {key: index for index, key in enumerate(keys) if key in self._failed_on}
+        failed = np.isin(np.arange(len(ids)), [*last.values()]).tolist()
+        self.calls.add(started, finished, failed, list(zip(nodes, processes, strict=True)))
 
     def column(self, name: str) -> Column:
         """Of the run's own evaluations."""
@@ -96,10 +119,11 @@ class Collector:
         return sample
 
 
-def collect(reader: RunReader) -> Collector:
-    found = Collector(reader, Tally.of(reader))
+def collect(reader: RunReader, tally: Tally) -> Collector:
+    found = Collector(reader, tally)
     for page in reader.pages(by_id=True):
         found.add(page)
+    found.add_cases(reader.case_times())
     return found
 
 

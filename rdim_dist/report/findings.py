@@ -1,32 +1,38 @@
-"""What the report concludes from a run: on its budget and its idle time."""
+"""Whether more budget would help, and the command to go on."""
 
 import math
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdim_dist.config.objective import PASSED_FUNCTION
+from rdim_dist.arrays import FloatArray
+from rdim_dist.config.objective import PASSED_FUNCTION, TOLD_BY_USER
 from rdim_dist.report.run_data import RunData
-from rdim_dist.report.wording import apart, counted, share
+from rdim_dist.report.wording import apart, counted
 from rdim_dist.results.result import UNFINISHED
-from rdim_dist.search import advice
 
 _FEWEST_TO_JUDGE = 20
 _CLEAR_GAIN = 0.01
 _ONLY_DIGITS = 1e-6
-_MUCH_IDLE = 0.3
 
 
 class Verdict(NamedTuple):
     answer: str
     reason: str
     may_go_on: bool = True
+    gain_that_matters: float = math.nan
+    """Set if the answer predicts whether as many evaluations again would gain this much."""
+
+    @property
+    def is_yes(self) -> bool:
+        return self.answer == "Probably."
 
 
 def more_budget(run: RunData) -> Verdict:
-    """Would more budget help? Judged by the gain in the last quarter of the evaluations."""
+    """Would more budget help? Judged by the recent gain, against the least that matters."""
     reason = run.result["stop_reason"]
     if reason == "exhausted":
         return Verdict("No.", "Every point of the space is evaluated.", False)
@@ -44,39 +50,57 @@ def more_budget(run: RunData) -> Verdict:
 
     name, curve = run.measure[0], run.best_so_far()
     recent = run.count // 4
-    before, now = float(curve[-recent - 1]), float(curve[-1])
+    half_way, before, now = curve[[run.count // 2 - 1, -recent - 1, -1]].tolist()
     period = f"the last {recent:,} evaluations"
+    least = _gain_that_matters(run, curve)
+
+    def verdict(answer: str, reason: str) -> Verdict:
+        return Verdict(answer, reason, gain_that_matters=least)
+
     if math.isnan(before):
-        return Verdict("Probably.", f"The first usable point came only in {period}.")
+        return verdict("Probably.", f"The first usable point came only in {period}.")
     subject = {"value": "best value", "violation": "least violation"}.get(name, name)
-    remedy = (
-        "Check that the constraints can be met within the bounds."
-        if name == "violation"
-        else "A new run, with another seed or a larger budget from the start, may find more."
-    )
+    gain = abs(before - now)
+    if gain:
+        change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
+    elif run.front is not None:
+        since = np.count_nonzero(run.ids > run.front.ids.max())
+        change = f"The front has gained no point in the last {since:,} evaluations."
+    elif run.best and run.best.evaluation.is_imported:
+        change = f"None of the {run.count:,} new evaluations beat the best imported one."
+    else:
+        since = int((curve == now).argmax()) + 1
+        change = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
+    if gain > least:
+        return verdict("Probably.", change)
+    if 0 < gain < _ONLY_DIGITS * abs(now) or 0 < gain < 1e-3 * least:
+        change = f"In {period}, the {subject} improved by only {gain:.2g}."
+    if not abs(half_way - now) <= least:
+        return verdict("Perhaps.", f"{change} Shortly before, the search still gained more.")
+    if any("not converged" in warning for warning in run.result.get("fit_warnings", ())):
+        return verdict("Perhaps.", f"{change} But the fit has not converged.")
+    if not run.roles.is_fit and _is_closing_in(run, now, least):
+        return verdict("Perhaps.", f"{change} But the other points are still closing in on it.")
+    if name == "violation":
+        change += " Check that the constraints can be met within the bounds."
+    elif gain:
+        change += f" It takes a gain of about {least:.2g} to matter."
+    return verdict("Probably not.", change)
+
+
+def _gain_that_matters(run: RunData, curve: FloatArray) -> float:
+    name, now = run.measure[0], abs(float(curve[-1]))
+    if name != "value":
+        return _CLEAR_GAIN * now
     # Progress is counted from the end of the first tenth, whose points are mostly random.
     later = curve[run.count // 10 :]
-    gain, whole_gain = abs(before - now), abs(float(later[~np.isnan(later)][0]) - now)
-    if not gain:
-        since = int((curve == now).argmax()) + 1
-        stall = f"The {subject} has not improved since evaluation {since:,} of {run.count:,}."
-        if run.front is not None:
-            since = max(int(run.front.ids.max()), -1) + 1
-            stall = f"The front has gained no point in the last {run.count - since:,} evaluations."
-        elif run.best and run.best.evaluation.is_imported:
-            stall = f"None of the {run.count:,} new evaluations beat the best imported one."
-        if _is_closing_in(run, now, whole_gain):
-            return Verdict("Perhaps.", f"{stall} But the other points are still closing in on it.")
-        return Verdict("Probably not.", f"{stall} {remedy}")
-
-    change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
-    if gain < _ONLY_DIGITS * whole_gain:
-        change = f"In {period}, the {subject} improved by {gain:.2g}."
-        return Verdict("Only for more digits.", f"{change} {remedy}")
-    # A gain in value is judged against the progress too, as a value may have a large offset.
-    if gain < _CLEAR_GAIN * (min(whole_gain, abs(before)) if name != "violation" else before):
-        return Verdict("Only a little.", f"{change} {remedy}")
-    return Verdict("Probably.", change)
+    progress = abs(float(later[~np.isnan(later)][0]) - float(curve[-1]))
+    # It is the yardstick where a value has a large offset, or tends to 0.
+    least = _CLEAR_GAIN * min(now, progress or now)
+    if (variance := run.result.get("reduced_chi_square")) is not None and run.roles.match:
+        # Within one standard error of the best fit, the misfit rises by the noise's variance.
+        least = max(variance, 1.0) if run.roles.match.has_sigma else variance
+    return max(least, _ONLY_DIGITS * progress)
 
 
 def _under_noise(run: RunData) -> Verdict:
@@ -95,62 +119,28 @@ def _under_noise(run: RunData) -> Verdict:
     return Verdict("Hard to tell.", f"{reason} Noise can hide a small gain.")
 
 
-def _is_closing_in(run: RunData, best: float, whole_gain: float) -> bool:
+def _is_closing_in(run: RunData, best: float, least: float) -> bool:
     """A lucky point can stay the best for long while the search as a whole still gains."""
     _, second, _, last = (part[~np.isnan(part)] for part in np.array_split(run.measure[1], 4))
     if not len(second) or not len(last):
         return False
     earlier, lately = (abs(float(np.sort(part)[len(part) // 2]) - best) for part in (second, last))
-    return earlier / 2 > lately > _CLEAR_GAIN * whole_gain
+    return earlier / 2 > lately > least
 
 
-def how_to_go_on(run: RunData) -> str | None:
+def how_to_go_on(folder: Path, config: Mapping[str, Any], reason: str) -> str | None:
     """The command that continues the run, with twice the limit that ended it."""
-    reason, rules = run.result["stop_reason"], run.config["stop"]
-    if reason == "running" or run.is_ask_and_tell:
+    rules, function = config["stop"], config["objective"].get("python")
+    if reason == "running" or function == TOLD_BY_USER:
         return None
     changes = {} if reason in UNFINISHED or reason not in rules else {reason: 2 * rules[reason]}
-    if run.config["objective"].get("python") == PASSED_FUNCTION:
+    if function == PASSED_FUNCTION:
         settings = "".join(f', settings={{"stop.{rule}": {n}}}' for rule, n in changes.items())
-        return f"rdim_dist.resume({str(run.folder)!r}, fun{settings})"
-    return resume_command(run.folder, *(f"stop.{rule}={n}" for rule, n in changes.items()))
+        return f"rdim_dist.resume({str(folder)!r}, fun{settings})"
+    return resume_command(folder, *(f"stop.{rule}={n}" for rule, n in changes.items()))
 
 
 def resume_command(folder: Path, *assignments: str) -> str:
     path = f"./{folder}" if str(folder).startswith("-") else str(folder)
     settings = [word for assignment in assignments for word in ("--set", assignment)]
     return shlex.join(["rdim-dist", "resume", path, *settings])
-
-
-def idle_share(run: RunData) -> float | None:
-    offered = sum((span.ended - span.started) * span.workers for span in run.spans)
-    if not offered or not run.count:
-        return None
-    return max(0.0, 1 - float((run.finished - run.started).sum()) / offered)
-
-
-def idle_advice(run: RunData) -> str:
-    """The likely causes of a large idle share, and their remedies."""
-    idle = idle_share(run)
-    if idle is None or idle < _MUCH_IDLE:
-        return ""
-    if run.config["execution"]["backend"] == "inline":
-        return "That time goes to choosing and storing points, as the objective is so quick."
-    starts = np.append(np.sort(run.started), np.inf)
-    waited = sum(min(starts[starts.searchsorted(a)], b) - a for a, b, _ in run.spans) / run.seconds
-    start_up = (
-        f"Starting the workers took {share(waited)} of the run. " if waited > idle / 4 else ""
-    )
-    return (start_up + (_idle_remedy(run) if idle - waited > _MUCH_IDLE / 2 else "")).strip()
-
-
-def _idle_remedy(run: RunData) -> str:
-    name, size = (run.config["algorithm"][key] for key in ("name", "swarm_size"))
-    workers, mode = max(span.workers for span in run.spans), run.config["execution"]["mode"]
-    if message := advice.on_capacity(name, mode, size, workers):
-        return message[0].upper() + message[1:]
-    if (run.finished - run.started).mean() < advice.SHORTEST_EVALUATION:
-        return "Such short evaluations cost more to send than to run. Try backend: inline."
-    if mode == "async" or workers == 1:
-        return ""
-    return f"Each batch waits for its slowest evaluation. {advice.against_waiting(name)}"

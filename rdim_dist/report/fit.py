@@ -1,5 +1,6 @@
 """The best point's outputs against the data that they are to match."""
 
+from collections import defaultdict
 from datetime import UTC
 from typing import Any, NamedTuple
 
@@ -11,13 +12,13 @@ from matplotlib.figure import Figure
 from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.outcomes.outputs import Cell
 from rdim_dist.problem.roles.match import Mismatch, Target
-from rdim_dist.problem.space import INACTIVE
 from rdim_dist.report import style
 from rdim_dist.report.run_data import RunData
-from rdim_dist.report.wording import brief, with_error
+from rdim_dist.report.wording import share
 from rdim_dist.results import standard_errors
 
-MAX_DRAWN = 8
+MAX_DRAWN = 12
+_MAX_LISTED = 100
 _MAX_POINTS = 20_000
 _MAX_ERROR_BARS = 200
 SECONDS_A_DAY = 86400
@@ -26,7 +27,9 @@ SECONDS_A_DAY = 86400
 class Matched(NamedTuple):
     """One output at the best point. Arrays have an entry for each datum that is not empty."""
 
-    target: Target
+    name: str
+    along: str | None
+    has_dates: bool
     places: FloatArray
     data: FloatArray
     fitted: FloatArray
@@ -39,89 +42,110 @@ class Matched(NamedTuple):
         fitted = target.fitted(cells)
         data = np.broadcast_to(target.data, fitted.shape)
         places, known = np.arange(1.0, len(fitted) + 1), ~np.isnan(data)
-        curve = places, fitted
-        if target.along is not None and target.positions is not None:
-            places = target.positions
-            curve = np.atleast_1d(cells[target.along]), np.atleast_1d(cells[target.output])
+        curve, has_dates = (places, fitted), False
+        if target.along is not None:
+            places, grid, has_dates = target.aligned(cells)
+            curve = grid, np.atleast_1d(cells[target.output])
         sigma = None if target.sigma is None else np.broadcast_to(target.sigma, data.shape)[known]
-        return cls(target, places[known], data[known], fitted[known], sigma, curve)
+        columns = places[known], data[known], fitted[known]
+        return cls(target.output, target.along, has_dates, *columns, sigma, curve)
 
     @property
     def residuals(self) -> FloatArray:
         return (self.fitted - self.data) / (1.0 if self.sigma is None else self.sigma)
+
+    @property
+    def misfit(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.sum(self.residuals**2))
 
 
 def matched(run: RunData) -> list[Matched]:
     if run.roles.match is None or run.best is None:
         return []
     try:
-        return [Matched.of(t, run.best.evaluation.cells(0)) for t in run.roles.match.targets]
+        cells = run.best.evaluation.cells(0)
+        return [Matched.of(target, cells) for target in run.roles.match.targets]
     except Mismatch:
         return []  # Under a goal other than the misfit, the best point need not match at all.
+
+
+def _worst(outputs: list[Matched], most: int) -> list[Matched]:
+    """In the order given."""
+    order = np.argsort([-each.misfit for each in outputs], kind="stable")
+    return [outputs[index] for index in sorted(order[:most])]
+
+
+def _series(run: RunData, outputs: list[Matched]) -> list[Matched]:
+    """Single numbers that each case has make one series over the cases."""
+    found = [each for each in outputs if len(each.data) > 1]
+    if (cases := run.roles.cases) is None:
+        return found
+    numbers = {case: place for place, case in enumerate(cases.names, 1)}
+    singles = defaultdict(list)
+    for each in outputs:
+        case, name = cases.split(each.name)
+        if len(each.data) == 1 and case is not None:
+            sigma = np.nan if each.sigma is None else each.sigma[0]
+            singles[name].append((numbers[case], each.data[0], each.fitted[0], sigma))
+    for name, rows in singles.items():
+        if len(rows) > 1:
+            places, data, fitted, sigmas = np.array(rows).T
+            known = None if np.isnan(sigmas).any() else sigmas
+            found.append(Matched(name, None, False, places, data, fitted, known, (places, fitted)))
+    return found
 
 
 def fit_facts(run: RunData) -> dict[str, Any] | None:
     if not (outputs := matched(run)):
         return None
+    total = sum(each.misfit for each in outputs)
     with np.errstate(over="ignore"):
         rows = [
             {
-                "name": each.target.output,
+                "name": each.name,
                 "count": len(each.data),
                 "single": (each.fitted[0], each.data[0]) if len(each.data) == 1 else None,
                 "error": float(np.sqrt(np.mean((each.fitted - each.data) ** 2))),
-                "misfit": float(np.sum(each.residuals**2)),
+                "misfit": each.misfit,
+                "share": each.misfit / total if 0 < total < np.inf else None,
             }
-            for each in outputs
+            for each in _worst(outputs, _MAX_LISTED)
         ]
-    undrawn = max(sum(len(each.data) > 1 for each in outputs) - MAX_DRAWN, 0)
     names, matrix = standard_errors.correlations(run.result)
     return {
         "outputs": rows,
-        "variables": _estimates(run),
-        "undrawn": undrawn,
+        "unlisted": len(outputs) - len(rows),
+        "undrawn": max(len(_series(run, outputs)) - MAX_DRAWN, 0),
         "correlations": dict(zip(names, matrix.tolist(), strict=True)) if names[1:] else {},
         "strong": standard_errors.STRONG_CORRELATION,
     }
 
 
-def _estimates(run: RunData) -> list[tuple[str, str, str]]:
-    """Each free variable's name, its value with its standard error, and why it has none."""
-    errors, notes = run.result.get("stderr"), run.result.get("stderr_notes") or {}
-    if errors is None or run.best is None:
-        return []
-    if not isinstance(errors, dict):
-        errors = dict(zip(run.space.names, errors, strict=True))
-    rows = []
-    for variable, value in zip(run.space.variables, run.space.shown(run.best.row), strict=True):
-        if variable.low < variable.high and value is not INACTIVE:
-            error = errors.get(variable.name)
-            has_error = error is not None and isinstance(value, int | float)
-            text = with_error(value, error) if has_error else brief(value)  # type: ignore[arg-type]
-            rows.append((variable.name, text, notes.get(variable.name, "")))
-    return rows
-
-
 def fit(run: RunData) -> Figure | None:
-    drawn = [each for each in matched(run) if len(each.data) > 1][:MAX_DRAWN]
-    if not drawn:
+    outputs = matched(run)
+    if not (drawn := _worst(_series(run, outputs), MAX_DRAWN)):
         return None
-    figure = style.new_figure(0.4 + 2.8 * len(drawn))
+    total, names = sum(each.misfit for each in outputs), {each.name for each in outputs}
+    figure = style.new_figure(0.4 + (2.8 if len(drawn) < 3 else 2.2) * len(drawn))
     panels = figure.subplots(len(drawn), 2, width_ratios=[3, 2], squeeze=False)
     for each, (over_data, residuals) in zip(drawn, panels, strict=True):
+        along = style.label(each.along or ("entry" if each.name in names else "case"), 40)
+        has_share = 0 < total < np.inf and each.misfit < total * (1 - 1e-9)
+        title = (
+            f"Residuals: {share(each.misfit / total)} of the misfit" if has_share else "Residuals"
+        )
+        style.dress(over_data, style.label(each.name, 40), along)
+        unit = "model − data" if each.sigma is None else "(model − data) / sigma"
+        style.dress(residuals, title, along, unit)
         _draw(each, over_data, residuals, "model" if run.roles.is_given else "best fit")
     style.add_legend(figure, panels[0, 0])
     return figure
 
 
 def _draw(each: Matched, over_data: Axes, residuals: Axes, label: str) -> None:
-    target, name = each.target, style.label(each.target.output, 30)
-    along = style.label(target.along or "entry", 40)
-    style.dress(over_data, name, along)
-    unit = "model − data" if each.sigma is None else "(model − data) / sigma"
-    style.dress(residuals, f"Residuals of {name}", along, unit)
     shown = slice(None, None, len(each.data) // _MAX_POINTS + 1)
-    x_unit = SECONDS_A_DAY if target.has_dates else 1
+    x_unit = SECONDS_A_DAY if each.has_dates else 1
     x, data = each.places[shown] / x_unit, _drawable(each.data[shown])
     dots: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0, "ms": style.dot_size(len(x))}
 
@@ -141,10 +165,10 @@ def _draw(each: Matched, over_data: Axes, residuals: Axes, label: str) -> None:
     residuals.plot(x, _drawable(each.residuals[shown]), color=style.BLUE, **dots)
     for axes in (over_data, residuals):
         axes.set_xlim(limits)
-        lay_out_along(axes, target)
+        lay_out_along(axes, each)
 
 
-def lay_out_along(axes: Axes, target: Target | None) -> None:
+def lay_out_along(axes: Axes, target: Target | Matched | None) -> None:
     if target is None or target.along is None:
         style.count_along(axes)
     elif target.has_dates:

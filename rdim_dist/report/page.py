@@ -18,6 +18,8 @@ from rdim_dist.report.run_data import read_run
 from rdim_dist.report.run_page import run_facts, run_figures
 from rdim_dist.study.folder import is_study, load
 
+_FILTERS = "brief counted duration exact listed moment share shortened with_error".split()  # noqa: SIM905
+
 
 class Report(NamedTuple):
     template: str
@@ -49,8 +51,9 @@ def html(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("brief", "counted", "duration", "exact", "share", "shortened", "with_error"):
+    for name in _FILTERS:
         environment.filters[name] = getattr(wording, name)
+    environment.filters["zip"] = zip
     scripts = [_own_script("follow.js")] if reload_after else []
     if report.facts.get("explorer"):
         from plotly.offline import get_plotlyjs
@@ -63,7 +66,7 @@ def html(
         script_policy=_script_policy(scripts),
         reload_after=reload_after,
         version=rdim_dist.__version__,
-        written=time.strftime("%Y-%m-%d %H:%M:%S %Z"),
+        written=wording.moment(time.time()),
         **report.facts,
     )
 

@@ -58,7 +58,9 @@ def alternatives(run: RunData) -> PointTable | None:
 
 
 def _table(run: RunData, points: Points) -> PointTable:
-    names, places = run.output_names[:_MAX_COLUMNS], sorted(run.ranked_variables[:_MAX_COLUMNS])
+    # The outputs of many cases would push the variables out of sight.
+    names = [] if run.roles.cases else run.output_names[:_MAX_COLUMNS]
+    places = sorted(run.ranked_variables[:_MAX_COLUMNS])
     shown = [run.space.shown(row) for row in points.rows]
     columns = [
         *map(told_apart, points.goals.T.tolist()),

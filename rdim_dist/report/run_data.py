@@ -1,10 +1,10 @@
 """All that the report needs of a run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,15 +19,20 @@ from rdim_dist.report import trade_off
 from rdim_dist.report.collecting import collect
 from rdim_dist.report.constraints import Constraint
 from rdim_dist.report.failures import Failures
-from rdim_dist.report.importance import Importance, importance
 from rdim_dist.report.points import Outcomes, Points
+from rdim_dist.report.timeline import RunningTime, Timeline
 from rdim_dist.results import spread
+from rdim_dist.results.by_case import deciding_cases
 from rdim_dist.results.estimate import Estimate
 from rdim_dist.results.front import Front
 from rdim_dist.results.result import stored_result
 from rdim_dist.results.spread import Band, Spread
-from rdim_dist.results.tally import Best
-from rdim_dist.store.reader import Span
+from rdim_dist.results.tally import Best, Tally
+from rdim_dist.store.reader import RunReader, Span
+from rdim_dist.store.records import Answer, Round
+
+if TYPE_CHECKING:
+    from rdim_dist.report.importance import Importance
 
 MAX_EXPLAINED_CONSTRAINTS = 8
 MAX_SWEPT_OUTPUTS = 6
@@ -37,7 +42,8 @@ MAX_BANDS = 8
 @dataclass(frozen=True)
 class RunData(Outcomes):
     """Arrays have an entry for each of the run's own evaluations, in order of id. Times are seconds
-    of running time. Imported rows count for the best point, the sample and the constraints."""
+    of running time. Imported rows count for the best point, the sample and the constraints.
+    Dropped rows are left out."""
 
     folder: Path
     config: dict[str, Any]
@@ -67,8 +73,7 @@ class RunData(Outcomes):
     is_repeat: BoolArray
     started: FloatArray
     finished: FloatArray
-    worker_indices: IntArray
-    workers: list[tuple[str, int]]
+    timeline: Timeline
     spans: list[Span]
     """In running time, without the pauses before resumes."""
     sample: Points
@@ -81,6 +86,11 @@ class RunData(Outcomes):
     imported: int
     best_imported: ranking.Score
     pending: int
+    deciding: dict[str, str]
+    """By a goal's text or a constraint's name: the case that gives it its value."""
+    changes: list[Answer]
+    """The requests that were applied."""
+    rebuilds: list[Round]
     new_run_command: Callable[[Mapping[str, Any]], str]
     """From settings as for `--set`."""
     what_if: list[str]
@@ -114,7 +124,7 @@ class RunData(Outcomes):
 
     @property
     def is_timed(self) -> bool:
-        return bool(self.count and self.seconds)
+        return bool(self.count and self.seconds and len(self.timeline.started))
 
     @property
     def is_sampled(self) -> bool:
@@ -171,9 +181,11 @@ class RunData(Outcomes):
         return sign * np.fmin.accumulate(losses)
 
     @cached_property
-    def importances(self) -> dict[tuple[str, str], Importance]:
+    def importances(self) -> dict[tuple[str, str], "Importance"]:
         """By role and name: for each goal, and for the measured constraints that matter most.
         After a sweep, its outputs stand in the place of the constraints."""
+        from rdim_dist.report.importance import importance
+
         if self.best is None or self.space.box.dim < 2 or self.roles.is_given:
             return {}
         sample, known = self.sample, self.roles.known
@@ -200,27 +212,43 @@ class RunData(Outcomes):
     def ranked_variables(self) -> list[int]:
         """The places of the free variables, by their importance for the goal and for the
         constraints that bind."""
-        slack = {("constraint", each.name) for each in self.constraints if each.state == "met"}
-        shares = [found.shares for key, found in self.importances.items() if key not in slack]
+        shares = [found.shares for found in self.decisive_importances.values()]
         free = [place for place, v in enumerate(self.space.variables) if v.low < v.high]
         return sorted(free, key=lambda place: -sum(own.get(place, 0.0) for own in shares))
+
+    @property
+    def decisive_importances(self) -> dict[str, "Importance"]:
+        slack = {("constraint", each.name) for each in self.constraints if each.state == "met"}
+        return {key[1]: found for key, found in self.importances.items() if key not in slack}
+
+    @property
+    def binding(self) -> dict[str, Constraint]:
+        """The constraints that limit the best point."""
+        return {c.name: c for c in self.constraints if c.state not in ("met", "violated")}
 
 
 def read_run(folder: Path, settings: Mapping[str, Any] | None = None) -> RunData:
     with open_run(folder, settings or {}) as reader:
-        clock, pending, roles = _RunningTime(reader.spans()), reader.pending(), reader.roles
-        asked = [round_ for round_ in reader.rounds() if round_.size]
-        found = collect(reader)
-        tally, sample = found.tally, found.sample(reader)
-        result = stored_result(reader, tally)
-        varied = spread.of(reader) if roles.is_sweep else None
-        bands = spread.bands(reader, MAX_BANDS) if spread.is_drawn(reader.config) else {}
+        tally = Tally.of(reader)
+        return run_data(reader, tally, stored_result(reader, tally), settings or ())
+
+
+def run_data(
+    reader: RunReader, tally: Tally, result: dict[str, Any], what_if: Iterable[str] = ()
+) -> RunData:
+    clock, pending, roles = RunningTime(reader.spans()), reader.pending(), reader.roles
+    rounds, found = reader.rounds(), collect(reader, tally)
+    asked, sample = [round_ for round_ in rounds if round_.size], found.sample(reader)
+    varied = spread.of(reader) if roles.is_sweep else None
+    bands = spread.bands(reader, MAX_BANDS) if spread.is_drawn(reader.config) else {}
+    best = tally.best if result.get("cases") else None
+    deciding = deciding_cases(tally.judge, best.evaluation) if best else {}
     ids, first_ids = found.column("ids"), [round_.first_id for round_ in asked]
     sub_swarms = np.array([1, *(round_.sub_swarms for round_ in asked)])
     goal_names = {goal.name for goal in roles.goals}
     scalars = [n for n in tally.judge.other_outputs() if n not in goal_names and sample.has(n)]
     return RunData(
-        folder=folder,
+        folder=reader.folder,
         config=reader.config,
         space=reader.space,
         result=result,
@@ -241,33 +269,22 @@ def read_run(folder: Path, settings: Mapping[str, Any] | None = None) -> RunData
         is_repeat=found.column("is_repeat"),
         started=clock.at(found.column("started")),
         finished=clock.at(found.column("finished")),
-        worker_indices=found.column("worker_indices"),
-        workers=list(found.workers),
+        timeline=found.calls.timeline(clock),
         spans=clock.spans,
         sample=sample,
         failures=found.failures,
         group_size=found.spreads.size,
         spreads=np.concatenate(found.spreads.parts),
         sub_swarms=sub_swarms[np.searchsorted(first_ids, ids, side="right")],
-        imported=tally.imported,
+        imported=tally.imported - sum(id_ < 0 for id_ in tally.dropped),
         best_imported=found.best_imported,
         pending=len(pending.ids) if pending else 0,
+        deciding=deciding,
+        changes=[answer for answer in reader.answers() if answer.is_applied],
+        rebuilds=[round_ for round_ in rounds if round_.rebuilt],
         new_run_command=partial(new_run_command, reader),
-        what_if=list(settings or ()),
+        what_if=list(what_if),
         has_goal=not tally.judge.lacks_goal,
         spread=varied,
         bands=bands,
     )
-
-
-class _RunningTime:
-    """Turns clock times into running time, which leaves out the pauses before resumes."""
-
-    def __init__(self, spans: list[Span]) -> None:
-        edges = np.cumsum([0.0, *(span.ended - span.started for span in spans)]).tolist()
-        self.spans = [Span(edges[i], edges[i + 1], span.workers) for i, span in enumerate(spans)]
-        self._wall = [moment for span in spans for moment in span[:2]] or [0.0]
-        self._running = [moment for span in self.spans for moment in span[:2]] or [0.0]
-
-    def at(self, unix_seconds: FloatArray) -> FloatArray:
-        return np.interp(unix_seconds, self._wall, self._running)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rdim_dist.arrays import FloatArray
 from rdim_dist.config import yaml_text
-from rdim_dist.problem.space import Space, Variable
-from rdim_dist.report import bounds, findings, point_tables
+from rdim_dist.progress import front_extent
+from rdim_dist.report import best_point, bounds, findings, idle_time, point_tables, trust
 from rdim_dist.report.bands import bands
 from rdim_dist.report.curves import MAX_CURVES, curves, savings
 from rdim_dist.report.explorer import explorer_data
@@ -20,11 +19,12 @@ from rdim_dist.report.progress_figures import convergence, diversity
 from rdim_dist.report.run_data import MAX_EXPLAINED_CONSTRAINTS, RunData
 from rdim_dist.report.sweep_figure import outputs
 from rdim_dist.report.variable_figure import drawn_variables, variables
-from rdim_dist.report.wording import exact, shortened
+from rdim_dist.report.wording import shortened
 from rdim_dist.report.worker_figure import workers
 from rdim_dist.results.result import reason_text
 
 _MAX_CAUSES = 20
+_MAX_CASES = 200
 _MAX_SETTINGS_LENGTH = 30_000
 
 
@@ -50,77 +50,63 @@ def run_figures(run: RunData) -> dict[str, Figure]:
 
 
 def run_facts(run: RunData) -> dict[str, Any]:
-    reason, best = run.result["stop_reason"], run.best
-    point = _point_facts(run.space, best.row) if best else []
-    measured = len({each.name for each in run.constraints} - run.roles.known.keys())
-    recorded = run.result["extras"] | run.objective_figures
-    goals = [goal.text for goal in run.roles.goals]
-    goal_values = dict(zip(goals, np.atleast_1d(run.result["fun"]).tolist(), strict=False))
-    durations = run.finished - run.started
+    result, roles = run.result, run.roles
+    point = best_point.entries(run.space, run.best.row, result) if run.best else []
+    measured = len({each.name for each in run.constraints} - roles.known.keys())
+    goals = [goal.text for goal in roles.goals]
+    budget = findings.more_budget(run)
+    cases = result.get("cases")
     return {
         "run": run,
-        "result": run.result,
-        "state": reason_text(reason, run.roles),
+        "result": result,
+        "state": reason_text(result["stop_reason"], roles),
         "point": point,
-        "at_bounds": [entry for entry in point if entry["note"] and not run.roles.is_given],
-        "wider_run": bounds.wider_run(run),
-        "recorded": [(name, value) for name, value in recorded.items() if name not in goal_values],
+        "remarks": trust.remarks(run, point, budget) if run.best else [],
+        "wider_run": bounds.wider_run(run)
+        if any(entry.bound_note for entry in point) and not roles.is_given
+        else None,
+        "goal_values": dict(zip(goals, np.atleast_1d(result["fun"]).tolist(), strict=False)),
+        "goal_text": run.best and best_point.goal_text(run.best.value, run.values),
+        "extent": run.front and front_extent(run.front, roles, 4),
+        "recorded": best_point.other_outputs(result, roles) | run.objective_figures,
+        "cases": cases and best_point.case_table(cases, run.deciding, roles, _MAX_CASES, 20),
         "best_points": point_tables.best_points(run),
         "alternatives": point_tables.alternatives(run),
         "unexplained": max(measured - MAX_EXPLAINED_CONSTRAINTS, 0) * (run.spread is None),
-        "mapped": [run.space.names[place] for place in mapped_variables(run)],
+        "mapped": {run.space.names[p]: _largest_share(run, p) for p in mapped_variables(run)},
         "fit": fit_facts(run) if run.ranks_points else None,
         "spread": run.spread.table(run.is_drawn)
         if run.spread and len(run.spread.ids) > 1
         else None,
-        "goal_values": goal_values,
         "savings": savings(run),
         "most_curves": MAX_CURVES,
         "explorer": explorer_data(run) if run.ranks_points else None,
-        "budget": findings.more_budget(run),
-        "next_command": findings.how_to_go_on(run),
+        "budget": budget,
+        "next_command": findings.how_to_go_on(run.folder, run.config, result["stop_reason"]),
         "infeasible": int((run.valid & ~run.feasible).sum()),
         "drawn_variables": len(drawn_variables(run)),
         "free_variables": len(run.ranked_variables),
-        "idle": findings.idle_share(run),
-        "idle_advice": findings.idle_advice(run),
+        "idle": idle_time.idle_share(run),
+        "idle_advice": idle_time.idle_advice(run),
         "most_workers": max((span.workers for span in run.spans), default=0),
-        "durations": np.quantile(durations, [0.5, 1.0]).tolist() if run.is_timed else None,
+        "durations": np.quantile(run.timeline.durations, [0.5, 1]) if run.is_timed else None,
         "causes": run.failures.commonest(_MAX_CAUSES),
         "settings": _settings(run.config),
     }
 
 
-def _point_facts(space: Space, row: FloatArray) -> list[dict[str, Any]]:
-    inactive = {"value": "inactive", "place": None, "note": ""}
-    return [
-        _variable_facts(variable, number) | ({} if is_active else inactive)
-        for variable, number, is_active in zip(
-            space.variables, row.tolist(), space.active(row[None])[0], strict=True
-        )
-    ]
-
-
-def _variable_facts(variable: Variable, number: float) -> dict[str, Any]:
-    if variable.kind == "choice":
-        extent = ", ".join(map(exact, variable.labels))
-    elif variable.low == variable.high:
-        extent = "fixed"
-    else:
-        extent = f"{variable.low:.15g} to {variable.high:.15g}{', log' if variable.log else ''}"
-        extent += f", in steps of {variable.step:.15g}" if variable.step else ""
-    return {
-        "name": variable.name,
-        "value": exact(variable.shown(number)),
-        "range": shortened(extent, 100),
-        "place": bounds.place(variable, number),
-        "note": bounds.bound_note(variable, number),
-    }
+def _largest_share(run: RunData, place: int) -> tuple[float, str] | None:
+    """Of the variation that a variable causes, and in which goal or binding constraint."""
+    found = run.decisive_importances.items()
+    shares = [(each.shares[place], name) for name, each in found if place in each.shares]
+    return max(shares, key=lambda pair: pair[0], default=None)
 
 
 def _settings(config: dict[str, Any]) -> str:
-    """A page gets passed around, and Ray's environment is where users put their secrets."""
+    """A page gets passed around, and users put secrets in Ray's environment and a job's setup."""
     execution = {key: value for key, value in config["execution"].items() if key != "runtime_env"}
+    if isinstance(slurm := execution.get("slurm"), dict):
+        execution["slurm"] = {key: value for key, value in slurm.items() if key != "setup"}
     if config["algorithm"]["name"] == "given":
         config = {key: value for key, value in config.items() if key != "initial"}
     return shortened(yaml_text.dump(config | {"execution": execution}), _MAX_SETTINGS_LENGTH)

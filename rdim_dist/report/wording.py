@@ -1,7 +1,10 @@
-"""Numbers and names as the report writes them."""
+"""Numbers and names as the report and the terminal write them."""
 
 import json
 import math
+import sys
+import time
+from collections.abc import Sequence
 
 _UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -15,6 +18,10 @@ def duration(seconds: float) -> str:
     name, length = time_unit(seconds)
     amount = seconds / length
     return f"{amount:.{0 if amount >= 10 else 1}f} {name}" if seconds > 0 else "0 s"
+
+
+def moment(unix_seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(unix_seconds))
 
 
 def exact(value: object) -> str:
@@ -36,13 +43,34 @@ def told_apart(numbers: list[float]) -> list[str]:
     return texts
 
 
+def rounded(value: float, resolution: float, fewest_digits: int = 3) -> str:
+    """With enough digits to show a difference of `resolution`."""
+    digits = fewest_digits
+    if value and math.isfinite(value) and 0 < resolution < math.inf:
+        digits = min(max(digits, 1 + _exponent(value) - _exponent(resolution)), 15)
+    near = float(f"{value:.{digits}g}")
+    # Formatted again, so that 4700 is not written as 4.7e+03.
+    return f"{(near if math.isfinite(near) else value) + 0.0:.{max(digits, 7)}g}"
+
+
 def with_error(value: float, error: float) -> str:
     """The error to two digits, and the value to the same place."""
     if not 0 < error < math.inf:
         return f"{value:.6g} ± {error:.2g}"
-    digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
-    text = f"{value:#.{min(max(digits, 1), 17)}g}".replace(".e", "e").removesuffix(".")
-    return f"{text} ± {error:#.2g}".removesuffix(".")
+    place = _exponent(float(f"{error:.2g}")) - 1
+    if -6 <= place <= 5:
+        return " ± ".join(f"{round(n, -place) + 0.0:.{max(-place, 0)}f}" for n in (value, error))
+    digits = min(max(_exponent(value or error) - place, 0), 16)
+    return f"{value:.{digits}e} ± {error:.1e}"
+
+
+def _exponent(number: float) -> int:
+    return math.floor(math.log10(min(abs(number), sys.float_info.max)))
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    rest = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(shortened(name, 60) for name in names[:most]) + rest
 
 
 def apart(first: float, second: float) -> tuple[str, str]:

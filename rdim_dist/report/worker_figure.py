@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from rdim_dist.arrays import FloatArray, IntArray
 from rdim_dist.report import style
 from rdim_dist.report.run_data import RunData
+from rdim_dist.report.timeline import Timeline
 
 MAX_LANES = 64
 MAX_BARS = 3000
@@ -22,7 +23,8 @@ _BINS = 500
 def workers(run: RunData) -> Figure | None:
     if not run.is_timed:
         return None
-    lanes, nodes = _lanes(run)
+    calls = run.timeline
+    lanes, nodes = _lanes(calls)
     drawn = min(len(nodes), MAX_LANES)
     height = min(0.3 + 0.2 * drawn, 3.6)
     figure = style.new_figure(height + 1.9)
@@ -31,17 +33,17 @@ def workers(run: RunData) -> Figure | None:
     style.dress(timeline, title, y="worker")
     style.dress(load, y="at work")
     unit = style.time_along(load, run.seconds)
-    started, finished = run.started / unit, run.finished / unit
+    started, finished = calls.started / unit, calls.finished / unit
     edges = np.linspace(0, run.seconds / unit, _BINS + 1)
 
-    if run.count <= MAX_BARS:
-        for chosen, colour in ((~run.failed, style.PALE_BLUE), (run.failed, style.RED)):
+    if len(started) <= MAX_BARS:
+        for chosen, colour in ((~calls.failed, style.PALE_BLUE), (calls.failed, style.RED)):
             _bars(timeline, started[chosen], finished[chosen], lanes[chosen], colour)
     else:
         busy = [_busy(started[lanes == n], finished[lanes == n], edges) for n in range(drawn)]
         shades = LinearSegmentedColormap.from_list("busy", ["white", style.PALE_BLUE])
         timeline.pcolormesh(edges, np.arange(drawn + 1) - 0.5, busy, cmap=shades, vmin=0, vmax=1)
-    if len(failures := np.flatnonzero(run.failed)):
+    if len(failures := np.flatnonzero(calls.failed)):
         failures = failures[:: len(failures) // MAX_BARS + 1]
         timeline.plot(
             finished[failures], lanes[failures], "x", ms=4, color=style.RED, label="failed"
@@ -59,19 +61,19 @@ def workers(run: RunData) -> Figure | None:
     return figure
 
 
-def _lanes(run: RunData) -> tuple[IntArray, list[str]]:
-    """Each evaluation's lane, and each lane's node. A new process reuses a free lane."""
-    first, last = np.full(len(run.workers), np.inf), np.zeros(len(run.workers))
-    np.minimum.at(first, run.worker_indices, run.started)
-    np.maximum.at(last, run.worker_indices, run.finished)
+def _lanes(calls: Timeline) -> tuple[IntArray, list[str]]:
+    """Each call's lane, and each lane's node. A new process reuses a free lane."""
+    first, last = np.full(len(calls.workers), np.inf), np.zeros(len(calls.workers))
+    np.minimum.at(first, calls.worker_indices, calls.started)
+    np.maximum.at(last, calls.worker_indices, calls.finished)
     by_node: dict[str, list[int]] = defaultdict(list)
     for worker in first.argsort().tolist():
-        by_node[run.workers[worker][0]].append(worker)
+        by_node[calls.workers[worker][0]].append(worker)
     active = [(first[own].min(), last[own].max()) for own in by_node.values()]
     if all(earlier[1] <= later[0] for earlier, later in pairwise(active)):
         # Each resume gives the node a new name, so nodes that never overlap share their lanes.
         by_node = {"": first.argsort().tolist()}
-    lane_of = np.zeros(len(run.workers), dtype=np.int64)
+    lane_of = np.zeros(len(calls.workers), dtype=np.int64)
     nodes: list[str] = []
     for node in sorted(by_node):
         free_from: list[float] = []
@@ -82,7 +84,7 @@ def _lanes(run: RunData) -> tuple[IntArray, list[str]]:
                 free_from.append(0.0)
             free_from[lane], lane_of[worker] = last[worker], len(nodes) + lane
         nodes += [node] * len(free_from)
-    return lane_of[run.worker_indices], nodes
+    return lane_of[calls.worker_indices], nodes
 
 
 def _busy(started: FloatArray, finished: FloatArray, edges: FloatArray) -> FloatArray:

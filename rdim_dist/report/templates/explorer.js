@@ -217,7 +217,8 @@
     byId("brushed-count").textContent = `${number(points.length)} of ${number(count)} points`;
 
     const point = ids.values.indexOf(view.id), all = [ids, ...columns.filter(c => c !== ids)];
-    byId("picked").replaceChildren(...(point < 0 ? [] : all).map(column => element(
+    const heading = element("tr", "", element("th", "Name"), element("th", "Value"));
+    byId("picked").replaceChildren(heading, ...(point < 0 ? [] : all).map(column => element(
       "tr", "", element("td", column.name), element("td", written(column, point, String)),
     )));
   }
