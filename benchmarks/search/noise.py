@@ -5,10 +5,14 @@ python -m benchmarks.search.noise [SEEDS]
 
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import rdim_dist
+from benchmarks.support.rows import Rows, our_version
+
+RESULTS = Path(__file__).parent / "results"
 
 
 def sphere(z):
@@ -33,8 +37,8 @@ CASES = {
 }
 
 
-def one_run(case, seed, noisy):
-    function, dim, budget, measure = case
+def one_run(name, seed, noisy):
+    function, dim, budget, measure = CASES[name]
     optimum = np.random.default_rng(seed).uniform(-3, 3, dim)
 
     def objective(x, seed):
@@ -53,21 +57,18 @@ def one_run(case, seed, noisy):
         )
     true = function(result.x - optimum)
     is_warned = any("look noisy" in str(warning.message) for warning in caught)
-    return (
-        true,
-        result.fun - true,
-        abs(result.fun - true) <= 2 * result.fun_error if noisy else is_warned,
-    )
+    is_covered = noisy and abs(result.fun - true) <= 2 * result.fun_error
+    return {"true": true, "bias": result.fun - true, "flag": bool(is_covered or is_warned)}
 
 
-def main(seeds=25):
+def main(seeds=10):
     print("| Case | True value | Bias | Warned | With noisy: true value | Bias | Covered |")
-    for name, case in CASES.items():
+    rows = Rows(RESULTS, "noise", our_version("rdim-plus"))
+    for name in CASES:
         cells = []
         for noisy in (False, True):
-            true, bias, share = np.mean(
-                [one_run(case, 101 + s, noisy) for s in range(seeds)], axis=0
-            )
+            runs = [rows.fetch((name, 101 + seed, noisy), one_run) for seed in range(seeds)]
+            true, bias, share = np.mean([[r["true"], r["bias"], r["flag"]] for r in runs], axis=0)
             cells += [f"{true:.2f}", f"{bias:+.2f}", f"{share:.0%}"]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

@@ -1,4 +1,4 @@
-"""Pruning on real training, beside Optuna's TPE with successive halving and with Hyperband.
+"""Pruning on real training, beside Optuna's TPE with Hyperband.
 
 python -m benchmarks.search.pruning [SEEDS]
 """
@@ -6,6 +6,7 @@ python -m benchmarks.search.pruning [SEEDS]
 import functools
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import optuna
@@ -17,8 +18,10 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import scale
 
 import rdim_dist
+from benchmarks.support.rows import Rows, our_version, peer_version
 
-STEPS, EVALUATIONS, STEP_BUDGET = 27, 64, 600
+RESULTS = Path(__file__).parent / "results"
+STEPS, MOST_EVALUATIONS, STEP_BUDGET = 27, 192, 600
 NETWORK = {
     "rate": {"low": 1e-4, "high": 0.3, "log": True},
     "alpha": {"low": 1e-6, "high": 10, "log": True},
@@ -89,11 +92,9 @@ TASKS = {
 }
 
 
-def ours(train, space, seed, prune, step_budget=None):
+def ours(train, space, seed, prune):
     """The best final loss, and the steps that were paid for."""
-    budget = EVALUATIONS
-    if step_budget:
-        budget = 3 * EVALUATIONS if prune else -(-step_budget // STEPS)
+    budget = MOST_EVALUATIONS if prune else -(-STEP_BUDGET // STEPS)
     result = rdim_dist.minimize(
         train,
         space,
@@ -101,11 +102,11 @@ def ours(train, space, seed, prune, step_budget=None):
         prune=prune,
         seed=seed,
         backend="inline",
-        callback=step_budget and (lambda result: result.nsteps >= step_budget),
+        callback=lambda result: result.nsteps >= STEP_BUDGET,
     )
     spent, values = np.cumsum(result.history["steps"]), np.array(result.history["value"])
     # As for the peers, an evaluation that starts within the budget may finish.
-    count = np.searchsorted(spent, step_budget or np.inf) + 1
+    count = np.searchsorted(spent, STEP_BUDGET) + 1
     return np.nanmin(values[:count]), spent[:count][-1]
 
 
@@ -134,30 +135,31 @@ def peer(train, space, seed, pruner):
 
 
 METHODS = {
-    f"{EVALUATIONS} evaluations, no pruning": lambda *run: ours(*run, False),
-    f"{EVALUATIONS} evaluations, pruning": lambda *run: ours(*run, True),
-    f"{STEP_BUDGET} steps, no pruning": lambda *run: ours(*run, False, STEP_BUDGET),
-    f"{STEP_BUDGET} steps, pruning": lambda *run: ours(*run, True, STEP_BUDGET),
-    f"{STEP_BUDGET} steps, TPE and successive halving": lambda *run: peer(
-        *run, optuna.pruners.SuccessiveHalvingPruner(min_resource=1)
-    ),
-    f"{STEP_BUDGET} steps, TPE and Hyperband": lambda *run: peer(
-        *run, optuna.pruners.HyperbandPruner(max_resource=STEPS)
-    ),
+    "full-evaluations": lambda *run: ours(*run, False),
+    "prune": lambda *run: ours(*run, True),
+    "tpe-hyperband": lambda *run: peer(*run, optuna.pruners.HyperbandPruner(max_resource=STEPS)),
 }
 
 
-def main(seeds=10):
+def measure(name, task, seed):
+    loss, steps = METHODS[name](*TASKS[task], seed)
+    return {"loss": float(loss), "steps": int(steps)}
+
+
+def main(seeds=5):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
-    print(f"The best loss, with the standard error of its mean over {seeds} seeds, and the steps.")
-    for task, (train, space) in TASKS.items():
-        for name, method in METHODS.items():
-            losses, steps = np.array([method(train, space, 101 + s) for s in range(seeds)]).T
-            error, share = losses.std(ddof=1) / seeds**0.5, steps.mean() / STEPS / EVALUATIONS
-            print(
-                f"| {task} | {name} | {losses.mean():.4f} ± {error:.4f} | {share:.0%} |", flush=True
-            )
+    print(f"The best loss after {STEP_BUDGET} steps: the mean of {seeds} seeds, with its error.")
+    for name in METHODS:
+        version = peer_version("optuna") if name.startswith("tpe") else our_version("rdim-plus")
+        rows, run = Rows(RESULTS, f"pruning-{name}", version), functools.partial(measure, name)
+        losses = np.array(
+            [[rows.fetch((task, 101 + s), run)["loss"] for task in TASKS] for s in range(seeds)]
+        )
+        errors = losses.std(axis=0, ddof=1) / seeds**0.5
+        print(
+            name, *map("{:.3f} ± {:.3f}".format, losses.mean(axis=0), errors), sep=" | ", flush=True
+        )
 
 
 if __name__ == "__main__":

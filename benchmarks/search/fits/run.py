@@ -16,12 +16,15 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.search.fits import problems
 from benchmarks.search.fits.solvers import SOLVERS, Finished, Run
+from benchmarks.support.release import SECOND_RELEASE
 from benchmarks.support.rows import Rows, our_version, peer_version
 
 RESULTS = Path(__file__).parent / "results"
 
 
 def version(solver):
+    if solver == "release-2":
+        return SECOND_RELEASE
     aim = {"residuals": "fit", "sum": "value"}.get(solver)
     return our_version("rdim-plus", aim) if aim else peer_version(solver)
 
@@ -76,33 +79,40 @@ SUITES = {
     "more-wild": Suite(
         problems.more_wild,
         lambda dim: 50 * (dim + 1),
-        3,
-        "residuals:1 dfo-ls:1 residuals:8 sum:8",
+        1,
+        "residuals:1 release-2:1 dfo-ls:1 residuals:8 release-2:8",
         shares_solved,
     ),
     "noisy-data": Suite(
         problems.noisy_data,
         lambda dim: 100 * (dim + 1),
         11,
-        "residuals:1 dfo-ls:1 residuals:8 tranquilo:8 sum:8",
+        "residuals:1 dfo-ls:1 residuals:8 release-2:8 tranquilo:8 sum:8",
         by_problem(median_cost),
     ),
     "local-minima": Suite(
         problems.local_minima,
         lambda dim: 60 * (dim + 1),
         20,
-        "residuals:8 dfo-ls:1 tranquilo:8 sum:8",
+        "residuals:8 release-2:8 dfo-ls:1",
+        by_problem(times_found),
+    ),
+    "more-minima": Suite(
+        problems.more_minima,
+        lambda dim: 60 * (dim + 1),
+        12,
+        "residuals:8 release-2:8 dfo-ls:1",
         by_problem(times_found),
     ),
     "networks": Suite(
         problems.networks,
         lambda dim: 1000,
-        3,
-        "residuals:8 dfo-ls:1 sum:8",
+        1,
+        "residuals:8 release-2:8 dfo-ls:1",
         by_problem(median_loss),
     ),
 }
-FEWER_SEEDS = {("local-minima", "tranquilo"): 8, ("more-wild", "sum"): 1, ("noisy-data", "sum"): 5}
+FEWER_SEEDS = {("noisy-data", "sum"): 3}
 """For the runs that take the most time."""
 
 

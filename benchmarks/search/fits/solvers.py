@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.support.release import require_second_release
 from rdim_dist.algorithms import ranking, registry
 from rdim_dist.algorithms.contract import Options, Told
 from rdim_dist.problem.space import Space
@@ -61,6 +62,11 @@ def ours(aim):
     return solve
 
 
+def second_release(run, batch, seed):
+    require_second_release()
+    ours("fit")(run, batch, seed)
+
+
 def dfols(run, batch, seed):
     import dfols
 
@@ -104,6 +110,7 @@ def tranquilo(run, batch, seed):
 SOLVERS = {
     "residuals": ours("fit"),
     "sum": ours("value"),
+    "release-2": second_release,
     "dfo-ls": dfols,
     "tranquilo": tranquilo,
 }

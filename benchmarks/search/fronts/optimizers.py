@@ -9,6 +9,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks.support.release import SECOND_RELEASE, require_second_release
 from benchmarks.support.rows import Rows, our_version, peer_version
 from rdim_dist.algorithms import ranking, registry
 from rdim_dist.algorithms.contract import Options, Told
@@ -16,7 +17,6 @@ from rdim_dist.problem.space import Space
 
 RESULTS = Path(__file__).parent / "results"
 BATCH = 16
-SECOND_RELEASE = "e0a6409"
 PARTS = {
     "ends": ("planner", {"END_SHARE": 0.0}),
     "perturbations": ("candidates", {"PERTURBATION": 0.0}),
@@ -49,8 +49,7 @@ def _front(variant, *arguments):
 
 
 def _release(_, *arguments):
-    if hasattr(registry.find("rdim-plus"), "version"):
-        raise SystemExit(f"Use python -P, with a checkout of {SECOND_RELEASE} first on PYTHONPATH.")
+    require_second_release()
     _ours(*arguments)
 
 
