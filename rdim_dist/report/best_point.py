@@ -15,6 +15,8 @@ from rdim_dist.report.wording import brief, exact, rounded, share, shortened, wi
 
 _RESOLUTION = 1e-4
 """As a share of a variable's range."""
+_IN_ORDER = 12
+"""More cases than this are listed with the decisive and the worst first."""
 
 
 class Entry(NamedTuple):
@@ -112,7 +114,7 @@ def case_table(
         decides.setdefault(case, []).append(label)
     misfits = {case: (own.get(MISFIT) or 0) if roles.match else 0 for case, own in cases.items()}
     by_interest = sorted(cases, key=lambda case: (case not in decides, -misfits[case]))
-    shown = [*filter(set(by_interest[: max(most_rows, len(decides))]).__contains__, cases)]
+    shown = [*cases] if len(cases) <= _IN_ORDER else by_interest[: max(most_rows, len(decides))]
     names = list({name: None for case in shown for name in cases[case]})
     names.sort(key=lambda name: (name not in (MISFIT, *roles.needed_of_each_case), name == MISFIT))
     names, total = names[:most_outputs], sum(misfits.values())

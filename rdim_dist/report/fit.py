@@ -71,9 +71,8 @@ def matched(run: RunData) -> list[Matched]:
 
 
 def _worst(outputs: list[Matched], most: int) -> list[Matched]:
-    """In the order given."""
-    order = np.argsort([-each.misfit for each in outputs], kind="stable")
-    return [outputs[index] for index in sorted(order[:most])]
+    """A few keep their order."""
+    return outputs if len(outputs) <= MAX_DRAWN else sorted(outputs, key=lambda o: -o.misfit)[:most]
 
 
 def _series(run: RunData, outputs: list[Matched]) -> list[Matched]:

@@ -4,6 +4,7 @@ import contextlib
 import html
 import re
 import sqlite3
+from unittest import mock
 
 import numpy as np
 from typer.testing import CliRunner
@@ -12,6 +13,7 @@ import rdim_dist
 from rdim_dist.cli import app
 from rdim_dist.config import yaml_text
 from rdim_dist.problem.outcomes.evaluations import Evaluations
+from rdim_dist.report.images import Image
 from rdim_dist.store import layout
 from tests import running
 
@@ -59,14 +61,17 @@ def command(*arguments):
     return done.stdout
 
 
-def text_of(folder):
-    assert command("report", folder) == f"{folder / 'report.html'}\n"
+def text_of(folder, draws=False):
+    """Unless it `draws`, the figures are built but not rendered, which takes most of the time."""
+    blank = mock.patch("rdim_dist.report.images._image", return_value=Image("data:,", 1, 1))
+    with contextlib.nullcontext() if draws else blank:
+        assert command("report", folder) == f"{folder / 'report.html'}\n"
     return text_in(folder / "report.html")
 
 
 def text_in(file):
     page = file.read_text(encoding="utf-8")
-    return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<[^>]*>", " ", page)).split())
+    return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<style.*?</style>|<[^>]*>", " ", page)).split())
 
 
 def line(axes, label):

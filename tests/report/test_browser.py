@@ -137,7 +137,15 @@ def test_an_open_page_follows_the_file(show, tmp_path, scripts):
     playwright.expect(page.locator("h1")).to_have_text("second")
 
 
+def assert_every_column_has_a_heading(page):
+    lacking = """table => !table.rows[0].querySelector("th") ||
+        [...table.rows[0].cells].some(cell => !cell.textContent.trim())"""
+    tables = "[...document.querySelectorAll('table')].filter(table => table.rows.length)"
+    assert page.evaluate(f"{tables}.filter({lacking}).map(table => table.outerHTML)") == []
+
+
 def assert_readable_on_a_phone(page):
+    assert_every_column_has_a_heading(page)
     page.wait_for_function("() => [...document.images].every(image => image.complete)")
     assert page.evaluate("document.documentElement.scrollWidth") == 400
     # At 160 dots an inch, a figure this wide keeps its 8-point text over 9 pixels high.
@@ -164,6 +172,9 @@ def test_a_study_on_a_phone(show, tmp_path):
 
 
 def test_without_scripts_all_but_the_explorer_is_there(show, box):
-    text = show(box[0], java_script_enabled=False).inner_text("main")
+    page = show(box[0], java_script_enabled=False)
+    text, answer = page.inner_text("main"), page.locator("#best").bounding_box()
+    assert answer["y"] + answer["height"] < 700 and "How far to trust" in page.inner_text("#best")
+    assert_every_column_has_a_heading(page)
     assert "The explorer needs scripts" in text and "Drag along" not in text
     assert re.search("Constraints.*Which variables matter.*Map of.*The 10 best points", text, re.S)

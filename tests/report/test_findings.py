@@ -7,7 +7,7 @@ import pytest
 import rdim_dist
 from rdim_dist.problem.outcomes.evaluations import Status
 from rdim_dist.problem.space import Variable
-from rdim_dist.report import bounds, findings, point_tables, points
+from rdim_dist.report import bounds, findings, idle_time, point_tables, points
 from rdim_dist.report.run_data import read_run
 from rdim_dist.store import reader
 from tests import running
@@ -23,8 +23,9 @@ STEPS = np.arange(100.0)
         (1e9 - STEPS, "Probably.", "999999926 to 999999901"),
         (np.maximum(100 - STEPS, 60), "Probably not.", "since evaluation 41 of 100"),
         (np.where(STEPS == 20, 0, 101 - STEPS), "Perhaps.", "still closing in"),
-        (1 + 0.9**STEPS, "Only a little.", "went from 1.0004"),
-        (0.5**STEPS, "Only for more digits.", "improved by 5.3e-23"),
+        (1 + 0.85**STEPS, "Probably not.", "went from 1.00001"),
+        (np.maximum(100 - STEPS, 40), "Perhaps.", "Shortly before"),
+        (0.5**STEPS, "Probably not.", "improved by only 5.3e-23"),
         (np.where(STEPS < 90, np.nan, 1), "Probably.", "first usable point"),
         (STEPS[:5], "Too early to tell.", "5 evaluations"),
         (STEPS * np.nan, "Not yet.", "Every evaluation failed"),
@@ -47,7 +48,23 @@ def test_infeasible_values_are_no_progress(tmp_path):
     assert "since evaluation 50" in findings.more_budget(run).reason
     creeping = {n: limited(1 + 1e-5 * (100 - n)) for n in range(100)}
     verdict = findings.more_budget(read_run(chosen(tmp_path / "none", -STEPS, notes=creeping)))
-    assert verdict.answer == "Only a little." and "least violation" in verdict.reason
+    assert verdict.answer == "Probably not." and "least violation" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("sigma", "last", "answer"),
+    [(1, 99.776, "Probably not."), (1, 98, "Probably."), (None, 99.5, "Probably not.")],
+)
+def test_a_fit_gains_only_by_more_than_a_standard_error(tmp_path, sigma, last, answer):
+    misfits = iter([5000] * 4 + [101] * 8 + [99.814] * 22 + [last] * 6)
+    match = {"y": {"value": [0.0] * 100} | ({"sigma": sigma} if sigma else {})}
+
+    def model(_):
+        return {"y": np.full(100, (next(misfits) / 100) ** 0.5)}
+
+    run = read_run(real(tmp_path, model, [(0, 1)], 40, match=match))
+    run.result["fit_warnings"] = []
+    assert findings.more_budget(run).answer == answer
 
 
 def test_a_reached_target_needs_no_more(tmp_path):
@@ -59,9 +76,11 @@ def test_the_offered_commands_extend_the_run(tmp_path):
     folder = tmp_path / "it's $(a) run"
     config = running.project(tmp_path, evaluations=20, execution={"backend": "inline"})
     rdim_dist.run(config, output=folder)
-    words = shlex.split(findings.how_to_go_on(read_run(folder)))
-    assert running.cli(*words[1:]).returncode == 0 and rdim_dist.load(folder).nfev == 40
-    code = findings.how_to_go_on(read_run(real(folder / "py", sum, [(0, 1)], 8)))
+    words = shlex.split(findings.how_to_go_on(folder, read_run(folder).config, "evaluations"))
+    command(*words[1:])
+    assert rdim_dist.load(folder).nfev == 40
+    run = read_run(real(folder / "py", sum, [(0, 1)], 8))
+    code = findings.how_to_go_on(run.folder, run.config, "evaluations")
     assert eval(code, {"rdim_dist": rdim_dist, "fun": sum}).nfev == 16
 
 
@@ -119,8 +138,8 @@ def test_the_pause_before_a_resume_is_not_idle_time(tmp_path):
     times, spans = [(0, 10), (0, 5), (1000, 1010)], [(0, 10, 2), (1000, 1010, 1)]
     run = read_run(chosen(tmp_path, [3, 2, 1], times=times, spans=spans))
     assert (run.seconds, run.finished.tolist()) == (20, [10, 5, 20])
-    assert findings.idle_share(run) == pytest.approx(5 / 30)
-    assert findings.idle_advice(run) == ""
+    assert idle_time.idle_share(run) == pytest.approx(5 / 30)
+    assert idle_time.idle_advice(run) == ""
 
 
 @pytest.mark.parametrize(
@@ -134,7 +153,7 @@ def test_the_pause_before_a_resume_is_not_idle_time(tmp_path):
 )
 def test_idle_time_is_explained(tmp_path, times, workers, advice):
     run = read_run(chosen(tmp_path, [2, 1], times=times, spans=[(0, 10, workers)]))
-    assert findings.idle_advice(run).startswith(advice)
+    assert idle_time.idle_advice(run).startswith(advice)
 
 
 def test_failures_are_grouped_by_cause_whatever_their_numbers(tmp_path):
@@ -156,7 +175,7 @@ def test_failures_are_grouped_by_cause_whatever_their_numbers(tmp_path):
 
 
 def test_spreads_and_the_sample_hold_across_pages(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "_PAGE_NUMBERS", 21 * 37)
+    monkeypatch.setattr(reader, "_PAGE_BYTES", 7001)
     monkeypatch.setattr(points, "MAX_SAMPLE", 100)
     rows = np.random.default_rng(1).uniform(-1, 1, (1603, 1))
     rows[800:] *= 0.1

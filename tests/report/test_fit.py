@@ -34,8 +34,9 @@ def test_fitted_values_come_with_their_errors_or_the_reason_for_none(tmp_path):
     space = {"mean": [0, 9], "idle": [0, 1]}
     rdim_dist.minimize(model, space, 48, match=match, output=tmp_path, backend="inline", seed=1)
     text = text_of(tmp_path)
-    assert "mean 2.50 ± 0.25" in text and text.count("No standard error: ") == 1
-    assert "level 4 numbers 1.118 20 peak 9 (model: 7) 2 4" in text
+    assert "mean 2.50 ± 0.25" in text and "No standard error for idle" in text
+    assert "level 4 numbers 1.118 20 83% peak 9 (model: 7) 2 4 17%" in text
+    assert "The model misses the data. The reduced chi-square is" in text
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,10 @@ def test_fitted_values_come_with_their_errors_or_the_reason_for_none(tmp_path):
         (3.14159, 0.0123, "3.142 ± 0.012"),
         (1234.5, 20.4, "1234 ± 20"),
         (1.23456e-9, 2e-12, "1.2346e-09 ± 2.0e-12"),
-        (0.0, 0.5, "0.0 ± 0.50"),
+        (0.0, 0.5, "0.00 ± 0.50"),
+        (41.990360292103304, 0.53, "41.99 ± 0.53"),
+        (4712.3, 130, "4710 ± 130"),
+        (1.2345, 0.0996, "1.23 ± 0.10"),
         (2.5, 0.0, "2.5 ± 0"),
     ],
 )

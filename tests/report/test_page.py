@@ -23,15 +23,16 @@ def test_an_ended_run(tmp_path):
         "layers": {"type": "int", "low": 1, "high": 4},
     }
     secret = {"env_vars": {"KEY": "hunter2"}}
-    folder = real(tmp_path, objective, space, 40, direction="maximize", runtime_env=secret)
+    with pytest.warns(UserWarning, match="runtime_env"):
+        folder = real(tmp_path, objective, space, 40, direction="maximize", runtime_env=secret)
     text, run = text_of(folder), rdim_dist.load(folder)
     first = run.history["status"].index("error")
     for expected in (
         "The budget of evaluations is spent",
-        f"rate {run.x['rate']!r} 0.0001 to 1, log",
-        "layers 4 1 to 4 on its upper bound",
-        f"Value {run.fun!r} · epochs 3.0",
-        "constraint0 met 2 to spare 0% broke it",
+        "0.0001 to 1, log layers 4 on its upper bound epochs 3",
+        f"rate: {run.x['rate']!r} layers: 4 value: {run.fun!r} epochs: 3.0",
+        "It lies at a bound of layers.",
+        "constraint0 met 2 to spare 0% of points",
         f"{run.nfail} × error OverflowError: diverged at",
         f'First at id {first}: {{"rate": {run.history["rate"][first]!r}',
     ):
