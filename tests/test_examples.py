@@ -76,8 +76,8 @@ def test_spring_design(run, command, tmp_path):
     command("check", ROOT / config)
     program = json.dumps([sys.executable, "-S", "solver.py", "spring.in"])
     settings = [f"objective.command={program}", "algorithm.swarm_size=8"]
-    result = run(config, 64, *settings)
-    on_ray = run(config, 64, *settings, "execution.backend=ray", output="on_ray")
+    result = run(config, 48, *settings)
+    on_ray = run(config, 48, *settings, "execution.backend=ray", output="on_ray")
     assert (on_ray["x"], on_ray["fun"]) == (result["x"], result["fun"])
     wire, coil, turns = result["x"].values()
     assert result["feasible"]

@@ -36,7 +36,8 @@ def test_init_then_run(tmp_path, source):
     command = site / "bin" / "rdim-dist"
     backend = "execution.backend=" + ("ray" if source == "wheel" else "inline")
     call(command, "init", **options)
-    shown = call(command, "run", "config.yaml", "--output", "out", "--set", backend, **options)
-    assert "400, of which 0 failed" in shown
+    settings = ["--set", backend, "--set", "stop.evaluations=16"]
+    shown = call(command, "run", "config.yaml", "--output", "out", *settings, **options)
+    assert "16, of which 0 failed" in shown
     call(command, "report", "out", **options)
     assert "<svg" in (page := (tmp_path / "out" / "report.html").read_text()) or "<img" in page

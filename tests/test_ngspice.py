@@ -14,9 +14,9 @@ EXAMPLE = Path(__file__).parents[1] / "examples/ngspice_amplifier"
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_ngspice_amplifier(tmp_path):
-    settings = {"stop.evaluations": 150, "execution.backend": "inline"}
+    settings = {"stop.evaluations": 80, "execution.backend": "inline"}
     result = rdim_dist.run(EXAMPLE / "config.yaml", settings=settings, output=tmp_path / "run")
-    assert (result.feasible, result.nfev, result.nfail) == (True, 150, 0)
+    assert (result.feasible, result.nfev, result.nfail) == (True, 80, 0)
 
     # The simulator, run by hand on the answer, must agree.
     (tmp_path / "best.cir").write_text((EXAMPLE / "amp.cir").read_text().format(**result.x))

@@ -61,7 +61,8 @@ def open_ledger(
                 "rdim_dist.Optimizer.open(folder, constraints=...)."
             )
         run_folder.refuse_changes(reader, problem, settings)
-        if (text := config_text(problem.config)) != reader.meta["config"]:
+        text = config_text(problem.config)
+        if text != reader.meta["config"] and (settings or not reader.live):
             writer = RunWriter(folder, wait_seconds=WAIT_SECONDS)
             stack.enter_context(contextlib.closing(writer)).save_config(text)
     return Ledger(problem, display, is_new=False)

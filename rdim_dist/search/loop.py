@@ -67,6 +67,8 @@ class Loop:
         self._steering: Steering | None = None
         self._amendments = history.amendments
         self._running = 0
+        self._has_withdrawn = False
+        """Tasks were cancelled, so only a resume can go on."""
         self._capacity = -1
         self._tally = sinks_tally or Tally(plan.roles, lambda: sink.rows().pages())
         self._keeps_tally = sinks_tally is None
@@ -118,7 +120,7 @@ class Loop:
             self._tally.recount()
         self._amendments = steering.amendments
         self._earlier_failures = min(self._earlier_failures, self._tally.failed)
-        if self._stop_reason != "callback":
+        if self._stop_reason != "callback" and not self._has_withdrawn:
             self._stop_reason = self._winds_up_for = None
         self._queue.extend(self._held_back)
         self._held_back.clear()
@@ -214,7 +216,7 @@ class Loop:
     def _collect(self) -> None:
         parts, reports, queued = [], self._executor.collect(), len(self._queue)
         if not reports and self._stop_reason is not None and (stuck := self._executor.withdraw()):
-            self._running -= stuck
+            self._running, self._has_withdrawn = self._running - stuck, True
             self._queue.clear()
         for report in reports:
             self._running -= len(report.task.ids)

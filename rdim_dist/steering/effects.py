@@ -7,6 +7,7 @@ import numpy as np
 
 from rdim_dist.config import stored, yaml_text
 from rdim_dist.config.execution import ExecutionSection
+from rdim_dist.config.fields import Section
 from rdim_dist.config.reader import Document
 from rdim_dist.config.schema import StopSection
 from rdim_dist.errors import InputError, suggest
@@ -166,12 +167,10 @@ def _set(request: Set, reader: RunReader) -> Effects:
     file = stored.read_back(reader.folder / "config.yaml", reader.meta["config"], reader.folder)
     for document in (kept, file):
         document.override(settings)
-        document.validate(StopSection, "stop")
-        document.validate(ExecutionSection, "execution")
+        sections: dict[str, type[Section]] = {"stop": StopSection, "execution": ExecutionSection}
+        valid = {key: document.validate(section, key) for key, section in sections.items()}
         document.raise_mistakes()
-        rules = document.get("stop")
-        for rule in [rule for rule, limit in rules.items() if limit is None]:
-            del rules[rule]
+        document.data |= {key: s.model_dump(exclude_none=True) for key, s in valid.items() if s}
     said = ", ".join(f"{key} to {'none' if v is None else v}" for key, v in settings.items())
     return Effects(f"Set {said}.", [], (yaml_text.dump(kept.data), yaml_text.dump(file.data)))
 
