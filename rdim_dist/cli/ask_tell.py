@@ -1,6 +1,5 @@
 """The `ask` and `tell` commands."""
 
-import contextlib
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ import typer
 
 from rdim_dist.cli import options
 from rdim_dist.errors import InputError
+from rdim_dist.evaluation.printing import stdout_to_stderr
 
 if TYPE_CHECKING:
     from rdim_dist.config.problem import Problem
@@ -44,7 +44,7 @@ def ask(
     if (write := {"csv": write_trials, "json": write_trials_as_json}.get(form.lower())) is None:
         raise InputError(f"--format must be csv or json, got {form!r}.")
     settings = options.settings(assignments, output)
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr():
         if source.is_dir():
             ledger = open_ledger(source, settings, Progress())
         elif pending:
@@ -80,7 +80,7 @@ def tell(
 
     if decimal not in (None, ".", ","):
         raise InputError(f'--decimal must be "." or ",", got {decimal!r}.')
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr():
         ledger = open_ledger(folder, {}, Progress())
     if replace and not _correct(folder, file, ledger.problem, decimal):
         return

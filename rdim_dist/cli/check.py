@@ -1,10 +1,10 @@
-import contextlib
 import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rdim_dist.cli import options
+from rdim_dist.evaluation.printing import stdout_to_stderr
 
 if TYPE_CHECKING:
     from rdim_dist.config.problem import Problem
@@ -34,7 +34,7 @@ def check(
     settings, document = options.settings(assignments), Document.read(config)
     document.override(settings)
     has_output = document.get("output") is not None
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr():
         if is_study_file(document):
             plan = continued(make_plan(document, default_output=f"runs/{config.stem}"))
             problems = {label: problem for label, (_, problem) in plan.problems.items()}

@@ -13,6 +13,7 @@ import typer
 
 from rdim_dist.cli import options
 from rdim_dist.cli.summary import aligned, near
+from rdim_dist.evaluation.printing import stdout_to_stderr
 
 if TYPE_CHECKING:
     from rdim_dist.config.reader import Document
@@ -64,7 +65,7 @@ def _against_random(config: Path, settings: Mapping[str, Any], names: list[str])
     from rdim_dist.config.reader import Document
     from rdim_dist.study.plan import study_of
 
-    with contextlib.redirect_stdout(sys.stderr):
+    with stdout_to_stderr():
         data = study_of(read_problem(config, settings, stores=False))
     (own,) = data["algorithms"]
     listed = dict.fromkeys(["random", *(names or [own["name"]])])
@@ -105,7 +106,7 @@ def _carry_out(document: "Document", default_output: str | None = None) -> NoRet
     from rdim_dist.study.plan import make_plan
 
     with contextlib.ExitStack() as cleanup:
-        with contextlib.redirect_stdout(sys.stderr):
+        with stdout_to_stderr():
             plan = continued(make_plan(document, default_output))
             writer = cleanup.enter_context(contextlib.closing(StudyWriter(plan)))
             if writer.changed_problems:

@@ -44,6 +44,7 @@ class Delivery(NamedTuple):
     asks_callback: bool
     ending: str | NoPointLeft | RdimError | None
     asks_rows: bool = False
+    printed: str = ""
 
 
 class LoopHost:
@@ -52,6 +53,7 @@ class LoopHost:
         self._has_started = False
         self._records: list[Record] = []
         self._notices: list[str] = []
+        self._printed: list[str] = []
         self._waiting = 0
         self._asks_callback = False
         self._verdict: bool | None = None
@@ -71,6 +73,10 @@ class LoopHost:
 
     def hear(self, key: int, news: News) -> None:
         self._executor.hear(key, news)
+
+    def printed(self, text: str) -> None:
+        with self._changed:
+            self._printed.append(text)
 
     # For the driver.
 
@@ -187,8 +193,9 @@ class LoopHost:
             records = [*records, CaseResults.join(cases)]
         if points := [record for record in self._records if isinstance(record, Evaluations)]:
             records = [*records, Evaluations.join(points)]
+        printed, self._printed = "".join(self._printed), []
         delivery = Delivery(
-            records, self._notices, self._asks_callback, self._ending, self._asks_rows
+            records, self._notices, self._asks_callback, self._ending, self._asks_rows, printed
         )
         self._asks_rows = False
         self._records, self._notices, self._waiting, self._asks_callback = [], [], 0, False

@@ -15,6 +15,7 @@ from rdim_dist.driver.recorder import Callback, Display, Ending, Recorder
 from rdim_dist.driver.requests import Watcher
 from rdim_dist.errors import RdimError
 from rdim_dist.evaluation.environment import environment
+from rdim_dist.evaluation.printing import Log, Printing
 from rdim_dist.objectives.process_tree import ProcessTree
 from rdim_dist.results.tally import Tally
 from rdim_dist.search.feasibility.vetting import NoPointLeft
@@ -48,11 +49,16 @@ def resume(
 
 
 def run_inline(
-    problem: Problem, sink: Sink, sinks_tally: Tally, history: History, isolated: bool = False
+    problem: Problem,
+    sink: Sink,
+    sinks_tally: Tally,
+    history: History,
+    isolated: bool = False,
+    printing: Printing | None = None,
 ) -> str | NoPointLeft:
     """The loop alone, in this process. Returns why it stopped."""
     plan, setup = divide(problem.with_swarm_for(1))
-    with contextlib.closing(InlineExecutor(setup, isolated)) as executor:
+    with contextlib.closing(InlineExecutor(setup, isolated, printing)) as executor:
         return Loop(plan, executor, sink, history, sinks_tally).run()
 
 
@@ -82,6 +88,7 @@ class _Driver:
                 try:
                     stopped = self._search(stack)
                 finally:
+                    self._recorder.printing.close()
                     if self._watcher is not None:
                         self._watcher.close()
                     self._display.stop()
@@ -113,13 +120,18 @@ class _Driver:
         config = self._problem.config
         if self._writer is not None and config.execution.worker_jobs is None:
             cancel_leftovers(self._writer.folder, self._display.notice)
+        recorder = self._recorder
+        if config.output is not None:
+            recorder.printing = Log(Path(config.output), self._display.note)
         if config.execution.backend == "inline":
             self._begin(1, seconds)
             if self._writer is not None:
                 stack.enter_context(
                     guarded_children(lambda: self._interrupts.signal_number is not None)
                 )
-            return run_inline(self._problem, self._recorder, self._recorder.tally, self._history())
+            return run_inline(
+                self._problem, recorder, recorder.tally, self._history(), printing=recorder.printing
+            )
 
         self._display.note("starting Ray ...")
         from rdim_dist.driver import remote

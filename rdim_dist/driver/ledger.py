@@ -91,7 +91,8 @@ class Ledger:
         """Outcomes of pending trials, and of the user's own points, all with their rows."""
         with self.step():
             records = [self._of_trial(outcome) for outcome in told]
-            for record in records if self._plan.roles.is_noisy or self._has_wishes else ():
+            roles = self._plan.roles
+            for record in records if roles.is_noisy or roles.is_fit or self._has_wishes else ():
                 self._live_proposer().label(record)
             for number, outcome in enumerate(added, self.recorder.tally.imported + 1):
                 records.append(self.problem.completed(outcome, np.array([-number])))

@@ -11,6 +11,7 @@ from rdim_dist.config.schema import StopSection
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.memory import Memory
 from rdim_dist.driver.prune_watch import PruneWatch
+from rdim_dist.evaluation.printing import Printing
 from rdim_dist.problem.outcomes.evaluations import WORTH_RETRYING, Evaluations
 from rdim_dist.results.result import result_data
 from rdim_dist.results.tally import Tally
@@ -44,6 +45,9 @@ class Display(Protocol):
     def follow(self, rules: StopSection) -> None:
         """The run now stops by these."""
 
+    def count_cases(self, ended: int) -> None:
+        """So many cases have ended since this process began."""
+
     def stop(self) -> None: ...
 
     def saved(self, ending: Ending) -> None:
@@ -66,6 +70,8 @@ class Recorder:
         self.writer = writer
         self.memory = Memory(problem) if problem.config.output is None else None
         self.callback = callback
+        self.printing = Printing()
+        """Takes what the objective prints."""
         self.interrupts = interrupts
         self._problem = problem
         self._display = display
@@ -91,7 +97,9 @@ class Recorder:
         if self.memory is not None:
             self.memory.add(*new)
         self.tally.add(*new)
-        self.cases_ended += sum(len(r.cases) for r in records if isinstance(r, CaseResults))
+        if ended := sum(len(r.cases) for r in records if isinstance(r, CaseResults)):
+            self.cases_ended += ended
+            self._display.count_cases(self.cases_ended)
         self.rounds += sum(isinstance(record, Round) and record.size > 0 for record in records)
         if idle := self._prune_watch.warning(*new):
             self.notice(idle)

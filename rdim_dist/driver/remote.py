@@ -97,6 +97,8 @@ def _follow(actor: ActorClient, recorder: Recorder, tend: Callable[[], None]) ->
                 if (delivery := actor.receive(stop)) is None:
                     continue
                 recorder.record(*delivery.records)
+            if delivery.printed:
+                recorder.printing.write(delivery.printed)
             for message in delivery.notices:
                 recorder.notice(message)
             if delivery.asks_rows:

@@ -89,18 +89,18 @@ def more_budget(run: RunData) -> Verdict:
 
 
 def _gain_that_matters(run: RunData, curve: FloatArray) -> float:
-    name, now = run.measure[0], abs(float(curve[-1]))
+    (name, values, _), best = run.measure, float(curve[-1])
     if name != "value":
-        return _CLEAR_GAIN * now
-    # Progress is counted from the end of the first tenth, whose points are mostly random.
-    later = curve[run.count // 10 :]
-    progress = abs(float(later[~np.isnan(later)][0]) - float(curve[-1]))
-    # It is the yardstick where a value has a large offset, or tends to 0.
-    least = _CLEAR_GAIN * min(now, progress or now)
+        return _CLEAR_GAIN * abs(best)
+    first = values[~np.isnan(values)][: max(run.count // 10, _FEWEST_TO_JUDGE // 2)]
+    gaps = np.sort(np.abs(first - best)) if len(first) else np.zeros(1)
+    # A value may have a large offset, so the gap to a typical early point is a yardstick too.
+    least = _CLEAR_GAIN * min(abs(best), gaps[len(gaps) // 2] or np.inf)
     if (variance := run.result.get("reduced_chi_square")) is not None and run.roles.match:
         # Within one standard error of the best fit, the misfit rises by the noise's variance.
         least = max(variance, 1.0) if run.roles.match.has_sigma else variance
-    return max(least, _ONLY_DIGITS * progress)
+    # A value that tends to 0 gains by large factors for ever.
+    return float(max(least, _ONLY_DIGITS * gaps[0]))
 
 
 def _under_noise(run: RunData) -> Verdict:

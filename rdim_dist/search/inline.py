@@ -4,13 +4,16 @@ import os
 import socket
 
 from rdim_dist.evaluation.evaluator import Call, Evaluator, Setup
+from rdim_dist.evaluation.printing import Printing
 from rdim_dist.search.executor import Done, Task, Undone
 
 
 class InlineExecutor:
-    def __init__(self, setup: Setup, isolated: bool = False) -> None:
+    def __init__(
+        self, setup: Setup, isolated: bool = False, printing: Printing | None = None
+    ) -> None:
         """`isolated` evaluates in a child process, so that a crash is only a failure."""
-        self._evaluator = Evaluator(setup, interruptible=True)
+        self._evaluator = Evaluator(setup, interruptible=True, printing=printing)
         self._takes_groups = setup.takes_groups and not isolated
         self._isolated = isolated
         self._worker = (socket.gethostname(), os.getpid())

@@ -191,6 +191,9 @@ class Proposer:
         ids: IntArray = np.setdiff1d(np.arange(end), own.ids if own else [])
         if not len(ids):
             return []
+        if plan.roles.is_sweep:
+            sweep = SweepSearcher(plan)
+            return [self._ready(sweep.ask(id_, 1)) for id_ in ids.tolist()]
         points = np.random.default_rng([plan.seed, end]).uniform(
             -1, 1, (len(ids), plan.space.box.dim)
         )
@@ -227,6 +230,8 @@ class Proposer:
         """`budget` is the one that the run had at the time."""
         searcher, first = self._searcher, self.asked
         task = searcher.ask(first, at_most)
+        if self._plan.roles.is_sweep and not len(task.ids):
+            self.dead_end = NoPointLeft("exhausted")  # `set` has raised a grid's budget.
         round_ = Round(
             self._rounds,
             first,

@@ -41,6 +41,8 @@ class Run:
     """With several goals, a row for each point of the front: the evaluation count when it first
     appeared, then its goals as losses. `value` and `curve` then depend on all runs of the
     problem."""
+    printed: str = ""
+    """The end of what the objective printed, on its way to the log."""
 
 
 @dataclass(frozen=True)

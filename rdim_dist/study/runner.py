@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from rdim_dist.driver.driver import guarded_children, run_inline
 from rdim_dist.driver.interrupts import Interrupts
 from rdim_dist.driver.memory import Memory
 from rdim_dist.errors import RunError
+from rdim_dist.evaluation.printing import MAX_SENT_BYTES, Log, Spool
 from rdim_dist.problem.outcomes.evaluations import Evaluations
 from rdim_dist.results.front import Front
 from rdim_dist.results.result import result_data
@@ -23,6 +25,9 @@ from rdim_dist.study.folder import StudyWriter
 from rdim_dist.study.hypervolume import FRONT_SNAPSHOTS
 from rdim_dist.study.plan import StudyPlan
 from rdim_dist.study.results import CURVE_POINTS, Cell, Run
+
+_PRINTED_EVALUATIONS = 100
+"""What the objective printed is kept for so many of each run's last evaluations."""
 
 
 def make_runs(
@@ -36,7 +41,7 @@ def make_runs(
 
     Ray stays up until `cleanup` closes.
     """
-    with Interrupts() as interrupts:
+    with Interrupts() as interrupts, contextlib.closing(Log(writer.folder, print)) as log:
         try:
             with contextlib.closing(_as_they_end(plan, cells, interrupts, cleanup)) as ended:
                 for cell, outcome in ended:
@@ -45,6 +50,8 @@ def make_runs(
                     run = replace(outcome, cell=cell)
                     with interrupts.held():
                         writer.add(run)
+                    if run.printed:
+                        log.write(f"{run.printed}--- end of {', '.join(map(str, cell))} ---\n")
                     on_run(run)
         except KeyboardInterrupt:
             return interrupts.signal_number or 2
@@ -104,10 +111,13 @@ def one_run(
     """Execute one run in this process. The caller sets the study's labels in its `cell`."""
     config, started = problem.config, time.perf_counter()
     sink = _Curve(problem, is_interrupted)
-    stopped = run_inline(problem, sink, sink.tally, sink.rows(), isolated)
+    printed: deque[str] = deque(maxlen=_PRINTED_EVALUATIONS)
+    with contextlib.closing(Spool(printed.append)) as spool:
+        stopped = run_inline(problem, sink, sink.tally, sink.rows(), isolated, spool)
     tally, best = sink.tally, sink.tally.best
     cell = Cell(config.algorithm.name, "", config.seed or 0)
     run = Run(cell, None, tally.count, tally.failed, time.perf_counter() - started)
+    run = replace(run, printed="".join(printed)[-MAX_SENT_BYTES:])
     if best is None or best.violation:
         reason = stopped if isinstance(stopped, str) else stopped.stop_reason
         result = result_data(tally, reason, 0, config.seed)

@@ -14,20 +14,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-import ray
 
 import rdim_dist
+from tests.cluster.joining import with_tokens
 from tests.clusters import add_node, loopback_cluster
 from tests.running import calls, cli, is_gone, launch, project, stored, trace, unbroken, wait_for
 
-SLOW = "time.sleep(0.05)"
 WAITS_AT_THE_GATE = """
 while call_count() > 25 and not (HERE / "go").exists():
     time.sleep(0.05)
 """
-with_tokens = pytest.mark.skipif(
-    tuple(map(int, ray.__version__.split(".")[:2])) < (2, 52), reason="this Ray has no tokens"
-)
+ONE_WORKER = ("--set", "execution.workers=1")
 
 
 def free_port():
@@ -49,40 +46,30 @@ def cluster(client_port):
         yield running
 
 
-@pytest.mark.parametrize("form", ["auto", "host:port", "ray://", "RAY_ADDRESS"])
-def test_joins_and_leaves_the_cluster_running(tmp_path, cluster, client_port, form):
-    addresses = {"host:port": cluster.address, "ray://": f"ray://127.0.0.1:{client_port}"}
-    if form == "RAY_ADDRESS":
-        done = cli("run", project(tmp_path), env=os.environ | {form: cluster.address})
-    else:
-        done = cli("run", project(tmp_path), "--address", addresses.get(form, form))
-    assert done.returncode == 0, done.stderr
-    assert "workers 4" in done.stderr
+def test_auto_joins_as_many_workers_as_a_resource_allows_and_leaves_the_cluster(tmp_path, cluster):
+    config = project(tmp_path, evaluation={"resources": {"licence": 1}})
+    done = cli("run", config, "--address", "auto")
+    assert done.returncode == 0 and "workers 2" in done.stderr, done.stderr
     assert trace(tmp_path / "out") == unbroken(tmp_path)
     assert cluster.remaining_processes_alive()
 
 
-def test_a_client_server_that_dies_at_birth_is_started_again(tmp_path, cluster, client_port):
+def test_a_client_joins_though_its_first_server_dies_at_birth(tmp_path, cluster, client_port):
     proxy = psutil.Process(cluster.head_node.all_processes["ray_client_server"][0].process.pid)
-    earlier = set(proxy.children())
-    with launch("run", project(tmp_path), "--address", f"ray://127.0.0.1:{client_port}") as process:
-        while not (born := set(proxy.children()) - earlier):
-            assert process.poll() is None, process.communicate()
+    earlier, address = set(proxy.children()), f"ray://127.0.0.1:{client_port}"
+    with launch("run", project(tmp_path), "--address", address, *ONE_WORKER) as process:
+        born = wait_for(lambda: set(proxy.children()) - earlier, process, pause=0.02)
         with contextlib.suppress(psutil.NoSuchProcess):
             born.pop().kill()
         _, said = process.communicate()
     assert process.returncode == 0, said
     assert trace(tmp_path / "out") == unbroken(tmp_path)
-
-
-def test_custom_resource_limits_the_workers(tmp_path, cluster):
-    config = project(tmp_path, "", 10, evaluation={"resources": {"licence": 1}})
-    done = cli("run", config, "--address", cluster.address)
-    assert done.returncode == 0 and "workers 2" in done.stderr
+    assert cluster.remaining_processes_alive()
 
 
 def test_kill_of_the_driver_repeats_nothing_stored(tmp_path, cluster):
-    run = launch("run", project(tmp_path, SLOW, 100), "--address", cluster.address)
+    config = project(tmp_path, WAITS_AT_THE_GATE, execution={"workers": 2})
+    run = launch("run", config, "--address", cluster.address)
     wait_for(lambda: stored(tmp_path / "out") >= 23, run)
     run.kill()
     run.wait()
@@ -92,9 +79,10 @@ def test_kill_of_the_driver_repeats_nothing_stored(tmp_path, cluster):
         np.array(x).tobytes().hex()
         for x in zip(*(killed.history[f"x{i}"] for i in range(3)), strict=True)
     ]
-    done = cli("resume", tmp_path / "out", "--set", "execution.workers=2")
+    (tmp_path / "go").touch()
+    done = cli("resume", tmp_path / "out", *ONE_WORKER)
     assert done.returncode == 0, done.stderr
-    assert trace(tmp_path / "out") == unbroken(tmp_path, 100)
+    assert trace(tmp_path / "out") == unbroken(tmp_path)
     assert all(calls(tmp_path).count(point) == 1 for point in paid)
 
 
@@ -104,8 +92,8 @@ def test_interrupt_ends_the_children_on_a_cluster_that_stays(tmp_path, cluster):
     (HERE / f"child-{child.pid}").touch()
     child.wait()
     """
-    run = launch("run", project(tmp_path, body), "--address", cluster.address)
-    wait_for(lambda: len(list(tmp_path.glob("child-*"))) == 4, run)
+    run = launch("run", project(tmp_path, body, 2), "--address", cluster.address)
+    wait_for(lambda: len(list(tmp_path.glob("child-*"))) == 2, run)
     run.send_signal(signal.SIGTERM)
     assert run.wait(60) == 143
     children = [int(file.name.split("-")[1]) for file in tmp_path.glob("child-*")]
@@ -143,36 +131,32 @@ def test_other_version_names_the_remedy(tmp_path, cluster):
     assert done.returncode == 1 and "Install the cluster's versions" in done.stderr
 
 
-def test_joining_needs_no_private_name(tmp_path, cluster):
+def test_a_command_runs_at_the_address_in_the_environment_with_no_private_name(tmp_path, cluster):
     # Ray itself needs these names, so they are hidden from rdim-dist alone.
     script = (
         "from rdim_dist.cluster import ray_private; ray_private._find = lambda name: None;"
         "from rdim_dist.cli import main; main()"
     )
-    command = [sys.executable, "-c", script, "run", project(tmp_path, "", 10), "--address", "auto"]
-    environment = os.environ | {"RAY_ADDRESS": cluster.address}
-    done = subprocess.run(command, capture_output=True, text=True, timeout=100, env=environment)
-    assert done.returncode == 0, done.stderr
-    assert "workers 4" in done.stderr
-
-
-def test_closed_port_names_the_remedy(tmp_path):
-    done = cli("run", project(tmp_path), "--address", f"127.0.0.1:{free_port()}")
-    assert done.returncode == 1 and "cannot reach Ray" in done.stderr
-
-
-def test_port_of_a_web_server_names_the_remedy(tmp_path):
-    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
-        threading.Thread(target=server.handle_request, daemon=True).start()
-        done = cli("run", project(tmp_path), "--address", f"127.0.0.1:{server.server_port}")
-    assert done.returncode == 1 and "the port is right" in done.stderr
-
-
-def test_command_runs_on_a_node(tmp_path, cluster):
-    config = project(tmp_path, "", 10, objective={"command": ["echo", "{x0}"]})
-    assert cli("run", config, "--address", cluster.address).returncode == 0
+    config = project(tmp_path, "", 1, objective={"command": ["echo", "{x0}"]})
+    for address, arguments in [(cluster.address, []), ("auto", ["--output", tmp_path / "auto"])]:
+        command = [sys.executable, "-c", script, "run", config, *arguments]
+        environment = os.environ | {"RAY_ADDRESS": address}
+        done = subprocess.run(command, capture_output=True, text=True, timeout=100, env=environment)
+        assert done.returncode == 0 and "workers 4" in done.stderr, done.stderr
     history = rdim_dist.load(tmp_path / "out").history
     assert history["value"] == history["x0"]
+
+
+def test_closed_port_names_the_remedy():
+    with pytest.raises(rdim_dist.RunError, match="cannot reach Ray"):
+        rdim_dist.minimize(sum, [(0, 1)], 4, address=f"127.0.0.1:{free_port()}")
+
+
+def test_port_of_a_web_server_names_the_remedy():
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        with pytest.raises(rdim_dist.RunError, match="the port is right"):
+            rdim_dist.minimize(sum, [(0, 1)], 4, address=f"127.0.0.1:{server.server_port}")
 
 
 def can_mount():
@@ -186,7 +170,7 @@ def can_mount():
 def test_code_data_and_package_reach_nodes_that_lack_them(tmp_path, cluster):
     source, private = tmp_path / "source", tmp_path / "private"
     private.mkdir()
-    config = project(source / "work", "", 10)
+    config = project(source / "work", "", 1)
     (config.parent / ".gitignore").write_text("*.txt\n")
     (config.parent / "offset.txt").write_text("5")
     (config.parent / "sibling.py").write_text(
@@ -232,10 +216,10 @@ def test_lost_node_costs_no_attempt_and_a_new_node_gets_work(tmp_path, cluster):
     )
     run = launch("run", config, "--address", cluster.address)
     wait_for(lambda: (tmp_path / "out" / "config.yaml").exists(), run)
-    first = add_node(cluster, {"solver": 2}, num_cpus=2)
+    first = add_node(cluster, {"solver": 1}, num_cpus=1)
     wait_for(lambda: len(calls(tmp_path)) >= 26, run)
     cluster.remove_node(first, allow_graceful=False)
-    second = add_node(cluster, {"solver": 2}, num_cpus=2)
+    second = add_node(cluster, {"solver": 1}, num_cpus=1)
     (tmp_path / "go").touch()
     _, errors = run.communicate(timeout=200)
     cluster.remove_node(second)

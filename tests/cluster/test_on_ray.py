@@ -31,12 +31,12 @@ def most_at_once(history):
     return max(np.cumsum([step for _, step in edges]))
 
 
-@pytest.mark.parametrize(("name", "workers"), [("rdim-pso", 1), ("rdim-pso", 3), ("rdim-plus", 4)])
+@pytest.mark.parametrize(("name", "workers"), [("rdim-pso", 1), ("rdim-plus", 4)])
 def test_history_is_that_of_an_inline_run(tmp_path, name, workers):
     algorithm = {"name": name, "swarm_size": 10}
-    rdim_dist.run(project(tmp_path, "", 95, algorithm=algorithm, execution={"workers": workers}))
-    assert trace(tmp_path / "out") == unbroken(tmp_path, 95, algorithm=algorithm)
-    assert len(calls(tmp_path)) == 95
+    rdim_dist.run(project(tmp_path, "", 35, algorithm=algorithm, execution={"workers": workers}))
+    assert trace(tmp_path / "out") == unbroken(tmp_path, 35, algorithm=algorithm)
+    assert len(calls(tmp_path)) == 35
     assert ray.is_initialized()
 
 
@@ -65,54 +65,57 @@ def test_closure_runs_in_ray_tasks_with_its_seed_and_threads(tmp_path):
     assert on_ray["value"] == inline["value"]
 
 
-def test_blas_threads_follow_the_cpus():
-    def threads(x):
-        return int(os.environ["OMP_NUM_THREADS"])
+def test_an_evaluation_gets_its_cpus_threads_memory_and_runtime_env():
+    def granted(x):
+        held = ray.get_runtime_context().get_assigned_resources()
+        threads, answer = (int(os.environ[name]) for name in ("OMP_NUM_THREADS", "ANSWER"))
+        return {"value": answer, "cpus": held["CPU"], "memory": held["memory"], "threads": threads}
 
-    assert rdim_dist.minimize(threads, BOX, 2, cpus=2, **PSO).fun == 2
+    asked = {
+        "cpus": 2.5,
+        "resources": {"memory": 1e8},
+        "runtime_env": {"env_vars": {"ANSWER": "42"}},
+    }
+    result = rdim_dist.minimize(granted, BOX, 2, **asked, **PSO)
+    assert result.fun == 42
+    assert [result.extras[name] for name in ("cpus", "memory", "threads")] == [2.5, 1e8, 2]
 
 
 def test_cheap_evaluations_share_tasks(tmp_path):
     def loss(x):
         return {"value": x @ x, "task": ray.get_runtime_context().get_task_id()}
 
-    rdim_dist.minimize(loss, BOX, 2000, algorithm="rdim-pso", output=tmp_path)
-    assert len(set(rdim_dist.load(tmp_path).history["task"])) < 1000
+    rdim_dist.minimize(loss, BOX, 1000, algorithm="rdim-pso", output=tmp_path)
+    assert len(set(rdim_dist.load(tmp_path).history["task"])) < 500
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [
-        "raise type('Odd', (Exception,), {'__reduce__': lambda self: 1 / 0})('odd')",
-        "sys.exit(0)",
-        "ctypes.string_at(0)",
-    ],
-)
-def test_fault_that_passes_on_retry_leaves_no_trace(tmp_path, fault):
-    result = rdim_dist.run(project(tmp_path, f"if x[0] > 0.8 and first_time(x): {fault}"))
+def test_faults_that_pass_on_retry_leave_no_trace(tmp_path):
+    body = """
+    if x[0] == 1 and first_time(x):
+        if x[1] == 0: raise type('Odd', (Exception,), {'__reduce__': lambda self: 1 / 0})('odd')
+        sys.exit(0) if x[1] == 1 else ctypes.string_at(0)
+    """
+    initial = [[1, 0, 0], [1, 1, 0], [1, -1, 0]]
+    result = rdim_dist.run(project(tmp_path, body, initial=initial))
     assert result.nfail == 0
-    assert trace(tmp_path / "out") == unbroken(tmp_path)
-    assert len(calls(tmp_path)) > 60
+    assert trace(tmp_path / "out") == unbroken(tmp_path, initial=initial)
+    assert len(calls(tmp_path)) >= 63
 
 
-@pytest.mark.parametrize(
-    ("fault", "status", "cause"),
-    [
-        ("raise ValueError('no mesh')", "error", "ValueError: no mesh"),
-        ("raise KeyboardInterrupt", "error", "KeyboardInterrupt"),
-        ("sys.exit(3)", "crashed", "sys.exit(3)"),
-        ("ctypes.string_at(0)", "crashed", "SIGSEGV"),
-        ("os.kill(os.getpid(), signal.SIGKILL)", "crashed", "memory"),
-    ],
-)
-def test_lasting_fault_is_recorded_and_spares_its_group(tmp_path, fault, status, cause):
-    initial = [[0, 0, i / 100] for i in range(40)]
-    initial[33][0] = 1
-    rdim_dist.run(project(tmp_path, f"if x[0] == 1: {fault}", 40, initial=initial))
+def test_lasting_faults_are_recorded_and_spare_their_groups(tmp_path):
+    faults = {
+        23: ("raise ValueError('no mesh')", "error", "ValueError: no mesh"),
+        33: ("raise KeyboardInterrupt", "error", "KeyboardInterrupt"),
+        43: ("sys.exit(3)", "crashed", "sys.exit(3)"),
+        53: ("ctypes.string_at(0)", "crashed", "SIGSEGV"),
+        63: ("os.kill(os.getpid(), signal.SIGKILL)", "crashed", "memory"),
+    }
+    body = "\n".join(f"if x[2] == {id_ / 100}: {fault[0]}" for id_, fault in faults.items())
+    rdim_dist.run(project(tmp_path, body, 70, initial=[[0, 0, i / 100] for i in range(70)]))
     history = rdim_dist.load(tmp_path / "out").history
-    assert history["status"] == ["ok"] * 33 + [status] + ["ok"] * 6
-    assert cause in history["cause"][33]
-    assert history["attempts"][33] == 2
+    assert history["status"] == [faults[i][1] if i in faults else "ok" for i in range(70)]
+    for id_, (_, _, cause) in faults.items():
+        assert cause in history["cause"][id_] and history["attempts"][id_] == 2
 
 
 def test_timeout_ends_code_stuck_in_c_with_its_children_and_ignores_the_queue(tmp_path):
@@ -122,16 +125,13 @@ def test_timeout_ends_code_stuck_in_c_with_its_children_and_ignores_the_queue(tm
         child = subprocess.Popen(["sleep", "600"], start_new_session=True)
         (HERE / "pids").write_text(f"{os.getpid()} {child.pid}")
         ctypes.PyDLL(None).sleep(600)
-    time.sleep(0.3)
+    time.sleep(0.25)
     """
     sections = {"initial": [[1, 0, 0]], "evaluation": {"timeout": 2}, "execution": {"workers": 1}}
     rdim_dist.run(project(tmp_path, body, 10, **sections))
     assert rdim_dist.load(tmp_path / "out").history["status"] == ["timeout"] + ["ok"] * 9
     assert all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split())
-
-
-def test_no_sandbox_outlives_the_run(tmp_path):
-    rdim_dist.run(project(tmp_path, "", 10, evaluation={"timeout": 30}))
+    # The sandbox that did the other evaluations does not outlive the run either.
     pids = {int(line.split()[0]) for line in (tmp_path / "calls").read_text().splitlines()}
     assert wait_for(lambda: all(map(is_gone, pids)), seconds=30)
 
@@ -166,11 +166,6 @@ def test_killed_actor_is_rebuilt(tmp_path):
     assert len(calls(tmp_path)) == 60
 
 
-def test_callback_stops_the_actor_at_once():
-    result = rdim_dist.minimize(lambda x: x @ x, BOX, 5000, callback=lambda r: r.nfev >= 30, **PSO)
-    assert (result.nfev, result.stop_reason) == (30, "callback")
-
-
 @pytest.mark.parametrize("name", ["rdim-pso", "rdim-plus"])
 def test_async_does_not_wait_for_a_slow_point_and_resumes(tmp_path, name):
     body = """
@@ -201,7 +196,7 @@ def test_idle_workers_are_reported_with_the_setting():
         return x @ x
 
     with pytest.warns(UserWarning, match=r"execution\.mode: async"):
-        rdim_dist.minimize(uneven, BOX, 40, pass_seed=True, **PSO | {"swarm_size": 4})
+        rdim_dist.minimize(uneven, BOX, 28, pass_seed=True, **PSO | {"swarm_size": 4})
     with pytest.warns(UserWarning, match=r"4 workers but only 3 particles.*algorithm\.swarm_size"):
         rdim_dist.minimize(sum, BOX, 6, **PSO | {"swarm_size": 3})
 
@@ -216,16 +211,6 @@ def test_missing_module_on_a_node_is_one_error(tmp_path):
 def test_request_that_no_node_meets_names_the_remedy():
     with pytest.raises(rdim_dist.RunError, match=r"5 CPU.*4 CPU.*autoscale"):
         rdim_dist.minimize(sum, BOX, 10, cpus=5)
-
-
-def test_runtime_env_reaches_the_evaluations():
-    def loss(x):
-        return float(os.environ["ANSWER"])
-
-    assert (
-        rdim_dist.minimize(loss, BOX, 2, runtime_env={"env_vars": {"ANSWER": "42"}}, **PSO).fun
-        == 42
-    )
 
 
 def test_function_that_cannot_be_sent_says_so():

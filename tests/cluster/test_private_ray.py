@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -28,21 +29,24 @@ def look(result):
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
     seen["pids"] = [p.pid for p in family[1:]]
     seen["commands"] = [" ".join(p.cmdline()[:3]) for p in family]
+    words = [word for p in family for word in p.cmdline()]
+    seen["folder"] = next(w.partition("=")[2] for w in words if w.startswith("--temp_dir="))
     links = [c for p in family for c in p.net_connections()]
     seen["hosts"] = sorted({end.ip for c in links for end in (c.laddr, c.raddr) if end})
 
 seen, before = {}, state()
-result = rdim_dist.minimize(lambda x: x @ x, [(-1, 1)], 8, algorithm="rdim-pso", callback=look)
+result = rdim_dist.minimize(sum, [(-1, 1)], 8, algorithm="random", workers=1, callback=look)
 seen |= {"same": state() == before, "nfev": result.nfev, "up": ray.is_initialized()}
 print(json.dumps(seen))
 """
 
 
-def test_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
-    environment = {
-        k: v for k, v in os.environ.items() if not k.startswith("RAY_") or k == "RAY_TMPDIR"
-    }
-    environment["HOME"] = str(tmp_path)
+def test_starts_under_a_long_tmpdir_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("RAY_")}
+    # As schedulers set it: too long for the path of a socket.
+    (long := tmp_path / "scratch/slurm/jobs/some-user/job_12345678").mkdir(parents=True)
+    environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(long)}
+    (tmp_path / "home").mkdir()
     done = subprocess.run(
         [sys.executable, "-c", _RAY_IMPORTED_FIRST], env=environment, capture_output=True, text=True
     )
@@ -52,7 +56,8 @@ def test_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
     assert any("raylet" in command for command in seen["commands"])
     assert not any("dashboard.py" in command for command in seen["commands"])
     assert (seen["nfev"], seen["up"], seen["same"]) == (8, False, True)
-    assert not list(tmp_path.iterdir())
+    assert not [*(tmp_path / "home").iterdir(), *long.iterdir()]
+    assert not Path(seen["folder"]).exists()
     assert wait_for(lambda: all(map(is_gone, seen["pids"])), seconds=30)
 
 
@@ -68,7 +73,9 @@ def test_signal_saves_the_best_ends_the_children_and_resumes(tmp_path, number, b
         child.wait()
     """
     run = launch(
-        "run", project(tmp_path, body, execution={"backend": backend}), start_new_session=True
+        "run",
+        project(tmp_path, body, execution={"backend": backend, "local_cpus": 1}),
+        start_new_session=True,
     )
     wait_for(lambda: list(tmp_path.glob("child-*")) and stored(tmp_path / "out") >= 24, run)
     family = [process.pid for process in psutil.Process(run.pid).children(recursive=True)]
@@ -90,7 +97,13 @@ def test_signal_saves_the_best_ends_the_children_and_resumes(tmp_path, number, b
 def test_evaluations_that_die_of_the_schedulers_signal_are_no_failures(tmp_path):
     command = ["sh", "-c", 'touch "$0/started-$$"; exec sleep 600', str(tmp_path)]
     run = launch(
-        "run", project(tmp_path, objective={"command": command}, evaluation={"retries": 0})
+        "run",
+        project(
+            tmp_path,
+            objective={"command": command},
+            evaluation={"retries": 0},
+            execution={"workers": 1},
+        ),
     )
     wait_for(lambda: list(tmp_path.glob("started-*")), run)
     run.send_signal(signal.SIGTERM)

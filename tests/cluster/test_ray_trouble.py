@@ -27,7 +27,9 @@ def kill_child(run, name):
 
 @pytest.mark.parametrize(("name", "called"), [("raylet", "raylet"), ("gcs_server", "GCS")])
 def test_death_of_the_private_ray_is_an_error_with_a_result(tmp_path, name, called):
-    run = launch("run", project(tmp_path, STUCK, 30, evaluation={"retries": 0}))
+    run = launch(
+        "run", project(tmp_path, STUCK, 30, evaluation={"retries": 0}, execution={"workers": 1})
+    )
     wait_for(lambda: stored(tmp_path / "out") == 20, run)
     said, family = kill_child(run, name)
     assert run.returncode == 1 and f"Ray's {called}" in said and "Traceback" not in said, said
@@ -65,7 +67,8 @@ def limit(x):
     return x[0]
 
 constraint = NonlinearConstraint(limit, -2, 2)
-print(rdim_dist.minimize(sum, [(-1, 1)], 8, algorithm="rdim-pso", constraints=constraint).nfev)
+options = {"algorithm": "random", "workers": 1, "constraints": constraint}
+print(rdim_dist.minimize(sum, [(-1, 1)], 8, **options).nfev)
 """
 
 

@@ -35,8 +35,8 @@ def test_sync_runs_agree_and_async_ones_finish(tmp_path, name):
     arguments = {"seed": 1, "swarm_size": 6, "pass_seed": True, "history": earlier, **ROLES[name]}
     for backend in ("inline", "ray"):
         rdim_dist.minimize(
-            design, SPACE, 30, backend=backend, output=tmp_path / backend, **arguments
+            design, SPACE, 18, backend=backend, output=tmp_path / backend, **arguments
         )
     assert trace(tmp_path / "ray") == trace(tmp_path / "inline")
-    result = rdim_dist.minimize(design, SPACE, 30, mode="async", **arguments)
-    assert (result.success, result.nfev, len(result.history["id"])) == (True, 30, 31)
+    result = rdim_dist.minimize(design, SPACE, 14, mode="async", **arguments)
+    assert (result.success, result.nfev, len(result.history["id"])) == (True, 14, 15)

@@ -98,7 +98,7 @@ def test_frozen_actor_is_replaced_and_pays_no_more(tmp_path, monkeypatch):
                     actor.resume()
 
     with pytest.warns(UserWarning, match="not answered.*rebuilt"):
-        rdim_dist.run(project(tmp_path, "time.sleep(0.1)"), callback=freeze)
+        rdim_dist.run(project(tmp_path, "time.sleep(0.05)"), callback=freeze)
     assert trace(tmp_path / "out") == unbroken(tmp_path)
     # On thawing, it may still read the callback's answer and submit one task for each worker.
     assert 60 <= len(calls(tmp_path)) <= 64
@@ -113,7 +113,8 @@ def test_time_limit_ends_a_run_whose_cpus_another_job_holds(tmp_path):
     finally:
         ray.kill(other_job)
     assert (result.stop_reason, result.nfev, calls(tmp_path)) == ("time", 0, [])
-    assert rdim_dist.resume(tmp_path / "out", settings={"stop": {"evaluations": 10}}).nfev == 10
+    settings = {"stop": {"evaluations": 10}, "execution.backend": "inline"}
+    assert rdim_dist.resume(tmp_path / "out", settings=settings).nfev == 10
 
 
 def test_time_limit_ends_a_run_that_waits_for_a_node():
@@ -137,12 +138,3 @@ def test_a_slow_evaluation_after_quick_ones_is_not_taken_for_a_queued_one(tmp_pa
     }
     result = rdim_dist.run(project(tmp_path, body, **sections))
     assert (result.stop_reason, result.nfev) == ("target", 8)
-
-
-def test_fractions_of_cpus_and_memory_are_granted():
-    def granted(x):
-        held = ray.get_runtime_context().get_assigned_resources()
-        return {"value": held["CPU"], "memory": held["memory"]}
-
-    result = rdim_dist.minimize(granted, BOX, 2, cpus=1.5, resources={"memory": 1e8}, **PSO)
-    assert (result.fun, result.extras["memory"]) == (1.5, 1e8)

@@ -153,6 +153,24 @@ def test_work_follows_the_nodes_and_a_lost_one_costs_no_attempt(live, tmp_path, 
 
 
 @with_tokens
+def test_a_worker_out_of_time_starts_nothing_that_it_cannot_finish(live):
+    # Its time counts from when it has joined, however slowly this machine starts it.
+    prelude = """
+from rdim_dist.cluster.node import Worker, time
+work = Worker._work
+Worker._work = lambda w, *given: setattr(w, "_deadline", time.monotonic() + 9) or work(w, *given)
+"""
+    before = len(calls(live.folder))
+    with Command("worker", live.out, "--cpus", 1, "--time", "1h", prelude=prelude) as second:
+        status, said = second.communicate()
+    assert status == 0 and "too little time is left" in said, said
+    enough = stored(live.out) + 3
+    wait_for(lambda: stored(live.out) >= enough, live.run, pause=0.3)
+    since = calls(live.folder)[before:]
+    assert len(set(since)) == len(since)
+
+
+@with_tokens
 def test_a_failure_on_a_node_that_lives_on_is_the_points_own(live):
     (live.folder / "fail").touch()
     wait_for(lambda: rdim_dist.load(live.out).nfail == 1, live.run, pause=0.3)

@@ -23,7 +23,7 @@ STEPS = np.arange(100.0)
         (1e9 - STEPS, "Probably.", "999999926 to 999999901"),
         (np.maximum(100 - STEPS, 60), "Probably not.", "since evaluation 41 of 100"),
         (np.where(STEPS == 20, 0, 101 - STEPS), "Perhaps.", "still closing in"),
-        (1 + 0.85**STEPS, "Probably not.", "went from 1.00001"),
+        (1 + 0.85**STEPS, "Probably not.", "went from 1.000006"),
         (np.maximum(100 - STEPS, 40), "Perhaps.", "Shortly before"),
         (0.5**STEPS, "Probably not.", "improved by only 5.3e-23"),
         (np.where(STEPS < 90, np.nan, 1), "Probably.", "first usable point"),

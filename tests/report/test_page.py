@@ -29,9 +29,9 @@ def test_an_ended_run(tmp_path):
     first = run.history["status"].index("error")
     for expected in (
         "The budget of evaluations is spent",
-        "0.0001 to 1, log layers 4 on its upper bound epochs 3",
+        "rate 0.00010711 near its lower bound layers 4 on its upper bound epochs 3",
         f"rate: {run.x['rate']!r} layers: 4 value: {run.fun!r} epochs: 3.0",
-        "It lies at a bound of layers.",
+        "It lies at a bound of rate, layers.",
         "constraint0 met 2 to spare 0% of points",
         f"{run.nfail} × error OverflowError: diverged at",
         f'First at id {first}: {{"rate": {run.history["rate"][first]!r}',

@@ -153,3 +153,15 @@ def test_an_extended_run_searches_again_and_ends_with_a_new_survey(tmp_path):
     result = rdim_dist.resume(tmp_path, lambda x: {"y": rippled(x)}, budget=72)
     assert np.flatnonzero(result.history["purpose"]).tolist() == [*range(28, 32), *range(64, 72)]
     assert result.stderr_notes == {}
+
+
+def test_ask_and_tell_gets_the_survey_too():
+    data = measured(2, 1.5)
+    match = {"y": {"value": data, "sigma": SIGMA}}
+    optimizer = rdim_dist.Optimizer(SIMPLE, 64, match=match, seed=1)
+    while trials := optimizer.ask(3):
+        for trial in trials:
+            optimizer.tell(trial, {"y": rippled(trial.x)})
+    result = optimizer.result
+    assert result.history["purpose"].count("jacobian") == 8
+    assert result.covariance == pytest.approx(reference(data, 2, 1.5), rel=0.1)

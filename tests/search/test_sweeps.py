@@ -6,7 +6,7 @@ from scipy.stats import qmc
 
 import rdim_dist
 from tests.report.runs import command
-from tests.running import project, trace
+from tests.running import cli, project, trace
 
 
 def sweep(function, bounds, budget=None, algorithm="sobol", **more):
@@ -102,3 +102,25 @@ def test_a_sweep_needs_no_goal_and_serves_as_history(tmp_path):
 def test_once_a_value_is_returned_those_without_one_cannot_win():
     result = sweep(lambda x: {"other": 1} if x[0] < 0.6 else 1 + x[0], [(0, 1)], algorithm="grid")
     assert (result.fun, result.nfail) == (1.75, 3)
+
+
+def test_a_drop_does_not_cost_a_grid_the_points_that_were_in_flight(tmp_path):
+    def interrupted(x):
+        if x[0] == 0.75:
+            raise KeyboardInterrupt
+        return x[0]
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(interrupted, [(0, 1)], algorithm="grid", output=tmp_path)
+    command("drop", tmp_path, 0)
+    assert rdim_dist.resume(tmp_path, sum).history["x0"] == [0, 0.25, 0.5, 0.75, 1]
+
+
+def test_a_budget_that_is_raised_past_a_live_grid_ends_with_it(tmp_path):
+    def raising(x):
+        if x[0] == 0:
+            assert cli("set", tmp_path, "stop.evaluations=50").returncode == 0
+        return x[0]
+
+    result = sweep(raising, [(0, 1)], algorithm="grid", output=tmp_path)
+    assert (result.nfev, result.nfail, result.stop_reason) == (5, 0, "exhausted")

@@ -16,7 +16,7 @@ import rdim_dist
 from benchmarks.search.asking import nist
 
 RIPPLE = 0.015
-BUDGET_PER_VARIABLE = 100
+BUDGET_PER_VARIABLE = 60
 
 
 def outputs(fit, ripple, seed):

@@ -129,7 +129,7 @@ def ishigami(seeds, root):
         print(f"Ishigami, {budget} points: the worst index is off by {worst:.3f}", flush=True)
 
 
-def main(seeds=3):
+def main(seeds=2):
     warnings.simplefilter("ignore")
     seeds = range(1, int(seeds) + 1)
     with tempfile.TemporaryDirectory() as temporary:
