@@ -52,7 +52,8 @@ def fit_warped(
     """
     kernel = start or learn_kernel(points, targets, unordered=unordered, priors=priors, steps=0)
     sizes = [2 * typical(np.abs(targets / 2 - centre / 2)) for centre in centres]
-    warps = Warp(np.repeat(centres, len(scales), axis=0), np.kron(sizes, scales[:, None]))
+    widths = np.concatenate([np.outer(scales, size) for size in sizes])
+    warps = Warp(np.repeat(centres, len(scales), axis=0), widths)
     warped = warps(targets[:, None])
     model = GaussianProcess(points, warped.reshape(len(points), -1), kernel)
     # For each row: the negative log likelihood, with the logarithm of the warp's slope.

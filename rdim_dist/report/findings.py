@@ -64,7 +64,7 @@ def more_budget(run: RunData) -> Verdict:
     if gain:
         change = "In {}, the {} went from {} to {}.".format(period, subject, *apart(before, now))
     elif run.front is not None:
-        since = np.count_nonzero(run.ids > run.front.ids.max())
+        since = int(np.count_nonzero(run.ids > run.front.ids.max()))
         change = f"The front has gained no point in the last {since:,} evaluations."
     elif run.best and run.best.evaluation.is_imported:
         change = f"None of the {run.count:,} new evaluations beat the best imported one."

@@ -112,7 +112,7 @@ class Neighbourhood:
         self._offsets, self._columns = offsets[self.indices], np.flatnonzero(self.wanted[moving])
 
     def slopes(self, changes: FloatArray, rounding: float) -> Slopes | None:
-        """From the residuals at `indices`, less those of the best point, and their rounding noise."""
+        """From the residuals at `indices` less the best point's, and their rounding noise."""
         if not self.wanted.any() or not np.isfinite(changes).all():
             return None
         return jacobian.estimate(

@@ -71,7 +71,11 @@ def text_of(folder, draws=False):
 
 def text_in(file):
     page = file.read_text(encoding="utf-8")
-    return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<style.*?</style>|<[^>]*>", " ", page)).split())
+    return " ".join(
+        html.unescape(
+            re.sub(r"(?s)<script.*?</script>|<style.*?</style>|<[^>]*>", " ", page)
+        ).split()
+    )
 
 
 def line(axes, label):
