@@ -1,12 +1,12 @@
 import sys
 
 from rdim_dist.cli import compare, options
-from rdim_dist.results.table import HistoryTable
 
 
 def export(folder: options.Folder, assignments: options.WhatIf = None) -> None:
     """Print every evaluation of a run, or every run of a study, as CSV."""
     from rdim_dist.api.what_if import open_run
+    from rdim_dist.results.table import HistoryTable
     from rdim_dist.study.folder import is_study
 
     file, settings = options.csv_output(), options.what_if(folder, assignments)

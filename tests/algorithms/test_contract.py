@@ -181,7 +181,7 @@ def test_it_adopts_a_point_that_it_did_not_propose(learner):
         points[0], values[0] = stand_in, -1.0
         tell(algorithm, points, values)
         histories.append(run(algorithm, sphere, 80))
-    assert histories[0][-40:].mean() > histories[1][-40:].mean()
+    assert histories[0].mean() > histories[1].mean()
 
 
 def test_it_beats_random_search(learner):

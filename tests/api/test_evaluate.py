@@ -60,7 +60,8 @@ def test_the_best_point_again_and_on_other_data(fit, tmp_path, monkeypatch):
     shown = command("evaluate", fit, "--set", "match.y.data=other.csv", "-o", "valid")
     expected = np.sum((stored.x["a"] * np.exp(-stored.x["k"] * TIMES) - other.y) ** 2) / 0.05**2
     validated = rdim_dist.load("valid")
-    assert validated.fun == pytest.approx(expected, rel=0.02) and repr(validated.fun) in shown
+    assert validated.fun == pytest.approx(expected, rel=0.02)
+    assert float(shown.split()[1]) == pytest.approx(validated.fun, rel=1e-5)
     assert rdim_dist.evaluate(fit, settings={"match.y.data": other}).fun == validated.fun
     assert "The best point of" in (text := text_of(Path("valid"))) and "more budget" not in text
     assert (fit / "run.db").read_bytes() == before

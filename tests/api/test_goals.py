@@ -53,7 +53,7 @@ def command(*words):
 @given(st.lists(st.tuples(*[st.integers(0, 4)] * 3), min_size=1, max_size=25), st.randoms())
 def test_the_front_is_the_same_in_any_order_of_arrival(points, random):
     roles = Roles.of(Space.vector([(0, 1)]), {"goals": dict.fromkeys("abc", "minimize")})
-    losses, tally = np.array(points, dtype=float), Tally(roles)
+    losses, tally = np.array(points, dtype=float), Tally(roles, list)
     ids = np.array(random.sample(range(len(points)), len(points)))
     for part in np.array_split(ids, random.randint(1, len(ids))):
         outputs = dict(zip("abc", losses[part].T, strict=True))

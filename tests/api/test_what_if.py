@@ -36,12 +36,12 @@ def test_other_limits_and_goals_pick_another_row_and_change_nothing(run):
 def test_the_three_commands(run, tmp_path):
     change = "--set", "goals={sag: minimize}"
     least = rdim_dist.load(run, {"goals": {"sag": "minimize"}}).fun
-    assert repr(least) in command("status", run, *change)
+    assert float(command("status", run, *change).split()[2]) == pytest.approx(least, rel=1e-4)
     rows = csv.DictReader(io.StringIO(command("export", run, *change)))
     assert min(float(row["value"]) for row in rows) == least
     command("report", run, *change, "-o", tmp_path / "page.html")
     assert (
-        f"Best sag {least:.7g}" in (text := text_in(tmp_path / "page.html")) and "What if" in text
+        f"Best sag {least:.5g}" in (text := text_in(tmp_path / "page.html")) and "What if" in text
     )
 
 

@@ -73,7 +73,7 @@ def test_the_terminal_names_the_case_that_decides(tmp_path):
     limits = "constraints: [vout >= 0, mean(vout) <= 99]\n"
     cases = "cases: {vin: [9, 15], temp: [-20, 85]}\n"
     (tmp_path / "config.yaml").write_text(HEAD + GOAL + limits + cases)
-    assert "vin=15,temp=85.iq" in command("check", "config.yaml", "--evaluate")
+    assert "92.5   6.5  <- decides max(iq)" in command("check", "config.yaml", "--evaluate")
     lines = command("run", "config.yaml", "--output", "out").splitlines()
     assert lines[0].split() == ["case", "iq", "vout"]
     assert [line.partition("<- decides ")[2] for line in lines[1:5]] == [

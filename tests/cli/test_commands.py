@@ -33,7 +33,11 @@ def test_init_check_run_status_export_from_another_folder(tmp_path):
         cwd=tmp_path,
     )
     result = json.loads((tmp_path / "first" / "result.json").read_text())
-    assert done.returncode == 0 and repr(result["fun"]) in done.stdout
+    assert done.returncode == 0 and done.stdout.split()[:3] == [
+        "best",
+        "value",
+        f"{result['fun']:g}",
+    ]
     assert "50/50" in done.stderr and "\x1b" not in done.stderr
     assert (result["nfev"], result["nfail"], result["feasible"], len(result["x"])) == (
         50,
@@ -42,7 +46,7 @@ def test_init_check_run_status_export_from_another_folder(tmp_path):
         4,
     )
     assert "swarm_size" in (tmp_path / "first" / "config.yaml").read_text()
-    assert repr(result["fun"]) in cli("status", tmp_path / "first").stdout
+    assert cli("status", tmp_path / "first").stdout.splitlines()[:3] == done.stdout.splitlines()[:3]
 
     exported = pd.read_csv(
         io.StringIO(cli("export", tmp_path / "first").stdout),

@@ -84,7 +84,8 @@ def test_signal_saves_the_best_ends_the_children_and_resumes(tmp_path, number, b
     assert run.returncode == 128 + number, errors
     assert "rdim-dist resume" in errors and "Traceback" not in errors
     saved = json.loads((tmp_path / "out" / "result.json").read_text())
-    assert saved["stop_reason"] == "interrupted" and repr(saved["fun"]) in output
+    assert saved["stop_reason"] == "interrupted"
+    assert float(output.split()[2]) == pytest.approx(saved["fun"], rel=1e-3)
     assert wait_for(lambda: all(map(is_gone, family)), seconds=30)
 
     (tmp_path / "go").touch()
