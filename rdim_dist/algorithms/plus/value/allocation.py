@@ -6,7 +6,7 @@ It fades out as its rows run out, since its model then learns no more and costs 
 
 from rdim_dist.algorithms.plus.value.global_search import MOST_ROWS
 
-OPENING = 32
+OPENING = 24
 EARLY = 100
 """Evaluations. So few that it is worth more to look elsewhere than to polish a sixth digit."""
 
@@ -24,8 +24,7 @@ class Allocation:
         if outcomes < self.opening:
             self.leader = ""
             return count
-        # Where nobody gains, as on a plateau, a global model has more to go on than a local one.
-        aim, rate = {"global": (0.9, 0.5), "local": (0.0, 0.3), "": (0.8, 0.15)}[self.leader]
+        aim, rate = {"global": (0.8, 0.5), "local": (0.0, 0.3), "": (0.5, 0.15)}[self.leader]
         self._share += rate * (aim - self._share)
         self.leader = ""
         share = max(self._share, 0.25 * (outcomes < EARLY)) * min(1.0, MOST_ROWS / (told + 1)) ** 4

@@ -12,7 +12,7 @@ from rdim_dist.algorithms.plus.archive import Archive
 from rdim_dist.algorithms.plus.value import design, starts
 from rdim_dist.algorithms.plus.value.allocation import EARLY, Allocation
 from rdim_dist.algorithms.plus.value.global_search import GlobalSearch
-from rdim_dist.algorithms.plus.value.local import CAPACITY, LocalSearch
+from rdim_dist.algorithms.plus.value.local import CAPACITY, RESOLUTION, LocalSearch
 from rdim_dist.algorithms.plus.value.offers import Proposal
 from rdim_dist.algorithms.plus.value.sweep import Sweep
 from rdim_dist.arrays import FloatArray
@@ -23,8 +23,6 @@ GIVEN_WIDTH = 0.07
 """A point from the user that beats the whole design is likely near an optimum."""
 SHARE_PER_DIM = 8
 """More points in a batch than this teach one search little, so the rest go to another."""
-RESOLUTION = 2e-6
-"""Points closer than this count as one: early on, or where the values have only a few digits."""
 
 Owner = GlobalSearch | LocalSearch | Sweep | None
 """Who proposed a point: nobody, if it is one of the design's."""
@@ -136,10 +134,12 @@ class Guided:
         self.shared = self.shared.extended(news).limited(CAPACITY)
         if self.searches:
             search = self.searches[0]
-            if not ranking.better(news.best, record):
-                # These would only draw a search that is behind into a basin that is known.
-                news = news.rows(~ranking.better(news.scores, search.best))
-            search.observe(news)
+            if ranking.better(news.best, record):
+                search.observe(news)
+                search.follow()
+            else:
+                # The others would only draw a search that is behind into a basin that is known.
+                search.observe(news.rows(~ranking.better(news.scores, search.best)))
 
     def _note(self, told: Told) -> Archive:
         news = Archive.of(told._replace(points=self.box.snap(told.points)))

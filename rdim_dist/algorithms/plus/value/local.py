@@ -17,6 +17,8 @@ from rdim_dist.arrays import FloatArray
 from rdim_dist.problem.space import Box
 
 CAPACITY = 1500
+RESOLUTION = 2e-6
+"""Points closer than this count as one: early on, or where the values have only a few digits."""
 TRUSTED_SKILL = 0.9
 ROUGH_SKILL = 0.85
 ROUGH_NOISE = 0.05
@@ -84,9 +86,15 @@ class LocalSearch:
             region.centre = archive.points[worst_first[end - 1]]
             self.learner.fit(archive.rows(worst_first[:end]), region, None, lesson, newest=False)
             self._news = 0
-        nearest = np.unique(region.distances(archive.points))[: 2 * region.box.dim + 1]
+        self.follow()
+
+    def follow(self) -> None:
+        """Go to a best point that another found, and narrow to the scale that it has reached."""
+        region = self.region
+        self._move_centre()
+        nearest = np.unique(region.distances(self.archive.points))
         if len(nearest) > region.box.dim:
-            region.widen(min(1.0, 2 * nearest[-1] / region.width))
+            region.widen(min(1.0, nearest[region.box.dim] / 2 / region.width))
 
     def proposal(self, offer: Offer, point: FloatArray) -> Proposal:
         return Proposal(point, self.region.centre, self._to_beat, self.merit, offer.are_samples)
@@ -144,7 +152,8 @@ class LocalSearch:
         if surrogate:
             mean = region.centre
             if not self.recombination:
-                minimizers, mean = self._minimizers(surrogate, count, rng)
+                is_outside = bool(ranking.violation(centre.best) > 0)
+                minimizers, mean = self._minimizers(surrogate, count, is_outside, rng)
                 self._to_beat = judged(centre, self.merit)[0]
                 yield minimizers
                 if region.box.cells.any() and not region.is_coarse:
@@ -210,7 +219,7 @@ class LocalSearch:
             yield Offer(step.point[None], 1)
 
     def _minimizers(
-        self, surrogate: Surrogate, count: int, rng: np.random.Generator
+        self, surrogate: Surrogate, count: int, is_outside: bool, rng: np.random.Generator
     ) -> tuple[Offer, FloatArray]:
         """The trust-region steps, and the point around which to sample. It updates the merit."""
         region = self.region
@@ -229,6 +238,9 @@ class LocalSearch:
         if self.merit:
             for caution in (4.0, 0.0)[: max(0, wanted - len(steps))]:
                 steps.append(surrogate.step(FAR_REACH, caution))
+            if is_outside and np.abs(far.point - region.centre).max() < RESOLUTION:
+                # The step back inside may be refused as a repeat.
+                steps.insert(1, surrogate.step(FAR_REACH, inset=10 * RESOLUTION))
         mean = far.point if self.skill > TRUSTED_SKILL else (region.centre + near.point) / 2
         if self.skill > TRUSTED_SKILL and far.widths < 1e-3 and not region.is_coarse:
             # The models see nothing left to gain at this scale.

@@ -59,12 +59,17 @@ class Surrogate:
             values = merit(self.goal.natural(values), self.limits.natural(self.limits(local)))
         return ranking.score(values, self.boundary(local))
 
-    def step(self, reach: float, caution: float = 1.0, along_axes: bool = False) -> Step:
-        """It stays `caution` times a model's typical error inside that constraint."""
+    def step(
+        self, reach: float, caution: float = 1.0, along_axes: bool = False, inset: float = 0.0
+    ) -> Step:
+        """It stays inside each constraint by `caution` times its model's typical error, and by
+        about the distance `inset`."""
+        # Even an exact model needs a margin, for the tolerance of the step's solver.
+        room = caution * np.maximum(self.limits.errors, 1e-9) + inset / self.radius
 
         def model(points: FloatArray) -> tuple[FloatArray, FloatArray]:
             local = self.region.offsets(points, self.centre) / self.radius
-            margins = self.limits(local) + caution * self.limits.errors
+            margins = self.limits(local) + room
             return self.goal.pieces(local), np.concatenate([margins, self.boundary(local)], axis=1)
 
         return best_step(model, self.region, reach, along_axes)
