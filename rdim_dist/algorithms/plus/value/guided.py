@@ -210,7 +210,7 @@ class Guided:
         if search.best != self.record or ranking.violation(search.best) or search.region.is_coarse:
             return None
         is_narrow = search.is_narrow or search.is_spent(self.record)
-        if self._is_early or (self.sweep and not is_narrow):
+        if self._told < EARLY or (self.sweep and not is_narrow):
             return None
         self._swept = search if is_narrow else None
         best = search.archive.points[ranking.best_index(search.archive.scores)]
@@ -249,6 +249,8 @@ class Guided:
                 self.box, rows, GIVEN_WIDTH if self._given == self.record else FIRST_WIDTH
             )
             search.catch_up()
+            if rows is self.shared:
+                search.follow()
         self.searches.append(search)
         self.visited = np.vstack([self.visited, search.region.centre])
         self.design_due = min(self.box.dim, 50)

@@ -78,7 +78,7 @@ class LocalSearch:
         return not self.region.is_coarse and bool(self.region.spreads.max() < 0.003)
 
     def catch_up(self) -> None:
-        """Learn the metric and the width from observed points, as if they had come worst first."""
+        """Learn the metric from observed points, as if they had come worst first."""
         region, archive = self.region, self.archive.rows(self.archive.valid)
         worst_first = ranking.order(archive.scores)[::-1]
         lesson = max(self.learner.lesson, archive.size // 40)
@@ -86,7 +86,6 @@ class LocalSearch:
             region.centre = archive.points[worst_first[end - 1]]
             self.learner.fit(archive.rows(worst_first[:end]), region, None, lesson, newest=False)
             self._news = 0
-        self.follow()
 
     def follow(self) -> None:
         """Go to a best point that another found, and narrow to the scale that it has reached."""
