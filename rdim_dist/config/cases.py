@@ -18,8 +18,10 @@ from rdim_dist.errors import InputError, KeyPath
 from rdim_dist.objectives.contract import Objective
 from rdim_dist.problem.cases import MAX_CASES, Cases
 from rdim_dist.problem.space import Space
+from rdim_dist.tables.layout import leading_names
 from rdim_dist.tables.sheets import FileSheet, MemorySheet, Sheet
-from rdim_dist.tables.table_file import TableFile
+from rdim_dist.tables.table_file import MAX_BYTES, TableFile
+from rdim_dist.text import read_text
 
 STORED_CASES = "the stored cases"
 """Among what a document is passed: those of a resumed run, whose table is not read again."""
@@ -177,7 +179,8 @@ def _label(value: Any, index: int) -> str:
 
 def _sheet(source: str, document: Document) -> Sheet:
     if not source.startswith(PASSED):
-        return FileSheet(TableFile.read(Path(source), [], None), Path(source).name)
+        text = read_text(Path(source), MAX_BYTES)
+        return FileSheet(TableFile(text, source, leading_names(text)), Path(source).name)
     if source not in document.passed:
         raise InputError("the table was passed from Python. Give it again, or name a file.")
     return MemorySheet(document.passed[source], "the table")

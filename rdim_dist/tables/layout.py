@@ -59,6 +59,26 @@ def layout_of(text: str, expected: Sequence[str]) -> Layout:
     return Layout(delimiter, header, data_rows(titles, header, rows))
 
 
+def leading_names(text: str) -> list[str]:
+    """The first row of full width, as the header of a table that need not hold any numbers.
+
+    Empty if that row has a number in it, as when the header is a comment.
+    """
+    lines, names, most = text.split("\n"), [], 0
+    for delimiter in _DELIMITERS:
+        top = [row for row in _top_rows(lines, delimiter) if not row.commented]
+        if not top:
+            continue
+        names = names or top[0].cells
+        width = max(2, usual_width(top))
+        # Titles and names are full of spaces that separate nothing.
+        full = (row.cells for row in top[: 1 if delimiter == " " else None])
+        header = next((cells for cells in full if len(cells) >= width), [])
+        if (fitting := sum(len(row.cells) == len(header) for row in top)) > most:
+            names, most = header, fitting
+    return [] if any(map(is_number, names)) else list(filter(None, names))
+
+
 @contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
     """The garbage collector would go through all rows so far, again and again, to find nothing."""

@@ -8,7 +8,8 @@ from rdim_dist.tables import dates, numerals
 
 MISSING = re.compile(r"|-+|\?|n/?a|#n/a|<na>|null|none", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[(\[<{].*|.*[)\]/%°^µμ²³Ω·].*|[a-z]+-?[1-3]( .*)?|\d+[sdn]"  # 14n is how USGS marks a number.
+    # A spreadsheet's #DIV/0! is none, and 14n is how USGS marks a number.
+    r"[(\[<{].*|(?!#DIV).*[)\]/%°^µμ²³Ω·].*|[a-z]+-?[1-3]( .*)?|\d+[sdn]"
     r"|[kcdmunpgt]?(s|m|g|l|a|v|w|n|j|k|c|f|h|t|pa|hz|wh|ah|va|ev|ohms?|mol|bar|rad|b)|hpa|hr?s?"
     r"|(sec|second|min|minute|hour|day|yr|year|volt|amp|watt|met(er|re)|foot|feet|ft|in|lb|ton)s?"
     r"|deg.*|d|rpm|pp[mb]|psi[ag]?|[cg][fp][sm]|cms|atm|kelvin|celsius|percent|usd|eur|units?|utc",

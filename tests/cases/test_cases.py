@@ -246,3 +246,27 @@ def test_a_front_over_cases():
         assert point["fun"] == pytest.approx(
             [15 * point["x"]["a"] + 0.855, 5 * point["x"]["b"] + 0.9]
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("case,rain\nmay,a.dat\njune,b.dat\n", [{"rain": "a.dat"}, {"rain": "b.dat"}]),
+        ("case rain\nmay a.dat\njune b.dat\n", [{"rain": "a.dat"}, {"rain": "b.dat"}]),
+        ("case,rain,wet\nmay,a,\njune,b,2\n", [{"rain": "a"}, {"rain": "b", "wet": 2}]),
+        ("Storms of 2024\ncase;wet\nmay;0,5\njune;0,25\n", [{"wet": 0.5}, {"wet": 0.25}]),
+        ("# case wet\nmay 1\njune 2\n", [{"wet": 1}, {"wet": 2}]),
+        ("case\nmay\njune\n", [{}, {}]),
+    ],
+)
+def test_the_header_of_a_table_needs_no_numbers_below_it(tmp_path, text, expected):
+    (table := tmp_path / "storms.csv").write_text(text)
+    seen = []
+    result = rdim_dist.minimize(
+        lambda x, **settings: seen.append(settings) or 1.0,
+        [(0, 1)],
+        1,
+        cases=table,
+        backend="inline",
+    )
+    assert list(result.cases) == ["may", "june"] and seen == expected

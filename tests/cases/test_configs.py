@@ -29,6 +29,7 @@ def project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "empty.csv").write_text("case,vin\n")
+    (tmp_path / "broken.csv").write_text("case,vin\nlow,#DIV/0!\nhigh,2\n")
     (tmp_path / "twice.csv").write_text("case,vin\nlow,1\nhigh,2\nlow,3\n")
 
 
@@ -47,6 +48,7 @@ def command(*arguments):
         (GOAL + "cases: {vin: [1, 2, 1]}", r":7: cases: two cases are called vin=1"),
         (GOAL + "cases:\n  low: {vin: 1}\n  low: {vin: 2}", r":9: cases.low: is given twice"),
         (GOAL + "cases: twice.csv", r":7: cases: twice.csv:4: two cases are called low"),
+        (GOAL + "cases: broken.csv", r":7: cases: .*broken.csv:2: '#DIV/0!'"),
         (GOAL + "cases: empty.csv", r":7: cases: .*empty.csv"),
         (GOAL + "cases: nowhere.csv", r":7: cases: .*nowhere.csv"),
         (GOAL + "cases: {}", r":7: cases: is empty"),
