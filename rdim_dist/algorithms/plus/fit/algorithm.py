@@ -1,7 +1,6 @@
 """rdim-plus for a misfit: Gauss-Newton descents share the run with the general search."""
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Algorithm, Options, Told
@@ -9,6 +8,7 @@ from rdim_dist.algorithms.plus.fit.multistart import Multistart
 from rdim_dist.algorithms.plus.fit.samples import Sample, capacity
 from rdim_dist.algorithms.plus.value.algorithm import RdimPlus
 from rdim_dist.arrays import FloatArray
+from rdim_dist.models.algebra import repeatable_algebra
 from rdim_dist.models.taylor import LARGEST_DIM
 from rdim_dist.problem.space import Box
 
@@ -17,9 +17,6 @@ RESTART_SHARE, ROUGH_SHARE = 0.8, 0.3
 they find minima, and where they do not."""
 HALVING_DESCENTS = 15
 """So many fruitless descents halve that share."""
-
-# Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
-_THREADS = ThreadpoolController()
 
 
 class FitSearch(Algorithm[Options]):
@@ -62,8 +59,7 @@ class FitSearch(Algorithm[Options]):
     def _propose(self, limit: int | None) -> FloatArray:
         count = self.swarm_size if limit is None else limit
         own = self._for_descents(count)
-        # More threads would change the rounding, and so the run, with the machine.
-        with _THREADS.limit(limits=1), np.errstate(all="ignore"):
+        with repeatable_algebra():
             points = self._multistart.propose(self.asked, own) if own else []
         if len(points) < count:
             general = self._general

@@ -4,7 +4,6 @@ import hashlib
 from collections import deque
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms.contract import Algorithm, Options, Told, batch_for
 from rdim_dist.algorithms.plus.archive import Archive
@@ -12,6 +11,7 @@ from rdim_dist.algorithms.plus.front.leaders import has_differences, spread_lead
 from rdim_dist.algorithms.plus.front.planner import Planner
 from rdim_dist.algorithms.plus.value.design import latin_hypercube
 from rdim_dist.arrays import BoolArray, FloatArray
+from rdim_dist.models.algebra import repeatable_algebra
 from rdim_dist.problem.space import Box
 
 CAPACITY = 1800
@@ -23,9 +23,6 @@ LARGEST_PLAN = 128
 LARGEST_DESIGN = 50
 NARROWEST_DESIGN = 0.6
 DRAWS_FOR_A_NEW_POINT = 50
-
-# Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
-_THREADS = ThreadpoolController()
 
 
 class FrontSearch(Algorithm[Options]):
@@ -97,8 +94,7 @@ class FrontSearch(Algorithm[Options]):
         archive = self._archive
         if archive.size >= self._design_size and has_differences(archive):
             pending = np.array(list(self._pending.values())).reshape(-1, self.box.dim)
-            # More threads would change the rounding, and so the run, with the machine.
-            with _THREADS.limit(limits=1), np.errstate(all="ignore"):
+            with repeatable_algebra():
                 size = min(count, LARGEST_PLAN)
                 plan = self._planner.plan(archive, pending, size, self._outcomes, self._are_new)
             self._queue.extend(plan)

@@ -63,10 +63,10 @@ class Candidates:
         # No slope leads from one choice to another, so most starts draw one anew.
         redrawn = self.box.unordered & (rng.random(starts.shape) * self.box.unordered.sum() < 0.7)
         starts = np.where(redrawn, rng.uniform(-1.0, 1.0, starts.shape), starts)
-        alone, radii = (
-            self.models._replace(goals=[model]),
-            moves.log_uniform(END_RADII, END_STARTS, rng),
-        )
+        alone = self.models._replace(goals=[model])
+        radii = moves.log_uniform(END_RADII, END_STARTS, rng)
         found = descend(self.box, alone, starts, radii, np.ones((END_STARTS, 1)), rng)
+        # No descent crosses an infeasible gap.
+        found = np.vstack([found, self.box.snap(rng.uniform(-1.0, 1.0, (200, self.box.dim)))])
         predictions = model.predict(found, MOST_END_OPTIMISM * rng.random())
         return found[np.lexsort([predictions, self.models.violations(found)])[:2]]

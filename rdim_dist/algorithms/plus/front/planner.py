@@ -55,11 +55,12 @@ class Planner:
         rows = leaders(archive)
         scale = GoalScale.of(archive, rows)
         front = ScaledFront(archive.points[rows], scale(archive.goals[rows]))
-        parents = self.rng.integers(len(rows), size=PARENTS_PER_POINT * count)
+        parents, targets = _along_directions(front.goals, PARENTS_PER_POINT * count, self.rng)
         distances = cdist(front.points[parents], archive.points)
         models = self._fitter.fit(_rows_to_model(archive, distances), scale, outcomes)
         make = Candidates(self.box, front, models, self.rng)
-        groups = self._groups(make, parents, self._radii(distances[:, archive.valid]), archive)
+        radii = self._radii(distances[:, archive.valid])
+        groups = self._groups(make, front.points[parents], targets, radii, archive)
         points = self.box.snap(np.clip(np.concatenate([each for each, _ in groups]), -1, 1))
         kinds = np.repeat(np.arange(len(groups)), [len(each) for each, _ in groups])
         new = are_new(points)
@@ -82,9 +83,13 @@ class Planner:
         return np.partition(distances, last, axis=1)[:, last] * factors
 
     def _groups(
-        self, make: Candidates, parents: IntArray, radii: FloatArray, archive: Archive
+        self,
+        make: Candidates,
+        starts: FloatArray,
+        targets: FloatArray,
+        radii: FloatArray,
+        archive: Archive,
     ) -> list[Group]:
-        starts, targets = make.front.points[parents], make.front.goals[parents]
         ends = self.rng.permutation(targets.shape[1])[:ENDS_PER_PLAN]
         others = archive.points[archive.valid]
         found = make.descents(starts, targets, radii)
@@ -102,6 +107,15 @@ class Planner:
         optimistic = np.maximum(optimistic, MARGIN - OVERSHOOT)
         reference = np.full(len(models.goals), moves.log_uniform(REFERENCE, 1, self.rng)[0])
         return Selection(known, optimistic, models.violations(points), reference)
+
+
+def _along_directions(
+    goals: FloatArray, count: int, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
+    """For random reference directions: the best row, and the place on the ray that is as good."""
+    rays = rng.dirichlet(np.ones(goals.shape[1]), count) + 1e-4
+    lengths = (goals / rays[:, None]).max(axis=2)
+    return lengths.argmin(axis=1), rays * lengths.min(axis=1, keepdims=True)
 
 
 def _rows_to_model(archive: Archive, distances: FloatArray) -> Archive:

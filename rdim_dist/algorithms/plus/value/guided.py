@@ -4,7 +4,6 @@ from collections import deque
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from threadpoolctl import ThreadpoolController
 
 from rdim_dist.algorithms import ranking
 from rdim_dist.algorithms.contract import Told
@@ -16,6 +15,7 @@ from rdim_dist.algorithms.plus.value.local import CAPACITY, RESOLUTION, LocalSea
 from rdim_dist.algorithms.plus.value.offers import Proposal
 from rdim_dist.algorithms.plus.value.sweep import Sweep
 from rdim_dist.arrays import FloatArray
+from rdim_dist.models.algebra import repeatable_algebra
 from rdim_dist.problem.space import Box
 
 FIRST_WIDTH = 0.3
@@ -26,12 +26,6 @@ SHARE_PER_DIM = 8
 
 Owner = GlobalSearch | LocalSearch | Sweep | None
 """Who proposed a point: nobody, if it is one of the design's."""
-
-# Made after the imports above, so that it knows both NumPy's and SciPy's BLAS.
-_THREADS = ThreadpoolController()
-# Freeing one large block teaches glibc to keep smaller ones. It would otherwise hand every matrix
-# of a fit back to the kernel, and the page faults would cost half as much as the algebra.
-np.empty(2**21)
 
 
 class Guided:
@@ -85,8 +79,7 @@ class Guided:
         points = np.empty((count, self.box.dim))
         for row in range(count):
             if not self.queue:
-                # More threads would change the rounding, and so the run, with the machine.
-                with _THREADS.limit(limits=1), np.errstate(all="ignore"):
+                with repeatable_algebra():
                     self._plan(max(count - row, self.plan_size))
             self.pending[first_id + row] = entry = self.queue.popleft()
             points[row] = entry[1].point
