@@ -64,7 +64,8 @@ def leading_names(text: str) -> list[str]:
 
     Empty if that row has a number in it, as when the header is a comment.
     """
-    lines, names, most = text.split("\n"), [], 0
+    lines, most = text.split("\n"), 0
+    names: list[str] = []
     for delimiter in _DELIMITERS:
         top = [row for row in _top_rows(lines, delimiter) if not row.commented]
         if not top:

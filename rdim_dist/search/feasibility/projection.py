@@ -25,11 +25,6 @@ class Closest(NamedTuple):
     violation: float
 
 
-def find_conflict(constraints: KnownConstraints, initial: FloatArray) -> Closest | None:
-    """Return the least infeasible point, or None if a feasible one is found. Ignores the seed."""
-    return Projection(constraints, initial).conflict()
-
-
 class _Listing(NamedTuple):
     rows: FloatArray
     points: FloatArray
@@ -45,6 +40,7 @@ class Projection:
         self._repair = Repair(constraints)
 
     def conflict(self) -> Closest | None:
+        """The least infeasible point, or None if a feasible one is found."""
         row, constraints = self._space.canonical(self._anchor[None])[0], self._constraints
         broken = constraints.broken(row)
         return Closest(row, broken, constraints.violation(row)) if broken else None

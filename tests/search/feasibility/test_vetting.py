@@ -7,7 +7,7 @@ import pytest
 from rdim_dist.config.variables import SpaceSection
 from rdim_dist.problem.expressions import Condition
 from rdim_dist.problem.roles.known_constraints import KnownConstraints
-from rdim_dist.search.feasibility.projection import find_conflict
+from rdim_dist.search.feasibility.projection import Projection
 from rdim_dist.search.feasibility.vetting import NoPointLeft, Vetting
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -60,7 +60,7 @@ CASES = [
 @pytest.mark.parametrize(("variables", "text"), CASES, ids=[text for _, text in CASES])
 def test_points_are_feasible_new_and_the_same_after_a_resume(variables, text):
     plan = plan_of(variables, text)
-    assert find_conflict(plan.constraints, plan.initial) is None
+    assert Projection(plan.constraints, plan.initial).conflict() is None
     points = np.random.default_rng(2).uniform(-1, 1, (40, len(variables)))
     points[20:] = points[19]
     rows = admitted(plan, points)
@@ -109,5 +109,5 @@ def test_only_the_cache_ends_a_run_whose_feasible_points_are_used_up():
 )
 def test_a_conflict_names_the_closest_point(variables, text, violation):
     plan = plan_of(variables, text)
-    closest = find_conflict(plan.constraints, plan.initial)
+    closest = Projection(plan.constraints, plan.initial).conflict()
     assert closest.broken == [text] and closest.violation == pytest.approx(violation, rel=1e-3)
