@@ -140,6 +140,7 @@ def learn_kernel(
         reach = np.array([lows - first, highs - first]) / units
 
         def clipped_cost(free: FloatArray) -> tuple[float, FloatArray]:
+            free = np.nan_to_num(free)  # Where rounding hides all curvature, L-BFGS-B steps to NaN.
             value, slopes = cost(inside := free.clip(*reach))
             is_held = np.where(slopes > 0, free <= reach[0], free >= reach[1])
             excess = free - inside

@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks-real.md from the stored runs.
+"""Print the tables of docs/rdim-plus.md from the stored runs.
 
 A win rate is the share of pairs of runs in which ours has the better feasible value, averaged over
 the problems. Values within 0.1% tie, and a tie counts half.

@@ -11,7 +11,7 @@ from benchmarks.search.value.peers import SERIAL, stored
 
 IMAGES = Path(__file__).parents[3] / "docs" / "images"
 OURS = "rdim-plus"
-WITH_SEPARABLE = ("standard", "multimodal", "wide", "short", "serial", "d20", "d40")
+WITH_SEPARABLE = ("standard", "wide", "short")
 LABELS = {
     OURS: OURS,
     "slsqp": "SLSQP",
@@ -56,7 +56,7 @@ def table(header, rows):
 
 
 def scores():
-    for case in CASES:
+    for case in (each for each in CASES if select(OURS, each)):
         for feasible in (False, True) if CASES[case].suite == "bbob-constrained" else (False,):
             cells = [cell(name, case, feasible) for name in LABELS]
             yield [case + ", feasible" * feasible, str(len(select(OURS, case))), *cells]
