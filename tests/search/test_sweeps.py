@@ -116,6 +116,7 @@ def test_a_drop_does_not_cost_a_grid_the_points_that_were_in_flight(tmp_path):
     assert rdim_dist.resume(tmp_path, sum).history["x0"] == [0, 0.25, 0.5, 0.75, 1]
 
 
+@pytest.mark.slow
 def test_a_budget_that_is_raised_past_a_live_grid_ends_with_it(tmp_path):
     def raising(x):
         if x[0] == 0:

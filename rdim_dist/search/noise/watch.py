@@ -60,7 +60,7 @@ def looks_noisy(points: FloatArray, values: FloatArray) -> bool:
     near = np.argpartition(distances, count)[:count]
     reach, jump = np.median(distances[near]), np.quantile(differences[near], 0.5)
     further = differences[(distances > 4 * reach) & (distances < 8 * reach)]
-    if reach > 0.05 * np.sqrt(points.shape[1]) or len(further) < 4 * count:
+    if reach > 0.02 * np.sqrt(points.shape[1]) or len(further) < 4 * count:
         return False
     is_flat = jump > negligible and jump > 0.65 * np.median(further)
     return bool(is_flat and not _is_smooth_near_the_middle(points, values))
