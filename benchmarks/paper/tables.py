@@ -1,4 +1,4 @@
-"""Rebuild the tables of docs/paper.md from the per-run errors in results/.
+"""Rebuild the tables of docs/paper.md and functions.md from the per-run errors in results/.
 
     python -m benchmarks.paper.tables            # rewrite them
     python -m benchmarks.paper.tables --check    # exit 1 if they are out of date
@@ -25,6 +25,7 @@ from rdim_dist.study.significance import compare
 from rdim_dist.study.tables import StudyTable
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/paper.md"
+FUNCTIONS_PAGE = Path(__file__).with_name("functions.md")
 FUNCTIONS = [f"f{number}" for number in range(1, 31)]
 SHOWN = [*published.ALGORITHMS, "rdim-plus"]
 SHOWN_VERSIONS = {"rdim-plus": "1"}
@@ -244,11 +245,13 @@ def rebuilt(page):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--check", action="store_true", help="change nothing")
-    is_check, page = parser.parse_args().check, PAGE.read_text(encoding="utf-8")
-    if not is_check:
-        PAGE.write_text(rebuilt(page), encoding="utf-8")
-    elif rebuilt(page) != page:
-        sys.exit(f"{PAGE} does not match the errors of today's code. See its section Adding runs.")
+    is_check = parser.parse_args().check
+    for path in (PAGE, FUNCTIONS_PAGE):
+        page = path.read_text(encoding="utf-8")
+        if not is_check:
+            path.write_text(rebuilt(page), encoding="utf-8")
+        elif rebuilt(page) != page:
+            sys.exit(f"{path} does not match today's errors. See Adding runs in docs/paper.md.")
 
 
 if __name__ == "__main__":
