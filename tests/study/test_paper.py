@@ -44,6 +44,6 @@ def identity(line):
 @pytest.mark.skipif(not LSHADE.exists(), reason="L-SHADE's published table is not at hand")
 def test_the_lshade_column_is_the_published_one():
     means = [float(row["mean_error"]) for row in csv.DictReader(LSHADE.read_text().splitlines())]
-    page = (SCRIPTS.parents[1] / "docs/paper.md").read_text(encoding="utf-8")
+    page = (SCRIPTS.parents[1] / "benchmarks/paper/functions.md").read_text(encoding="utf-8")
     table = page.partition("| L-SHADE |\n")[2].splitlines()[1:31]
     assert [float(row.split("|")[-2]) for row in table] == means
